@@ -1,0 +1,5 @@
+# Debian packages, by the groups in tools/packages/.
+
+.PHONY: deps
+deps:
+	@tools/install-packages build

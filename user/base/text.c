@@ -1,0 +1,50 @@
+#include "base/text.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <string.h>
+
+/* The length of the printable UTF-8 character at `text` (RFC 3629), or 0. */
+static size_t printable_length(const unsigned char *text)
+{
+    static const uint32_t least[] = {[2] = 0xa0, [3] = 0x800, [4] = 0x10000};
+
+    if (text[0] < 0x80)
+        return text[0] >= ' ' && text[0] != 0x7f;
+    if (text[0] < 0xc0 || text[0] > 0xf4)
+        return 0;
+
+    size_t length = text[0] >= 0xf0 ? 4 : text[0] >= 0xe0 ? 3 : 2;
+    uint32_t point = text[0] & (0x7f >> length);
+
+    for (size_t i = 1; i < length; i++) {
+        if ((text[i] & 0xc0) != 0x80)
+            return 0;
+        point = point << 6 | (text[i] & 0x3f);
+    }
+    bool surrogate = point >= 0xd800 && point <= 0xdfff;
+    return point >= least[length] && point <= 0x10ffff && !surrogate ? length : 0;
+}
+
+char *text_escape(char *out, size_t size, const char *text)
+{
+    const unsigned char *next = (const unsigned char *)text;
+    size_t used = 0;
+
+    while (*next) {
+        size_t length = printable_length(next);
+        size_t needed = length ? length : strlen("\\xNN");
+
+        if (used + needed >= size)
+            break;
+        if (length)
+            memcpy(out + used, next, length);
+        else
+            snprintf(out + used, size - used, "\\x%02x", *next);
+        used += needed;
+        next += length ? length : 1;
+    }
+    out[used] = '\0';
+    return out;
+}
