@@ -9,5 +9,11 @@ enum {
 
 int command_run(const struct options *options);
 int command_status(const struct options *options);
-int command_check(const struct options *options);
+int command_top(const struct options *options);
+int command_reload(const struct options *options);
 int command_route_get(const struct options *options);
+int command_check(const struct options *options);
+int command_classify(const struct options *options);
+int command_plan(const struct options *options);
+int command_doctor(const struct options *options);
+int command_cleanup(const struct options *options);

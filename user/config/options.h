@@ -1,9 +1,10 @@
-/* The daemon's command line, parsed. */
+/* The command line, parsed. */
 #pragma once
 
 #include <net/if.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 
 #include "base/error.h"
 #include "base/policy.h"
@@ -24,6 +25,24 @@ enum zero_copy {
     ZERO_COPY_OFF,
 };
 
+enum steer_mode {
+    STEER_AUTO,
+    STEER_NTUPLE,
+    STEER_MANUAL,
+    STEER_XDP,
+};
+
+struct class_queue {
+    char name[CLASS_NAME_SIZE]; /* look it up with ruleset_find_class() */
+    unsigned queue;
+};
+
+struct egress_rate {
+    char name[IF_NAMESIZE];
+    uint64_t bits_per_s;
+};
+
+/* Its pointers point into argv. */
 struct options {
     char ifaces[MAX_INGRESSES][IF_NAMESIZE];
     unsigned iface_count;
@@ -34,16 +53,75 @@ struct options {
     uint32_t device_budget;
     uint32_t ring_size; /* a power of two, 64 to 16384 */
     enum poll_mode poll;
+    unsigned busy_poll_budget;
     unsigned cpus[MAX_WORKERS];
-    unsigned cpu_count; /* 0: choose */
+    unsigned cpu_count;         /* 0: choose */
+    unsigned realtime_priority; /* 0: ordinary scheduling */
     enum xdp_mode xdp_mode;
     enum zero_copy zero_copy;
+    enum steer_mode steer;
+    struct class_queue class_queues[LLR_MAX_CLASSES];
+    unsigned class_queue_count;
+    uint64_t latency_target_ns; /* 0: off */
+    struct egress_rate egress_rates[MAX_INGRESSES];
+    unsigned egress_rate_count;
     bool bypass_firewall;
+    const char *metrics; /* ADDR:PORT or [ADDR]:PORT; NULL: off */
+
+    uint32_t rt_load_ppm;     /* below one million */
+    uint64_t service_time_ns; /* 0: ask the daemon */
+
+    bool json;
+    bool help;
+    bool version;
+    char **arguments; /* the words after the command that are no options */
+    unsigned argument_count;
 };
 
-/* The rules file or the built-in classes, with every class's budget settled against --prb. */
+/* Every option is in one group, and a command takes whole groups. All take --help and --version. */
+enum option_group {
+    OPTIONS_IFACE = 1 << 0,
+    OPTIONS_RULES = 1 << 1,
+    OPTIONS_PRB = 1 << 2,
+    OPTIONS_DEVICE_BUDGET = 1 << 3,
+    OPTIONS_LATENCY_TARGET = 1 << 4,
+    OPTIONS_DAEMON = 1 << 5, /* those that only the router itself takes */
+    OPTIONS_RT_LOAD = 1 << 6,
+    OPTIONS_SERVICE_TIME = 1 << 7,
+    OPTIONS_JSON = 1 << 8,
+};
+
+/* What may follow a command's name. */
+struct syntax {
+    unsigned optional; /* option groups */
+    unsigned required;
+    const char *operand; /* what a word that is no option stands for; NULL: none is taken */
+    bool many_operands;  /* one or more, not exactly one */
+};
+
+/* Sets every option to its default. */
+void options_init(struct options *options);
+
+/*
+ * Parses argv[1] onwards, which it may reorder, over the defaults. With --help or --version,
+ * nothing is required. Returns 0 or -EINVAL. Not thread-safe, because getopt_long() is not.
+ */
+int options_parse(struct options *options, const struct syntax *syntax, int argc, char **argv,
+                  struct error *error);
+
+/* Prints what follows the command's name in a usage line, with a space in front. */
+void options_print_synopsis(FILE *out, const struct syntax *syntax);
+
+/* Prints each option that the syntax allows, with its meaning and default. */
+void options_print_help(FILE *out, const struct syntax *syntax);
+
+/*
+ * The rules file or the built-in classes, with every class's budget settled against --prb and the
+ * names in --class-queue checked. Any failure is bad usage or a bad file. The caller frees.
+ */
 int options_load_ruleset(const struct options *options, struct ruleset **ruleset,
                          struct error *error);
 
 const char *policy_name(enum policy policy);
 const char *poll_mode_name(enum poll_mode mode);
+const char *steer_mode_name(enum steer_mode mode);

@@ -7,6 +7,7 @@
 #include "llr/types.h"
 
 #define CLASS_NAME_SIZE 64
+#define MAX_BUDGET 4096 /* several milliseconds of service: no latency bound is left above it */
 
 /* At most one of the two is set; neither means no limit. */
 struct rate {
@@ -15,14 +16,89 @@ struct rate {
 };
 
 struct traffic_class {
-    char name[CLASS_NAME_SIZE];
-    uint32_t budget;
+    char name[CLASS_NAME_SIZE]; /* printable UTF-8; unique, whatever the letter case */
+    uint32_t budget;            /* 0 until options_load_ruleset() settles it, if the file has none */
+    struct rate limit;          /* never set on the first class, like the next */
+    struct rate source_limit;
+    uint64_t max_delay_ns; /* 0: none */
+    bool path_xdp;
 };
 
-/* Classes run from the lowest priority to the highest. */
+/* In the order of the normal form. The comment names the member of union rule_value in use. */
+enum rule_field {
+    FIELD_DSCP,  /* range */
+    FIELD_PROTO, /* range */
+    FIELD_SPORT, /* range; the port fields match TCP, UDP and SCTP only, and no fragment */
+    FIELD_DPORT, /* range */
+    FIELD_PORT,  /* range; either port */
+    FIELD_SRC,   /* prefix */
+    FIELD_DST,   /* prefix */
+    FIELD_SMAC,  /* mac */
+    FIELD_DMAC,  /* mac */
+    FIELD_VLAN,  /* range; of the outermost tag, so no untagged frame matches */
+    FIELD_PCP,   /* range; likewise */
+    FIELD_FLEX,  /* flex */
+    FIELD_COUNT,
+};
+
+/* Both ends included, in host byte order. */
+struct value_range {
+    uint16_t first;
+    uint16_t last;
+};
+
+struct value_prefix {
+    uint8_t version;     /* 4 or 6 */
+    uint8_t address[16]; /* network byte order, IPv4 in the first four; zero past `length` */
+    uint8_t length;
+};
+
+/* The big-endian word at `offset` in the frame, ANDed with `mask`, equals `value`. */
+struct value_flex {
+    uint16_t offset;
+    uint16_t value;
+    uint16_t mask;
+};
+
+union rule_value {
+    struct value_range range;
+    struct value_prefix prefix;
+    uint8_t mac[6];
+    struct value_flex flex;
+};
+
+/* Any one value is enough. Sorted; ranges neither overlap nor touch, and prefixes do not nest. */
+struct value_list {
+    union rule_value *values;
+    unsigned count; /* 0: the rule does not look at this field */
+};
+
+/* Matches an IP packet if every field that has values does. At least one field has. */
+struct rule {
+    unsigned class_index; /* never 0 */
+    unsigned line;        /* in the rules file, from 1 */
+    struct value_list fields[FIELD_COUNT];
+};
+
+/*
+ * Classes run from the lowest priority to the highest. Rules are in the file's order, so their
+ * class_index never falls. A packet belongs to the highest class that has a matching rule.
+ */
 struct ruleset {
     struct traffic_class classes[LLR_MAX_CLASSES];
     unsigned class_count;
+    struct rule rules[LLR_MAX_RULES];
+    unsigned rule_count;
 };
 
+/* Frees the ruleset and its value lists. Takes NULL. */
 void ruleset_free(struct ruleset *ruleset);
+
+/* The index of the class of this name, in any letter case, or -ENOENT. */
+int ruleset_find_class(const struct ruleset *ruleset, const char *name);
+
+/*
+ * Writes the rule in normal form, on one line: `{proto: udp, dport: [5060, 16384-32767]}`.
+ * What does not fit in `size` (at least 4) is cut and ends in "...". Returns `out`.
+ */
+char *rule_format(char *out, size_t size, const struct rule *rule);
