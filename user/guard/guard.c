@@ -1,0 +1,91 @@
+#include "guard/guard.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+#include "guard/nftables.h"
+#include "guard/xfrm.h"
+#include "guard/xtables.h"
+
+struct guard {
+    int epoll;
+    struct nftables nftables;
+    struct xtables xtables;
+    struct xfrm xfrm;
+};
+
+int guard_open(struct guard **guard, struct error *error)
+{
+    struct guard *new = calloc(1, sizeof(*new));
+
+    if (!new)
+        return error_set(error, ENOMEM, "cannot watch the firewall: out of memory");
+    new->epoll = epoll_create1(EPOLL_CLOEXEC);
+    if (new->epoll < 0) {
+        int result = error_set(error, errno, "cannot watch the firewall: epoll: %m");
+
+        free(new);
+        return result;
+    }
+    nftables_init(&new->nftables, new->epoll);
+    xtables_init(&new->xtables);
+    xfrm_init(&new->xfrm, new->epoll);
+    *guard = new;
+    return 0;
+}
+
+void guard_close(struct guard *guard)
+{
+    if (!guard)
+        return;
+    nftables_close(&guard->nftables);
+    xfrm_close(&guard->xfrm);
+    close(guard->epoll);
+    free(guard);
+}
+
+int guard_fd(const struct guard *guard)
+{
+    return guard->epoll;
+}
+
+void guard_drain(struct guard *guard)
+{
+    subsystem_drain(&guard->nftables.subsystem);
+    subsystem_drain(&guard->xfrm.subsystem);
+}
+
+static int scan_failure(struct error *error, int result, const char *what)
+{
+    return error_set(error, -result, "cannot read %s: %s%s", what, strerror(-result),
+                     result == -EPERM ? "; run as root or with CAP_NET_ADMIN" : "");
+}
+
+int guard_scan(struct guard *guard, const int *ingresses, unsigned ingress_count,
+               const int *egresses, unsigned egress_count, struct guard_findings *findings,
+               struct error *error)
+{
+    struct phrase firewall;
+    int result;
+
+    memset(findings, 0, sizeof(*findings));
+    guard_drain(guard);
+
+    result = nftables_scan(&guard->nftables, ingresses, ingress_count, egresses, egress_count);
+    if (result < 0)
+        return scan_failure(error, result, "the nftables rules");
+    firewall = guard->nftables.found;
+    result = xtables_scan(&guard->xtables, &firewall);
+    if (result < 0)
+        return scan_failure(error, result, "the legacy iptables rules");
+    phrase_write(&firewall, findings->firewall, sizeof(findings->firewall));
+
+    result = xfrm_scan(&guard->xfrm);
+    if (result < 0)
+        return scan_failure(error, result, "the IPsec policies");
+    phrase_write(&guard->xfrm.found, findings->ipsec, sizeof(findings->ipsec));
+    return 0;
+}
