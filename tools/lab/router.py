@@ -1,0 +1,95 @@
+"""The daemon under test."""
+
+import json
+import signal
+import subprocess
+from typing import Any, Mapping, Optional, Sequence
+
+from .host import Host
+from .process import Process
+from .waiting import wait_for
+
+
+class RouterError(RuntimeError):
+    """The daemon did not start, or ended badly. The text has its log."""
+
+
+class Router:
+    """Entering starts the daemon and waits until it is ready. Leaving stops it.
+
+    An exit status other than 0, which includes every sanitizer report, raises RouterError.
+    `prefix` is a command that execs the daemon, such as ("prlimit", "--memlock=65536").
+    """
+
+    process: Process
+
+    def __init__(self, host: Host, binary: object, *arguments: object,
+                 prefix: Sequence[object] = (), env: Optional[Mapping[str, str]] = None) -> None:
+        self.host = host
+        self.binary = binary
+        self._argv = (*prefix, binary, *arguments)
+        self._env = env
+        self._is_running = False
+
+    def __enter__(self) -> "Router":
+        return self.start()
+
+    def __exit__(self, kind: object, exception: Optional[BaseException], trace: object) -> None:
+        if isinstance(exception, KeyboardInterrupt):
+            self.kill()
+        self.stop()
+
+    def start(self, timeout: float = 30) -> "Router":
+        self.process = self.host.spawn(*self._argv, env=self._env)
+        self._is_running = True
+        try:
+            wait_for(self._is_ready, "the router to be ready", timeout)
+        except TimeoutError as error:
+            self.kill()
+            raise RouterError(f"{error}:\n{self.log()}") from None
+        return self
+
+    def stop(self, number: int = signal.SIGTERM) -> None:
+        """Does nothing after stop() or kill()."""
+        if self._is_running:
+            self._is_running = False
+            if self.process.stop(number):
+                raise self._ended_error()
+
+    def kill(self) -> None:
+        """SIGKILL, on purpose: no error follows."""
+        self._is_running = False
+        self.process.close()
+
+    @property
+    def pid(self) -> int:
+        return self.process.pid
+
+    def log(self) -> str:
+        return self.process.output()
+
+    def command(self, *arguments: object, check: bool = True, input: Optional[str] = None
+                ) -> "subprocess.CompletedProcess[str]":
+        """Run a subcommand beside the daemon: router.command("route", "get", "10.0.2.2")."""
+        result = self.host.run(self.binary, *arguments, check=False, input=input)
+        if check and result.returncode:
+            raise RouterError(f"{' '.join(map(str, arguments))} ended with status "
+                              f"{result.returncode}: {result.stderr}The log:\n{self.log()}")
+        return result
+
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self.command("status", "--json").stdout))
+
+    def classes(self) -> dict[str, dict[str, Any]]:
+        """The status of each class, by name."""
+        return {entry["name"]: entry for entry in self.status()["classes"]}
+
+    def _is_ready(self) -> bool:
+        result = self.command("status", "--json", check=False)
+        if self.process.poll() is not None:
+            self._is_running = False
+            raise self._ended_error()
+        return result.returncode == 0 and bool(json.loads(result.stdout)["ready"])
+
+    def _ended_error(self) -> RouterError:
+        return RouterError(f"the router ended with status {self.process.poll()}:\n{self.log()}")
