@@ -1,0 +1,42 @@
+/* What the generator is asked to offer, and its command line. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/error.h"
+#include "probe.h"
+
+#define LOAD_MAX_SIZES 16
+
+struct load_address {
+    int family; /* 0 until it is given */
+    uint8_t bytes[16];
+};
+
+struct load_mac {
+    bool is_given;
+    uint8_t bytes[ETH_ALEN];
+};
+
+struct load_sizes {
+    unsigned count;
+    unsigned bytes[LOAD_MAX_SIZES]; /* with the frame check sequence */
+};
+
+/* Strings point into argv. */
+struct load {
+    const char *interface;
+    struct load_mac source_mac, destination_mac;
+    struct load_address source, destination;
+    double rate, seconds, rt_share;
+    struct load_sizes sizes;
+    uint64_t count, flows, port, burst, batch, seed, tag;
+    uint64_t dscp[PROBE_CLASSES], queue[PROBE_CLASSES];
+    bool is_constant;
+    uint64_t copies;
+    bool amplifies_rt;
+    const char *amplifier_send, *amplifier_receive;
+};
+
+/* Returns 1 after printing the help. */
+int load_parse(struct load *load, int argc, char **argv, struct error *error);
