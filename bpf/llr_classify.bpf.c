@@ -1,0 +1,47 @@
+/* The router's parser and classifier alone, for BPF_PROG_TEST_RUN. It is never attached. */
+#include "llr/types.h"
+
+#include <bpf/bpf_helpers.h>
+
+#include "classify.bpf.h"
+#include "parse.bpf.h"
+
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct llr_verdict);
+} llr_verdict SEC(".maps");
+
+SEC("xdp")
+int llr_classify(struct xdp_md *context)
+{
+    void *data = (void *)(long)context->data;
+    void *data_end = (void *)(long)context->data_end;
+    __u32 zero = 0;
+    __u32 bank;
+    struct llr_verdict *verdict = bpf_map_lookup_elem(&llr_verdict, &zero);
+
+    if (!verdict)
+        return XDP_ABORTED;
+
+    struct llr_packet packet = verdict->packet;
+
+    verdict->is_ip = packet_parse(data, data_end, &packet);
+    if (!verdict->is_ip)
+        return XDP_PASS;
+    verdict->packet = packet;
+    verdict->class_index = packet_classify(data, data_end, &packet, &bank);
+
+    const struct llr_class *settings = class_settings(bank, verdict->class_index);
+    const struct llr_tables *tables = tables_in_force();
+    struct llr_rule_set rules;
+
+    if (!settings || !tables)
+        return XDP_ABORTED;
+    verdict->settings = *settings;
+    rules_match(tables, data, data_end, &packet, &rules);
+    verdict->rules = rules;
+    return XDP_PASS;
+}

@@ -1,0 +1,148 @@
+/* Finds the IP header and the ports in a frame. Include it after <bpf/bpf_helpers.h>. */
+#pragma once
+
+#include <bpf/bpf_endian.h>
+
+#include "llr/packet.h"
+
+#define LLR_ETHERTYPE_IPV4 0x0800
+#define LLR_ETHERTYPE_IPV6 0x86dd
+#define LLR_ETHERTYPE_8021Q 0x8100
+#define LLR_ETHERTYPE_8021AD 0x88a8
+
+#define PARSE_MAX_TAGS 2
+/* RFC 8200, 4.1: a packet needs at most five of the headers below. One is to spare. */
+#define PARSE_MAX_EXTENSIONS 6
+#define PARSE_IPV4_FRAGMENT 0x3fff /* "more fragments" and the offset */
+#define PARSE_IPV6_FRAGMENT 0xfff9 /* the same */
+
+/* AH and ESP are not stepped over: they are protocols to a rule, as they are in IPv4. */
+enum ipv6_extension {
+    EXTENSION_HOP_BY_HOP = 0,
+    EXTENSION_ROUTING = 43,
+    EXTENSION_FRAGMENT = 44,
+    EXTENSION_DESTINATION = 60,
+};
+
+/* TCP, UDP and SCTP all begin with the two ports. */
+static __always_inline void parse_transport(void *header, void *data_end, __u32 offset,
+                                            struct llr_packet *packet)
+{
+    const __be16 *ports = header;
+    __u8 protocol = packet->protocol;
+
+    packet->l4_offset = offset;
+    if (protocol != IPPROTO_UDP && protocol != IPPROTO_TCP && protocol != IPPROTO_SCTP)
+        return;
+    if ((void *)(ports + 2) > data_end)
+        return;
+    packet->has_ports = true;
+    packet->sport = bpf_ntohs(ports[0]);
+    packet->dport = bpf_ntohs(ports[1]);
+}
+
+static __always_inline bool parse_ipv4(void *header, void *data_end, __u32 offset,
+                                       struct llr_packet *packet)
+{
+    const struct iphdr *ip = header;
+
+    if ((void *)(ip + 1) > data_end || ip->version != 4)
+        return false;
+
+    __u32 length = ip->ihl * 4;
+
+    if (length < sizeof(*ip))
+        return false;
+    packet->l3_offset = offset;
+    packet->version = 4;
+    packet->dscp = ip->tos >> 2;
+    packet->protocol = ip->protocol;
+    if (!(ip->frag_off & bpf_htons(PARSE_IPV4_FRAGMENT)))
+        parse_transport(header + length, data_end, offset + length, packet);
+    return true;
+}
+
+static __always_inline bool parse_is_extension(__u8 protocol)
+{
+    return protocol == EXTENSION_HOP_BY_HOP || protocol == EXTENSION_ROUTING ||
+           protocol == EXTENSION_FRAGMENT || protocol == EXTENSION_DESTINATION;
+}
+
+/* Stops at the fragment header even in a first fragment, so that all fragments look alike. */
+static __always_inline void parse_extensions(void *header, void *data_end, __u32 offset,
+                                             struct llr_packet *packet)
+{
+#pragma unroll
+    for (int i = 0; i < PARSE_MAX_EXTENSIONS && parse_is_extension(packet->protocol); i++) {
+        const struct frag_hdr *fragment = header; /* as long as the shortest of any kind */
+        const struct ipv6_opt_hdr *extension = header;
+        __u32 length = sizeof(*fragment);
+        __u8 kind = packet->protocol;
+
+        if ((void *)(fragment + 1) > data_end)
+            return;
+        packet->protocol = extension->nexthdr;
+        if (kind != EXTENSION_FRAGMENT)
+            length += extension->hdrlen * 8;
+        else if (fragment->frag_off & bpf_htons(PARSE_IPV6_FRAGMENT))
+            return;
+        header += length;
+        offset += length;
+    }
+    if (!parse_is_extension(packet->protocol))
+        parse_transport(header, data_end, offset, packet);
+}
+
+static __always_inline bool parse_ipv6(void *header, void *data_end, __u32 offset,
+                                       struct llr_packet *packet)
+{
+    const struct ipv6hdr *ip = header;
+
+    if ((void *)(ip + 1) > data_end || ip->version != 6)
+        return false;
+    packet->l3_offset = offset;
+    packet->version = 6;
+    packet->dscp = ip->priority << 2 | ip->flow_lbl[0] >> 6;
+    packet->protocol = ip->nexthdr;
+    parse_extensions(header + sizeof(*ip), data_end, offset + sizeof(*ip), packet);
+    return true;
+}
+
+/*
+ * Returns false if the frame is not IP, or its fixed IP header is cut off or cannot be one.
+ * The caller zeroes *packet, and sets tags, vlan and pcp if the driver stripped a tag.
+ * Lengths and checksums are not checked: that is for whoever forwards the packet.
+ */
+static __always_inline bool packet_parse(void *data, void *data_end, struct llr_packet *packet)
+{
+    const struct ethhdr *ethernet = data;
+    void *header = data + sizeof(*ethernet);
+    __u32 offset = sizeof(*ethernet);
+
+    if (header > data_end)
+        return false;
+
+    __be16 type = ethernet->h_proto;
+
+    if (__builtin_expect(type == bpf_htons(LLR_ETHERTYPE_IPV4), 1))
+        return parse_ipv4(header, data_end, offset, packet);
+#pragma unroll
+    for (int i = 0; i < PARSE_MAX_TAGS; i++) {
+        const struct vlan_hdr *tag = header;
+
+        if (type != bpf_htons(LLR_ETHERTYPE_8021Q) && type != bpf_htons(LLR_ETHERTYPE_8021AD))
+            break;
+        if ((void *)(tag + 1) > data_end)
+            return false;
+        if (packet->tags++ == 0) {
+            packet->vlan = bpf_ntohs(tag->h_vlan_TCI) & 0xfff;
+            packet->pcp = bpf_ntohs(tag->h_vlan_TCI) >> 13;
+        }
+        type = tag->h_vlan_encapsulated_proto;
+        header += sizeof(*tag);
+        offset += sizeof(*tag);
+    }
+    if (type == bpf_htons(LLR_ETHERTYPE_IPV4))
+        return parse_ipv4(header, data_end, offset, packet);
+    return type == bpf_htons(LLR_ETHERTYPE_IPV6) && parse_ipv6(header, data_end, offset, packet);
+}

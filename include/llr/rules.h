@@ -1,0 +1,107 @@
+/*
+ * The rules as the XDP program sees them.
+ *
+ * Each field of a packet is looked up in a trie of its own, a byte at a time. The leaf is the set
+ * of rules that this field does not rule out. The rules that match are the intersection of those
+ * sets, so the work depends on the fields in use and not on the number of rules.
+ */
+#pragma once
+
+#include "llr/packet.h"
+
+/* Enough for 256 rules that each name two unrelated IPv6 hosts, at 15 nodes a host. */
+#define LLR_TRIE_NODES 8192
+#define LLR_RULE_SETS 8192
+#define LLR_TRIE_LEAF 0x8000 /* in a cell: the other bits index `sets`, not `nodes` */
+
+#define LLR_FLEX_WINDOW 64 /* as far as Intel's Flow Director looks */
+#define LLR_FLEX_OFFSETS (LLR_FLEX_WINDOW - 1)
+#define LLR_DSCP_VALUES 64
+#define LLR_RULE_SET_WORDS (LLR_MAX_RULES / 64)
+
+/* What a packet can be looked up by. */
+enum llr_key {
+    LLR_KEY_DSCP,
+    LLR_KEY_PROTO,
+    LLR_KEY_SPORT,
+    LLR_KEY_DPORT,
+    LLR_KEY_PORT,
+    LLR_KEY_SRC4,
+    LLR_KEY_DST4,
+    LLR_KEY_SRC6,
+    LLR_KEY_DST6,
+    LLR_KEY_SMAC,
+    LLR_KEY_DMAC,
+    LLR_KEY_VLAN,
+    LLR_KEY_PCP,
+    LLR_KEY_FLEX,
+    LLR_KEY_COUNT,
+};
+
+#define LLR_KEY_BIT(key) (1U << (key))
+#define LLR_KEY_BITS(first, last) (2 * LLR_KEY_BIT(last) - LLR_KEY_BIT(first))
+#define LLR_PORT_KEYS LLR_KEY_BITS(LLR_KEY_SPORT, LLR_KEY_PORT)
+#define LLR_NETWORK_KEYS LLR_KEY_BITS(LLR_KEY_SRC4, LLR_KEY_DST6)
+#define LLR_LINK_KEYS LLR_KEY_BITS(LLR_KEY_SMAC, LLR_KEY_PCP)
+
+/* One bit per rule, those of higher classes first: the lowest bit that is set decides. */
+struct llr_rule_set {
+    __u64 words[LLR_RULE_SET_WORDS];
+};
+
+/*
+ * A number below 64 that tells which bit is the lowest set in `word`. BPF has no instruction for
+ * that; in a de Bruijn sequence, every shift leaves a different pattern in the top six bits.
+ */
+static inline __attribute__((always_inline)) __u64 llr_bit_slot(__u64 word)
+{
+    return (word & -word) * 0x0218a392cd3d5dbfULL >> 58;
+}
+
+struct llr_flex {
+    __u16 offset;
+    __u16 root;
+};
+
+/* One generation of the rules. Never written once a program can see it. */
+struct llr_tables {
+    __u32 bank; /* where this generation's class settings are: 0 or 1 */
+    __u32 keys; /* LLR_KEY_BIT of each key that some rule looks at */
+    __u16 roots[LLR_KEY_COUNT];
+    __u8 class_of_dscp[LLR_DSCP_VALUES];       /* the whole answer, if no other key is in use */
+    __u8 class_of_bit[LLR_RULE_SET_WORDS][64]; /* by word, then by llr_bit_slot() */
+    struct llr_flex flex[LLR_FLEX_OFFSETS];    /* up to the first whose root is 0 */
+
+    /* The rules that a packet can still match if it lacks these. */
+    struct llr_rule_set without_ports;
+    struct llr_rule_set without_tag;
+    struct llr_rule_set without_flex;
+
+    struct llr_rule_set sets[LLR_RULE_SETS];
+    __u16 nodes[LLR_TRIE_NODES][256];
+};
+
+enum llr_class_flag {
+    LLR_CLASS_LIMITED = 1 << 0,
+    LLR_CLASS_SOURCE_LIMITED = 1 << 1,
+    LLR_CLASS_PATH_XDP = 1 << 2,
+    LLR_CLASS_MAX_DELAY = 1 << 3,
+};
+
+/* Of each pair of limits at most one is set. "bps" is bits per second. */
+struct llr_class {
+    __u64 limit_pps;
+    __u64 limit_bps;
+    __u64 source_limit_pps;
+    __u64 source_limit_bps;
+    __u32 flags;
+};
+
+/* What bpf/llr_classify.bpf.c found in the last frame that it was given. */
+struct llr_verdict {
+    struct llr_packet packet;  /* tags, vlan and pcp are also its input: a stripped tag */
+    struct llr_rule_set rules; /* all that match */
+    struct llr_class settings;
+    __u32 class_index;
+    bool is_ip;
+};

@@ -1,0 +1,223 @@
+#include "classifier/compile.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/macros.h"
+#include "classifier/trie.h"
+#include "config/rule_fields.h"
+
+/* A range of 16-bit numbers is at most this many aligned blocks: 1-65534 needs them all. */
+#define MAX_PATTERNS_PER_VALUE 30
+
+struct key {
+    enum rule_field field;
+    unsigned size;    /* in bytes */
+    unsigned variant; /* the IP version of an address, or the offset of a flex word */
+};
+
+static const struct key keys[LLR_KEY_FLEX] = {
+    [LLR_KEY_DSCP] = {FIELD_DSCP, 1, 0},   [LLR_KEY_PROTO] = {FIELD_PROTO, 1, 0},
+    [LLR_KEY_SPORT] = {FIELD_SPORT, 2, 0}, [LLR_KEY_DPORT] = {FIELD_DPORT, 2, 0},
+    [LLR_KEY_PORT] = {FIELD_PORT, 2, 0},   [LLR_KEY_SRC4] = {FIELD_SRC, 4, 4},
+    [LLR_KEY_DST4] = {FIELD_DST, 4, 4},    [LLR_KEY_SRC6] = {FIELD_SRC, 16, 6},
+    [LLR_KEY_DST6] = {FIELD_DST, 16, 6},   [LLR_KEY_SMAC] = {FIELD_SMAC, 6, 0},
+    [LLR_KEY_DMAC] = {FIELD_DMAC, 6, 0},   [LLR_KEY_VLAN] = {FIELD_VLAN, 2, 0},
+    [LLR_KEY_PCP] = {FIELD_PCP, 1, 0},
+};
+
+struct compiler {
+    const struct ruleset *ruleset;
+    struct llr_tables *tables;
+    struct trie_builder builder;
+    size_t pattern_count;
+    struct pattern patterns[]; /* of the trie being built */
+};
+
+static struct pattern *pattern_add(struct compiler *compiler, unsigned bit)
+{
+    struct pattern *pattern = &compiler->patterns[compiler->pattern_count++];
+
+    *pattern = (struct pattern){.bit = bit};
+    return pattern;
+}
+
+static void pattern_set_number(struct pattern *pattern, unsigned size, unsigned value,
+                               unsigned mask)
+{
+    for (unsigned i = size; i-- > 0; value >>= 8, mask >>= 8) {
+        pattern->value[i] = value;
+        pattern->mask[i] = mask;
+    }
+}
+
+static void patterns_add_range(struct compiler *compiler, unsigned bit, unsigned size,
+                               struct value_range range)
+{
+    for (unsigned first = range.first, block; first <= range.last; first += block) {
+        block = first ? first & -first : UINT16_MAX + 1;
+        while (first + block - 1 > range.last)
+            block /= 2;
+        pattern_set_number(pattern_add(compiler, bit), size, first, ~(block - 1));
+    }
+}
+
+static void pattern_set_prefix(struct pattern *pattern, const uint8_t *address, unsigned length)
+{
+    for (unsigned i = 0; i * 8 < length; i++) {
+        pattern->value[i] = address[i];
+        pattern->mask[i] = 0xff00 >> MIN(length - i * 8, 8);
+    }
+}
+
+static void patterns_add_value(struct compiler *compiler, unsigned bit, const struct key *key,
+                               const union rule_value *value)
+{
+    switch (rule_fields[key->field].kind) {
+    case VALUE_RANGE:
+        patterns_add_range(compiler, bit, key->size, value->range);
+        break;
+    case VALUE_PREFIX:
+        if (value->prefix.version == key->variant)
+            pattern_set_prefix(pattern_add(compiler, bit), value->prefix.address,
+                               value->prefix.length);
+        break;
+    case VALUE_MAC:
+        pattern_set_prefix(pattern_add(compiler, bit), value->mac, key->size * 8);
+        break;
+    case VALUE_FLEX:
+        if (value->flex.offset == key->variant)
+            pattern_set_number(pattern_add(compiler, bit), key->size, value->flex.value,
+                               value->flex.mask);
+        break;
+    }
+}
+
+/* The rules that look at none of the fields from `first` to `last`. */
+static struct llr_rule_set rules_without(const struct ruleset *ruleset, enum rule_field first,
+                                         enum rule_field last)
+{
+    struct llr_rule_set rules = {0};
+
+    for (unsigned i = 0; i < ruleset->rule_count; i++) {
+        unsigned count = 0;
+
+        for (unsigned field = first; field <= last; field++)
+            count += ruleset->rules[i].fields[field].count;
+        if (!count)
+            rule_set_add(&rules, rule_bit(ruleset, i));
+    }
+    return rules;
+}
+
+static size_t field_value_count(const struct ruleset *ruleset, enum rule_field field)
+{
+    size_t count = 0;
+
+    for (unsigned i = 0; i < ruleset->rule_count; i++)
+        count += ruleset->rules[i].fields[field].count;
+    return count;
+}
+
+static void patterns_collect(struct compiler *compiler, const struct key *key)
+{
+    const struct ruleset *ruleset = compiler->ruleset;
+
+    compiler->pattern_count = 0;
+    for (unsigned i = 0; i < ruleset->rule_count; i++) {
+        const struct value_list *list = &ruleset->rules[i].fields[key->field];
+
+        for (unsigned j = 0; j < list->count; j++)
+            patterns_add_value(compiler, rule_bit(ruleset, i), key, &list->values[j]);
+    }
+}
+
+static int compile_trie(struct compiler *compiler, enum rule_field field, uint16_t *root,
+                        struct error *error)
+{
+    struct llr_rule_set always = rules_without(compiler->ruleset, field, field);
+    int node = trie_build(&compiler->builder, compiler->patterns, compiler->pattern_count, &always);
+
+    if (node < 0)
+        return error_set(error, E2BIG,
+                         "the rules hold more distinct values than the classifier has room for; it "
+                         "filled up at \"%s\". Replace single addresses by prefixes, and single "
+                         "numbers by ranges",
+                         rule_fields[field].name);
+    *root = node;
+    return 0;
+}
+
+static int compile_tries(struct compiler *compiler, struct error *error)
+{
+    struct llr_tables *tables = compiler->tables;
+    struct llr_flex *flex = tables->flex;
+    int status = 0;
+
+    for (unsigned key = 0; key < ARRAY_SIZE(keys) && !status; key++) {
+        if (field_value_count(compiler->ruleset, keys[key].field))
+            tables->keys |= LLR_KEY_BIT(key);
+        patterns_collect(compiler, &keys[key]);
+        status = compile_trie(compiler, keys[key].field, &tables->roots[key], error);
+    }
+    for (unsigned offset = 0; offset < LLR_FLEX_OFFSETS && !status; offset++) {
+        patterns_collect(compiler, &(struct key){FIELD_FLEX, sizeof(uint16_t), offset});
+        if (!compiler->pattern_count)
+            continue;
+        tables->keys |= LLR_KEY_BIT(LLR_KEY_FLEX);
+        flex->offset = offset;
+        status = compile_trie(compiler, FIELD_FLEX, &flex->root, error);
+        flex++;
+    }
+    return status;
+}
+
+static void compile_classes(const struct ruleset *ruleset, struct llr_tables *tables)
+{
+    for (unsigned i = 0; i < ruleset->rule_count; i++) {
+        const struct rule *rule = &ruleset->rules[i];
+        const struct value_list *dscp = &rule->fields[FIELD_DSCP];
+        unsigned bit = rule_bit(ruleset, i);
+
+        tables->class_of_bit[bit / 64][llr_bit_slot(UINT64_C(1) << bit % 64)] = rule->class_index;
+        for (unsigned j = 0; j < dscp->count; j++) {
+            struct value_range range = dscp->values[j].range;
+
+            memset(&tables->class_of_dscp[range.first], rule->class_index,
+                   range.last - range.first + 1);
+        }
+    }
+    tables->without_ports = rules_without(ruleset, FIELD_SPORT, FIELD_PORT);
+    tables->without_tag = rules_without(ruleset, FIELD_VLAN, FIELD_PCP);
+    tables->without_flex = rules_without(ruleset, FIELD_FLEX, FIELD_FLEX);
+}
+
+int tables_compile(const struct ruleset *ruleset, struct llr_tables **tables, struct error *error)
+{
+    size_t most_values = 0;
+    int status;
+
+    for (unsigned field = 0; field < FIELD_COUNT; field++)
+        most_values = MAX(most_values, field_value_count(ruleset, field));
+
+    struct compiler *compiler =
+        malloc(sizeof(*compiler) + most_values * MAX_PATTERNS_PER_VALUE * sizeof(struct pattern));
+
+    *tables = calloc(1, sizeof(**tables));
+    if (compiler && *tables) {
+        compiler->ruleset = ruleset;
+        compiler->tables = *tables;
+        trie_builder_init(&compiler->builder, *tables);
+        compile_classes(ruleset, *tables);
+        status = compile_tries(compiler, error);
+    } else {
+        status = error_set(error, ENOMEM, "out of memory while compiling the rules");
+    }
+    free(compiler);
+    if (status) {
+        free(*tables);
+        *tables = NULL;
+    }
+    return status;
+}

@@ -1,0 +1,205 @@
+#include "config/document.h"
+
+#include <stdio.h>
+#include <string.h>
+
+const yaml_node_t *document_root(struct document *document)
+{
+    return yaml_document_get_root_node(&document->tree);
+}
+
+int document_place(struct document *document, const yaml_node_t *node, int status)
+{
+    return status ? document_fail(document, node, "%s", document->error->text) : 0;
+}
+
+/* libyaml does not expand aliases, so a few lines can stand for a huge tree, or an endless one. */
+static int node_visit(struct document *document, const yaml_node_t *node, unsigned depth)
+{
+    if (depth > DOCUMENT_MAX_DEPTH)
+        return document_fail(document, node,
+                             "aliases nest more than %d levels deep; see that none is used inside "
+                             "its own anchor",
+                             DOCUMENT_MAX_DEPTH);
+    if (++document->visits > DOCUMENT_MAX_VISITS)
+        return document_fail(document, node,
+                             "aliases expand to more than %d keys and values; use fewer",
+                             DOCUMENT_MAX_VISITS);
+    return 0;
+}
+
+/* The length of the blank at `text`, or 0. Pasting from a web page brings no-break spaces. */
+static size_t blank_length(const char *text)
+{
+    if (strncmp(text, "\u00a0", strlen("\u00a0")) == 0)
+        return strlen("\u00a0");
+    return *text && strchr(" \t\r\n", *text);
+}
+
+/* Makes every blank a space, and drops those at the ends. */
+static void text_trim(char *out, const char *text)
+{
+    size_t used = 0;
+    size_t kept = 0;
+
+    while (*text) {
+        size_t blank = blank_length(text);
+
+        if (!blank) {
+            out[used++] = *text++;
+            kept = used;
+        } else if (text += blank, used) {
+            out[used++] = ' ';
+        }
+    }
+    out[kept] = '\0';
+}
+
+int document_text(struct document *document, const yaml_node_t *node, const char *key,
+                  char text[DOCUMENT_TEXT_SIZE])
+{
+    if (node->type != YAML_SCALAR_NODE)
+        return document_fail(document, node, "%s takes a plain value, not %s", key,
+                             node->type == YAML_SEQUENCE_NODE
+                                 ? "a list"
+                                 : "a mapping; if the value ends with a colon, put it in quotes");
+
+    const char *value = (const char *)node->data.scalar.value;
+
+    if (node->data.scalar.length >= DOCUMENT_TEXT_SIZE || strlen(value) != node->data.scalar.length)
+        return document_fail(document, node, "%s takes text of at most %d bytes, none of them zero",
+                             key, DOCUMENT_TEXT_SIZE - 1);
+    text_trim(text, value);
+    if (!*text)
+        return document_fail(document, node, "%s has no value; give one, or remove the key", key);
+    return 0;
+}
+
+static int each_at(struct document *document, const yaml_node_t *node, unsigned depth,
+                   int (*visit)(void *context, const yaml_node_t *item), void *context)
+{
+    int status = node_visit(document, node, depth);
+
+    if (status || node->type != YAML_SEQUENCE_NODE)
+        return status ?: visit(context, node);
+    for (const yaml_node_item_t *item = node->data.sequence.items.start;
+         item < node->data.sequence.items.top && !status; item++)
+        status = each_at(document, yaml_document_get_node(&document->tree, *item), depth + 1, visit,
+                         context);
+    return status;
+}
+
+int document_each(struct document *document, const yaml_node_t *node,
+                  int (*visit)(void *context, const yaml_node_t *item), void *context)
+{
+    return each_at(document, node, 0, visit, context);
+}
+
+struct mapping_walk {
+    struct document *document;
+    const struct mapping_keys *keys;
+    const yaml_node_t **values;
+    unsigned depth; /* of merges */
+};
+
+/* Writes "a, b or c". */
+static char *keys_join(struct error *out, const struct mapping_keys *keys)
+{
+    error_format(out, "%s", keys->names[0]);
+    for (unsigned i = 1; i < keys->count; i++)
+        error_format(out, "%s%s%s", out->text, i + 1 < keys->count ? ", " : " or ", keys->names[i]);
+    return out->text;
+}
+
+/* "limit_per_source" is "limit-per-source". */
+static bool key_equals(const char *text, const char *name)
+{
+    for (; *text && *name; text++, name++)
+        if (strncasecmp(text, name, 1) != 0 && (*text != '_' || *name != '-'))
+            return false;
+    return *text == *name;
+}
+
+enum {
+    KEY_MERGE = DOCUMENT_MAX_KEYS,
+    KEY_IGNORED
+};
+
+/* An index into the names, KEY_MERGE, KEY_IGNORED or an error. */
+static int key_find(const struct mapping_walk *walk, const yaml_node_t *key)
+{
+    const struct mapping_keys *keys = walk->keys;
+    char text[DOCUMENT_TEXT_SIZE];
+    struct error choices;
+    int status =
+        node_visit(walk->document, key, 0) ?: document_text(walk->document, key, "a key", text);
+
+    if (status)
+        return status;
+    if (strcmp(text, "<<") == 0)
+        return KEY_MERGE;
+    if (keys->ignored_prefix &&
+        strncasecmp(text, keys->ignored_prefix, strlen(keys->ignored_prefix)) == 0)
+        return KEY_IGNORED;
+    for (unsigned i = 0; i < keys->count; i++)
+        if (key_equals(text, keys->names[i]))
+            return i;
+    if (strchr(text, ':'))
+        return document_fail(walk->document, key, "unknown key \"%s\"; put a space after the colon",
+                             text);
+    if (keys->ignored_prefix)
+        return document_fail(walk->document, key,
+                             "unknown key \"%s\" in %s; use %s, or a key that begins with \"%s\" "
+                             "to hold anchors",
+                             text, keys->what, keys_join(&choices, keys), keys->ignored_prefix);
+    return document_fail(walk->document, key, "unknown key \"%s\" in %s; use %s", text, keys->what,
+                         keys_join(&choices, keys));
+}
+
+/* A mapping's own keys win over merged ones, and earlier merges over later ones. */
+static int mapping_visit(void *context, const yaml_node_t *node)
+{
+    struct mapping_walk walk = *(struct mapping_walk *)context;
+    yaml_document_t *tree = &walk.document->tree;
+    const yaml_node_t *seen[KEY_MERGE + 1] = {0};
+    const yaml_node_t *merged = NULL;
+    struct error choices;
+    int status = node_visit(walk.document, node, walk.depth++);
+
+    if (status)
+        return status;
+    if (node->type != YAML_MAPPING_NODE)
+        return document_fail(walk.document, node,
+                             "expected %s here; write \"key: value\", with a space after the "
+                             "colon, where the key is %s",
+                             walk.keys->what, keys_join(&choices, walk.keys));
+    for (const yaml_node_pair_t *pair = node->data.mapping.pairs.start;
+         pair < node->data.mapping.pairs.top; pair++) {
+        const yaml_node_t *key = yaml_document_get_node(tree, pair->key);
+        int index = key_find(&walk, key);
+
+        if (index < 0)
+            return index;
+        if (index == KEY_IGNORED)
+            continue;
+        if (seen[index])
+            return document_fail(walk.document, key,
+                                 "\"%s\" is repeated from line %zu; keep one, or put \"- \" in "
+                                 "front if a new item was to begin here",
+                                 key->data.scalar.value, seen[index]->start_mark.line + 1);
+        seen[index] = key;
+        if (index == KEY_MERGE)
+            merged = yaml_document_get_node(tree, pair->value);
+        else if (!walk.values[index])
+            walk.values[index] = yaml_document_get_node(tree, pair->value);
+    }
+    return merged ? document_each(walk.document, merged, mapping_visit, &walk) : 0;
+}
+
+int document_mapping(struct document *document, const yaml_node_t *node,
+                     const struct mapping_keys *keys, const yaml_node_t **values)
+{
+    for (unsigned i = 0; i < keys->count; i++)
+        values[i] = NULL;
+    return mapping_visit(&(struct mapping_walk){document, keys, values, 0}, node);
+}

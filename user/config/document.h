@@ -1,0 +1,68 @@
+/*
+ * A YAML document, read within limits and walked with aliases and merge keys resolved.
+ * Every failure is -EINVAL or -ENOMEM, with a message that starts "NAME:LINE:COLUMN: ".
+ */
+#pragma once
+
+#include <errno.h>
+#include <stdbool.h>
+#include <yaml.h>
+
+#include "base/error.h"
+
+/* A rules file needs seven levels. libyaml slows down with the square of depth and of anchors. */
+#define DOCUMENT_MAX_DEPTH 16
+#define DOCUMENT_MAX_ANCHORS 1024
+#define DOCUMENT_MAX_NODES 65536
+#define DOCUMENT_MAX_VISITS 262144 /* nodes walked, counting each use of an alias */
+#define DOCUMENT_TEXT_SIZE 256
+#define DOCUMENT_MAX_KEYS 16 /* in a struct mapping_keys */
+
+struct document {
+    const char *name;
+    struct error *error;
+    yaml_document_t tree;
+    unsigned visits;
+};
+
+/* The keys that a mapping may have. */
+struct mapping_keys {
+    const char *what; /* "a class" */
+    const char *const *names;
+    unsigned count;
+    const char *ignored_prefix; /* may be NULL */
+};
+
+/* Reads UTF-8 or UTF-16. On success the caller closes it; `name` and `error` must last till then.
+ */
+int document_open(struct document *document, const char *name, const void *bytes, size_t size,
+                  struct error *error);
+void document_close(struct document *document);
+
+/* Never NULL: document_open() refuses an empty document. */
+const yaml_node_t *document_root(struct document *document);
+
+/* Sets the error, placed at `mark`. The arguments may quote the error's old text. */
+void document_complain(struct document *document, yaml_mark_t mark, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+#define document_fail(document, node, ...) \
+    (document_complain(document, (node)->start_mark, __VA_ARGS__), -EINVAL)
+
+/* Puts the node's place in front of the error, if `status` is one. Returns `status`. */
+int document_place(struct document *document, const yaml_node_t *node, int status);
+
+/* Copies a scalar that is not empty, without the blanks round it. `key` names it in errors. */
+int document_text(struct document *document, const yaml_node_t *node, const char *key,
+                  char text[DOCUMENT_TEXT_SIZE]);
+
+/*
+ * Sets values[i] to the value of keys->names[i], in any letter case, or to NULL.
+ * Unknown and repeated keys are errors.
+ */
+int document_mapping(struct document *document, const yaml_node_t *node,
+                     const struct mapping_keys *keys, const yaml_node_t **values);
+
+/* Visits a list's items, and those of lists inside it. Any other node counts as a list of one. */
+int document_each(struct document *document, const yaml_node_t *node,
+                  int (*visit)(void *context, const yaml_node_t *item), void *context);

@@ -1,0 +1,241 @@
+/* From bytes to a tree: encodings, syntax errors and limits. */
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "config/document.h"
+
+struct source {
+    const unsigned char *bytes;
+    size_t size;
+    yaml_encoding_t encoding;
+};
+
+void document_complain(struct document *document, yaml_mark_t mark, const char *format, ...)
+{
+    struct error cause;
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(cause.text, sizeof(cause.text), format, arguments);
+    va_end(arguments);
+    error_format(document->error, "%s:%zu:%zu: %s", document->name, mark.line + 1, mark.column + 1,
+                 cause.text);
+}
+
+static bool source_skip(struct source *source, const char *mark)
+{
+    size_t length = strlen(mark);
+
+    if (source->size < length || memcmp(source->bytes, mark, length) != 0)
+        return false;
+    source->bytes += length;
+    source->size -= length;
+    return true;
+}
+
+/* As YAML 1.2, 5.2 has it: by the byte-order mark, or by where the first character has a zero. */
+static struct source source_detect(const unsigned char *bytes, size_t size)
+{
+    struct source source = {bytes, size, YAML_UTF8_ENCODING};
+
+    if (source_skip(&source, "\xff\xfe") || (size >= 2 && bytes[0] && !bytes[1]))
+        source.encoding = YAML_UTF16LE_ENCODING;
+    else if (source_skip(&source, "\xfe\xff") || (size >= 2 && !bytes[0] && bytes[1]))
+        source.encoding = YAML_UTF16BE_ENCODING;
+    while (source.encoding == YAML_UTF8_ENCODING && source_skip(&source, "\xef\xbb\xbf"))
+        ;
+    return source;
+}
+
+static size_t source_unit_size(const struct source *source)
+{
+    return source->encoding == YAML_UTF8_ENCODING ? 1 : 2;
+}
+
+static unsigned source_unit(const struct source *source, size_t offset)
+{
+    const unsigned char *unit = source->bytes + offset;
+
+    if (source->encoding == YAML_UTF8_ENCODING)
+        return unit[0];
+    return source->encoding == YAML_UTF16LE_ENCODING ? unit[1] << 8 | unit[0]
+                                                     : unit[0] << 8 | unit[1];
+}
+
+/* libyaml places errors of encoding by their offset alone. */
+static yaml_mark_t source_locate(const struct source *source, size_t offset)
+{
+    size_t step = source_unit_size(source);
+    yaml_mark_t mark = {0};
+    unsigned previous = 0;
+
+    for (size_t i = 0; i < offset && i + step <= source->size; i += step) {
+        unsigned unit = source_unit(source, i);
+
+        if (unit == '\r' || unit == '\n')
+            mark = (yaml_mark_t){.line = mark.line + (unit == '\r' || previous != '\r')};
+        else if (step > 1 || (unit & 0xc0) != 0x80)
+            mark.column++;
+        previous = unit;
+    }
+    return mark;
+}
+
+static bool source_is_indented_by_tab(const struct source *source, size_t line)
+{
+    size_t step = source_unit_size(source);
+    bool indenting = true;
+
+    for (size_t i = 0; i + step <= source->size; i += step) {
+        unsigned unit = source_unit(source, i);
+
+        if (unit == '\t' && indenting && line == 0)
+            return true;
+        indenting = unit == '\n' || (indenting && unit == ' ');
+        line -= unit == '\n';
+    }
+    return false;
+}
+
+static int parser_fail(struct document *document, const yaml_parser_t *parser,
+                       const struct source *source)
+{
+    if (parser->error == YAML_MEMORY_ERROR || !parser->problem)
+        return error_set(document->error, ENOMEM, "%s: out of memory", document->name);
+    if (parser->error == YAML_READER_ERROR)
+        document_complain(document, source_locate(source, parser->problem_offset),
+                          "%s; save the file as plain text, in UTF-8 or UTF-16", parser->problem);
+    else if (source_is_indented_by_tab(source, parser->problem_mark.line))
+        document_complain(document, parser->problem_mark,
+                          "YAML does not allow a tab here; indent with spaces");
+    else if (parser->error == YAML_COMPOSER_ERROR)
+        document_complain(document, parser->problem_mark,
+                          "%s; define each &anchor once, above every *alias of it",
+                          parser->context ? "this anchor is defined twice" : parser->problem);
+    else
+        document_complain(
+            document, parser->problem_mark,
+            "%s%s%s; check the indentation and the brackets from line %zu on, and put quotes "
+            "round a value that begins or ends with a colon",
+            parser->problem, parser->context ? " " : "", parser->context ?: "",
+            (parser->context ? parser->context_mark : parser->problem_mark).line + 1);
+    return -EINVAL;
+}
+
+struct census {
+    unsigned documents;
+    unsigned depth;
+    unsigned nodes;
+    unsigned anchors;
+};
+
+static void census_count(struct census *census, const yaml_event_t *event)
+{
+    switch (event->type) {
+    case YAML_DOCUMENT_START_EVENT:
+        census->documents++;
+        return;
+    case YAML_SEQUENCE_END_EVENT:
+    case YAML_MAPPING_END_EVENT:
+        census->depth--;
+        return;
+    case YAML_SEQUENCE_START_EVENT:
+        census->depth++;
+        census->anchors += event->data.sequence_start.anchor != NULL;
+        break;
+    case YAML_MAPPING_START_EVENT:
+        census->depth++;
+        census->anchors += event->data.mapping_start.anchor != NULL;
+        break;
+    case YAML_SCALAR_EVENT:
+        census->anchors += event->data.scalar.anchor != NULL;
+        break;
+    case YAML_ALIAS_EVENT:
+        break;
+    default:
+        return;
+    }
+    census->nodes++;
+}
+
+static int census_check(struct document *document, const struct census *census,
+                        const yaml_event_t *event)
+{
+    bool has_content = event->type == YAML_SCALAR_EVENT && event->data.scalar.length;
+
+    if (census->documents > 1 && (has_content || census->depth))
+        document_complain(document, event->start_mark,
+                          "a second document begins here; remove the \"---\" and join the two");
+    else if (census->depth > DOCUMENT_MAX_DEPTH)
+        document_complain(document, event->start_mark,
+                          "nested more than %d levels deep; flatten the lists", DOCUMENT_MAX_DEPTH);
+    else if (census->nodes > DOCUMENT_MAX_NODES)
+        document_complain(document, event->start_mark,
+                          "more than %d keys and values; use ranges and prefixes",
+                          DOCUMENT_MAX_NODES);
+    else if (census->anchors > DOCUMENT_MAX_ANCHORS)
+        document_complain(document, event->start_mark,
+                          "more than %d anchors; remove those that no alias needs",
+                          DOCUMENT_MAX_ANCHORS);
+    else
+        return 0;
+    return -EINVAL;
+}
+
+/* A first pass, which stops at a limit before libyaml has spent time and memory past it. */
+static int pass_check(struct document *document, yaml_parser_t *parser, const struct source *source)
+{
+    struct census census = {0};
+    int status = 0;
+
+    for (bool done = false; !done && !status;) {
+        yaml_event_t event;
+
+        if (!yaml_parser_parse(parser, &event))
+            return parser_fail(document, parser, source);
+        census_count(&census, &event);
+        status = census_check(document, &census, &event);
+        done = event.type == YAML_STREAM_END_EVENT;
+        yaml_event_delete(&event);
+    }
+    if (status || census.nodes)
+        return status;
+    document_complain(document, (yaml_mark_t){0}, "the file is empty; begin it with \"classes:\"");
+    return -EINVAL;
+}
+
+static int pass_load(struct document *document, yaml_parser_t *parser, const struct source *source)
+{
+    return yaml_parser_load(parser, &document->tree) ? 0 : parser_fail(document, parser, source);
+}
+
+static int pass_run(struct document *document, const struct source *source,
+                    int (*pass)(struct document *, yaml_parser_t *, const struct source *))
+{
+    yaml_parser_t parser;
+
+    if (!yaml_parser_initialize(&parser))
+        return error_set(document->error, ENOMEM, "%s: out of memory", document->name);
+    yaml_parser_set_input_string(&parser, source->bytes, source->size);
+    yaml_parser_set_encoding(&parser, source->encoding);
+
+    int status = pass(document, &parser, source);
+
+    yaml_parser_delete(&parser);
+    return status;
+}
+
+int document_open(struct document *document, const char *name, const void *bytes, size_t size,
+                  struct error *error)
+{
+    struct source source = source_detect(size ? bytes : "", size);
+
+    *document = (struct document){.name = name, .error = error};
+    return pass_run(document, &source, pass_check) ?: pass_run(document, &source, pass_load);
+}
+
+void document_close(struct document *document)
+{
+    yaml_document_delete(&document->tree);
+}

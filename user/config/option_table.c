@@ -1,0 +1,101 @@
+#include "config/option_table.h"
+
+#include "config/option_values.h"
+
+#define AT(member) .offset = offsetof(struct options, member)
+
+static const char *const policies[] = {
+    [POLICY_LL_WFQ] = "ll-wfq",
+    [POLICY_LL_RR] = "ll-rr",
+    [POLICY_RR] = "rr",
+    [POLICY_SQ] = "sq",
+    NULL,
+};
+static const char *const poll_modes[] = {
+    [POLL_MODE_ADAPTIVE] = "adaptive", [POLL_MODE_BUSY] = "busy", [POLL_MODE_IRQ] = "irq", NULL};
+static const char *const xdp_modes[] = {
+    [XDP_MODE_AUTO] = "auto", [XDP_MODE_NATIVE] = "native", [XDP_MODE_SKB] = "skb", NULL};
+static const char *const zero_copy_modes[] = {
+    [ZERO_COPY_AUTO] = "auto", [ZERO_COPY_ON] = "on", [ZERO_COPY_OFF] = "off", NULL};
+static const char *const steer_modes[] = {
+    [STEER_AUTO] = "auto",
+    [STEER_NTUPLE] = "ntuple",
+    [STEER_MANUAL] = "manual",
+    [STEER_XDP] = "xdp",
+    NULL,
+};
+
+/* clang-format off */
+const struct option_row option_rows[MAX_OPTIONS] = {
+    {"iface", "IF", .group = OPTIONS_IFACE, .list = true, .set = option_add_iface,
+     .help = "an ingress interface; repeat it or give a comma list"},
+    {"rules", "FILE", .group = OPTIONS_RULES, .set = option_set_rules,
+     .help = "the classes and their rules (default: be, and rt for DSCP EF, VOICE-ADMIT, CS5, CS6 "
+             "and CS7)"},
+    {"prb", "N,N,...", .group = OPTIONS_PRB, .set = option_set_prb,
+     .help = "ring budgets, one per class, lowest priority first (default: the file's budget keys, "
+             "else 4,60 for two classes)"},
+    {"policy", .choices = policies, .preset = "ll-wfq", .group = OPTIONS_DAEMON, AT(policy),
+     .help = "the scheduling strategy"},
+    {"device-budget", "N", .preset = "64", .group = OPTIONS_DEVICE_BUDGET, AT(device_budget),
+     .least = 1, .most = MAX_BUDGET,
+     .help = "packets per visit to a device"},
+    {"ring-size", "N", .preset = "512", .group = OPTIONS_DAEMON, .set = option_set_ring_size,
+     .help = "RX ring slots per class, a power of two"},
+    {"poll", .choices = poll_modes, .preset = "adaptive", .group = OPTIONS_DAEMON, AT(poll),
+     .help = "spin under load and sleep when idle; never sleep; or sleep whenever the rings are "
+             "empty"},
+    /* SO_BUSY_POLL_BUDGET takes 16 bits, and 8 is the kernel's own default. */
+    {"busy-poll-budget", "N", .preset = "8", .group = OPTIONS_DAEMON, AT(busy_poll_budget),
+     .least = 1, .most = UINT16_MAX,
+     .help = "packets per busy poll of the driver"},
+    {"cpus", "LIST", .group = OPTIONS_DAEMON, .list = true, .set = option_add_cpus,
+     .help = "one worker on each CPU, as in 2,4-7 (default: chosen, and logged)"},
+    {"realtime", "PRIO", .group = OPTIONS_DAEMON, AT(realtime_priority), .least = 1, .most = 99,
+     .help = "run the workers under SCHED_FIFO, at priority 1 to 99"},
+    {"xdp-mode", .choices = xdp_modes, .preset = "auto", .group = OPTIONS_DAEMON, AT(xdp_mode),
+     .help = "where the XDP program runs; only auto falls back"},
+    {"zero-copy", .choices = zero_copy_modes, .preset = "auto", .group = OPTIONS_DAEMON,
+     AT(zero_copy),
+     .help = "AF_XDP zero-copy; only auto falls back"},
+    {"steer", .choices = steer_modes, .preset = "auto", .group = OPTIONS_DAEMON, AT(steer),
+     .help = "who separates classes into hardware queues: Flow Director where it works; Flow "
+             "Director or fail; the operator; or nobody"},
+    {"class-queue", "CLASS=QUEUE", .group = OPTIONS_DAEMON, .list = true,
+     .set = option_add_class_queue,
+     .help = "the hardware queue reserved for a class; may be repeated (default: the last queues)"},
+    {"latency-target", "TIME", .group = OPTIONS_LATENCY_TARGET, .set = option_set_latency_target,
+     .help = "fit the lower classes' budgets to this bound on the highest class's wait, as in "
+             "20us"},
+    {"egress-rate", "IF=RATE", .group = OPTIONS_DAEMON, .list = true, .set = option_add_egress_rate,
+     .help = "shape an egress and serve its classes by priority, as in eth1=100mbit; may be "
+             "repeated"},
+    {"bypass-firewall", .group = OPTIONS_DAEMON, AT(bypass_firewall),
+     .help = "run although netfilter would have seen forwarded packets"},
+    {"metrics", "ADDR:PORT", .group = OPTIONS_DAEMON, .set = option_set_metrics,
+     .help = "serve Prometheus metrics, as in 127.0.0.1:9464"},
+    {"rt-load", "SHARE", .group = OPTIONS_RT_LOAD, .set = option_set_rt_load,
+     .help = "real-time traffic as a share of what the router can forward, as in 0.3 or 30%"},
+    {"service-time", "TIME", .group = OPTIONS_SERVICE_TIME, .set = option_set_service_time,
+     .help = "the time that one packet takes, as in 900ns (default: what the running router has "
+             "measured)"},
+    {"json", .group = OPTIONS_JSON, AT(json), .help = "print JSON"},
+    {"help", AT(help), .help = "print this help"},
+    {"version", AT(version), .help = "print the version"},
+};
+/* clang-format on */
+
+const char *policy_name(enum policy policy)
+{
+    return policies[policy];
+}
+
+const char *poll_mode_name(enum poll_mode mode)
+{
+    return poll_modes[mode];
+}
+
+const char *steer_mode_name(enum steer_mode mode)
+{
+    return steer_modes[mode];
+}

@@ -1,0 +1,29 @@
+/* The one table of options, from which parsing, defaults and --help are derived. */
+#pragma once
+
+#include <stddef.h>
+
+#include "config/options.h"
+
+struct option_row {
+    const char *name;
+    const char *argument;       /* as --help shows it; NULL for a flag or a choice */
+    const char *const *choices; /* by the value of their enumerator, then NULL */
+    const char *help;
+    const char *preset; /* the default, parsed like an argument; may be NULL */
+    unsigned group;     /* 0: every command takes it */
+    bool list;          /* may be repeated, and `set` is called for each part between commas */
+
+    /* Returns 0 or -EINVAL; the caller puts the option's name in front of the message. */
+    int (*set)(struct options *options, const char *text, struct error *error);
+
+    /* Without `set`: where in struct options the flag, the choice or the number goes. */
+    size_t offset;
+    unsigned least;
+    unsigned most;
+};
+
+#define MAX_OPTIONS 32
+
+/* In the order of --help. A row without a name ends it. */
+extern const struct option_row option_rows[MAX_OPTIONS];

@@ -1,0 +1,87 @@
+/* Where the command line and the rules file meet. */
+#include <errno.h>
+#include <string.h>
+
+#include "base/macros.h"
+#include "config/options.h"
+#include "config/rules_file.h"
+
+/* The paper's budgets. */
+#define LOWEST_BUDGET 4
+#define HIGHER_BUDGETS 60
+
+static const char built_in[] = "classes:\n"
+                               "  - name: be\n"
+                               "  - name: rt\n"
+                               "    match:\n"
+                               "      - dscp: [EF, VOICE-ADMIT, CS5, CS6, CS7]\n";
+
+/* The higher classes share theirs in proportion to their rank: 4,60, or 4,20,40, or 4,10,20,30. */
+static uint32_t budget_default(const struct options *options, unsigned index, unsigned count)
+{
+    if (count == 1)
+        return options->device_budget;
+    return MAX(LOWEST_BUDGET, HIGHER_BUDGETS * index / (count * (count - 1) / 2));
+}
+
+static int budgets_settle(const struct options *options, const char *source,
+                          struct ruleset *ruleset, struct error *error)
+{
+    unsigned count = ruleset->class_count;
+
+    if (options->prb_count && options->prb_count != count)
+        return error_set(
+            error, EINVAL,
+            "--prb gives %u budget%s, but %s has %u class%s; give one for each, lowest "
+            "priority first",
+            options->prb_count, options->prb_count == 1 ? "" : "s", source, count,
+            count == 1 ? "" : "es");
+    for (unsigned i = 0; i < count; i++) {
+        if (options->prb_count)
+            ruleset->classes[i].budget = options->prb[i];
+        else if (!ruleset->classes[i].budget)
+            ruleset->classes[i].budget = budget_default(options, i, count);
+    }
+    return 0;
+}
+
+static int class_queues_check(const struct options *options, const char *source,
+                              const struct ruleset *ruleset, struct error *error)
+{
+    for (unsigned i = 0; i < options->class_queue_count; i++) {
+        const char *name = options->class_queues[i].name;
+        int index = ruleset_find_class(ruleset, name);
+
+        if (index < 0)
+            return error_set(error, EINVAL,
+                             "--class-queue: %s has no class \"%s\"; name one that it has, such as "
+                             "\"%s\"",
+                             source, name, ruleset->classes[ruleset->class_count - 1].name);
+        if (index == 0)
+            return error_set(error, EINVAL,
+                             "--class-queue: \"%s\" is the first class, which gets every queue "
+                             "that is not reserved; name a higher one",
+                             name);
+    }
+    return 0;
+}
+
+int options_load_ruleset(const struct options *options, struct ruleset **ruleset,
+                         struct error *error)
+{
+    const char *source = options->rules_path ?: "the built-in ruleset";
+    struct ruleset *result;
+    int status = options->rules_path
+                     ? ruleset_load(source, &result, error)
+                     : ruleset_parse(source, built_in, strlen(built_in), &result, error);
+
+    if (status)
+        return status;
+    status = budgets_settle(options, source, result, error)
+                 ?: class_queues_check(options, source, result, error);
+    if (status)
+        ruleset_free(result);
+    else
+        *ruleset = result;
+    return status;
+}

@@ -1,0 +1,21 @@
+#include "config/ruleset.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <strings.h>
+
+void ruleset_free(struct ruleset *ruleset)
+{
+    for (unsigned i = 0; ruleset && i < ruleset->rule_count; i++)
+        for (unsigned field = 0; field < FIELD_COUNT; field++)
+            free(ruleset->rules[i].fields[field].values);
+    free(ruleset);
+}
+
+int ruleset_find_class(const struct ruleset *ruleset, const char *name)
+{
+    for (unsigned i = 0; i < ruleset->class_count; i++)
+        if (strcasecmp(ruleset->classes[i].name, name) == 0)
+            return i;
+    return -ENOENT;
+}

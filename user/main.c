@@ -1,0 +1,113 @@
+/* Finds the command, parses its options and runs it. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/macros.h"
+#include "commands/commands.h"
+
+#define PROGRAM "xdp-llrouter"
+
+struct command {
+    const char *name; /* may be two words */
+    const char *summary;
+    int (*run)(const struct options *options);
+    struct syntax syntax;
+};
+
+/* The first is what runs when no command is named. */
+/* clang-format off */
+static const struct command commands[] = {
+    {"run", "route, in the foreground, until SIGINT or SIGTERM", command_run,
+     {.required = OPTIONS_IFACE,
+      .optional = OPTIONS_RULES | OPTIONS_PRB | OPTIONS_DEVICE_BUDGET | OPTIONS_LATENCY_TARGET |
+                  OPTIONS_DAEMON}},
+    {"status", "show the running router's modes and counters", command_status,
+     {.optional = OPTIONS_JSON}},
+    {"reload", "make the running router read its rules file again", command_reload, {0}},
+    {"route get", "ask the running router for routes; - reads one address a line",
+     command_route_get, {.operand = "ADDR", .many_operands = true}},
+    {"check", "validate a rules file and print it in normal form", command_check,
+     {.optional = OPTIONS_RULES | OPTIONS_PRB}},
+};
+/* clang-format on */
+
+/* How many of the words after argv[0] spell `name`; 0 if they do not. */
+static int name_match(const char *name, int argc, char **argv)
+{
+    for (int i = 1; i < argc; i++) {
+        size_t length = strcspn(name, " ");
+
+        if (strlen(argv[i]) != length || strncmp(argv[i], name, length) != 0)
+            break;
+        if (!name[length])
+            return i;
+        name += length + 1;
+    }
+    return 0;
+}
+
+static const struct command *command_find(int argc, char **argv, int *words)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+        *words = name_match(commands[i].name, argc, argv);
+        if (*words)
+            return &commands[i];
+    }
+    return argc < 2 || argv[1][0] == '-' ? &commands[0] : NULL;
+}
+
+static int command_refuse(const char *word)
+{
+    struct error names = {""};
+
+    for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+        error_format(&names, "%s%s%s", names.text, i ? ", " : "", commands[i].name);
+    log_error("unknown command \"%s\"; use one of: %s", word, names.text);
+    return EXIT_USAGE;
+}
+
+static void help_print(const struct command *command, bool named)
+{
+    printf("Usage: " PROGRAM "%s%s", named ? " " : "", named ? command->name : "");
+    options_print_synopsis(stdout, &command->syntax);
+    if (named) {
+        printf("\n\n  %s\n", command->summary);
+    } else {
+        puts("\n       " PROGRAM " COMMAND [OPTION]...\n\n"
+             "A software router that keeps real-time packets fast under a best-effort flood.\n\n"
+             "Commands, each with its own --help (without one, run is meant):");
+        for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+            printf("  %-11s %s\n", commands[i].name, commands[i].summary);
+    }
+    puts("\nOptions:");
+    options_print_help(stdout, &command->syntax);
+    puts("\nExit status: 0 success, 1 failure at run time, 2 bad usage or a bad file.");
+}
+
+int main(int argc, char **argv)
+{
+    int words;
+    const struct command *command = command_find(argc, argv, &words);
+    struct options options;
+    struct error error;
+    int status = EXIT_SUCCESS;
+
+    if (!command)
+        return command_refuse(argv[1]);
+    if (options_parse(&options, &command->syntax, argc - words, argv + words, &error)) {
+        log_error("%s", error.text);
+        log_info("See `" PROGRAM " %s%s--help`.", words ? command->name : "", words ? " " : "");
+        return EXIT_USAGE;
+    }
+    if (options.help)
+        help_print(command, words);
+    else if (options.version)
+        puts(PROGRAM " " LLR_VERSION);
+    else
+        status = command->run(&options);
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    log_error("cannot write the output: %m");
+    return status ?: EXIT_FAILURE;
+}
