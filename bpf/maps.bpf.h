@@ -1,0 +1,53 @@
+/* The router's maps, apart from the classifier's. Their layouts are in llr/xdp.h. */
+#pragma once
+
+#include "llr/xdp.h"
+
+#include <bpf/bpf_helpers.h>
+
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct llr_state);
+} llr_state SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, LLR_MAX_IFACES);
+    __type(key, struct llr_iface_key);
+    __type(value, struct llr_iface);
+} llr_ifaces SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, LLR_MAX_LOCALS);
+    __type(key, struct llr_address);
+    __type(value, __u8);
+} llr_locals SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __uint(max_entries, LLR_MAX_QUEUES *LLR_MAX_CLASSES);
+    __type(key, __u32);
+    __type(value, struct llr_ring);
+} llr_rings SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, LLR_MAX_CLASSES);
+    __type(key, __u32);
+    __type(value, struct llr_counters);
+} llr_counters SEC(".maps");
+
+/* One for each class. */
+struct {
+    __uint(type, BPF_MAP_TYPE_XSKMAP);
+    __uint(max_entries, LLR_MAX_QUEUES);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(__u32));
+} llr_xsk_0 SEC(".maps"), llr_xsk_1 SEC(".maps"), llr_xsk_2 SEC(".maps"), llr_xsk_3 SEC(".maps"),
+    llr_xsk_4 SEC(".maps"), llr_xsk_5 SEC(".maps"), llr_xsk_6 SEC(".maps"), llr_xsk_7 SEC(".maps");

@@ -1,0 +1,58 @@
+/* A class's `limit` and `limit-per-source`, over all queues together. */
+#pragma once
+
+#include "accept.bpf.h"
+#include "llr/meter.h"
+#include "llr/rules.h"
+
+struct llr_source {
+    struct llr_address address;
+    __u32 class;
+};
+
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(max_entries, LLR_MAX_CLASSES);
+    __type(key, __u32);
+    __type(value, struct llr_meter);
+} llr_limits SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_LRU_HASH);
+    __uint(max_entries, LLR_MAX_SOURCES);
+    __type(key, struct llr_source);
+    __type(value, struct llr_meter);
+} llr_sources SEC(".maps");
+
+static __always_inline bool police_source(const struct frame *frame, __u32 class,
+                                          const struct llr_class *settings, __u64 now)
+{
+    struct llr_source source = {.address = frame->source, .class = class};
+    struct llr_meter *meter = bpf_map_lookup_elem(&llr_sources, &source);
+
+    if (!meter) {
+        struct llr_meter fresh = {};
+
+        bpf_map_update_elem(&llr_sources, &source, &fresh, BPF_NOEXIST);
+        return true;
+    }
+    return llr_meter_police(meter, now, settings->source_limit_pps, settings->source_limit_bps,
+                            frame->length);
+}
+
+/* Whether the packet may stay in its class. A source's excess does not use up the class's. */
+static __always_inline bool police(const struct frame *frame, __u32 class,
+                                   const struct llr_class *settings)
+{
+    __u64 now = bpf_ktime_get_ns();
+
+    if (settings->flags & LLR_CLASS_SOURCE_LIMITED && !police_source(frame, class, settings, now))
+        return false;
+    if (!(settings->flags & LLR_CLASS_LIMITED))
+        return true;
+
+    struct llr_meter *meter = bpf_map_lookup_elem(&llr_limits, &class);
+
+    return !meter ||
+           llr_meter_police(meter, now, settings->limit_pps, settings->limit_bps, frame->length);
+}

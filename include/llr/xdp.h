@@ -1,0 +1,124 @@
+/* What the XDP program and the daemon share: map layouts, and the note on each frame. */
+#pragma once
+
+#include "llr/types.h"
+
+#define LLR_MAX_QUEUES 1024       /* receive queues, over all ingresses */
+#define LLR_MAX_IFACES 4096       /* what the note has bits for; id 0 is never given out */
+#define LLR_MAX_LOCALS 65536      /* the host's own addresses; the worker catches any beyond */
+#define LLR_MAX_SOURCES 16384     /* senders with a limit; the least recently seen is forgotten */
+#define LLR_LOCAL_FILTER_BITS 12  /* 4 kB: stays in the first-level cache */
+#define LLR_FRAME_SIZE 2048       /* the least that AF_XDP allows */
+#define LLR_MAX_FRAME_LENGTH 1792 /* less XDP_PACKET_HEADROOM */
+
+/* A ring with packets that goes unserved this long has a dead worker; the kernel takes over. */
+#define LLR_STALL_NS 50000000ULL
+
+enum llr_family {
+    LLR_IPV4,
+    LLR_IPV6,
+    LLR_FAMILIES,
+};
+
+/* An IPv4 address is the first word, and the rest is zero. */
+struct llr_address {
+    __be32 words[4];
+    __u32 family;
+};
+
+static inline __u32 llr_address_hash(const struct llr_address *address)
+{
+    /* Fibonacci hashing: the high bits are the good ones. */
+    return (address->words[0] ^ address->words[1] ^ address->words[2] ^ address->words[3]) *
+           0x9e3779b1U;
+}
+
+static inline __u32 llr_local_filter_index(const struct llr_address *address)
+{
+    return llr_address_hash(address) >> (32 - LLR_LOCAL_FILTER_BITS);
+}
+
+/* llr_state: one entry, mapped into the daemon. */
+struct llr_state {
+    __u64 lease;       /* CLOCK_MONOTONIC. Past it, every packet goes to the kernel */
+    __u32 single_ring; /* policy sq: all classes share the first class's ring */
+    __u32 unused;
+    /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
+    __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
+};
+
+enum llr_iface_flag {
+    LLR_IFACE_IPV4 = 1 << LLR_IPV4, /* this family is ours to forward */
+    LLR_IFACE_IPV6 = 1 << LLR_IPV6,
+    LLR_IFACE_VIRTUAL = 1 << 2, /* senders may leave checksums unfinished */
+    LLR_IFACE_SHORTCUT_IPV4 = 1 << 3, /* `path: xdp` needs no check that only the worker makes */
+    LLR_IFACE_SHORTCUT_IPV6 = 1 << 4,
+};
+
+struct llr_iface_key {
+    __u32 ifindex; /* of the port */
+    __u32 vlan;    /* 0: untagged */
+};
+
+/* llr_ifaces: an ingress port, or a VLAN on one. */
+struct llr_iface {
+    __u8 mac[6];
+    __u16 id;
+    __u32 ifindex;
+    __u16 first_slot; /* receive queue q has slot first_slot + q in every XSKMAP */
+    __u16 queues;
+    __u16 mtu;
+    __u16 flags;
+};
+
+/*
+ * llr_rings, at slot * LLR_MAX_CLASSES + class, mapped into the daemon: how full a socket's ring
+ * is. The program never offers a full ring a packet. That spares the copy, and keeps drivers that
+ * end their poll at a full ring from stalling the other classes of the queue.
+ */
+struct llr_ring {
+    /* Written by the program. */
+    __u64 admitted;
+    __u64 refused;
+    __u64 tick;      /* the coarse clock at the last packet */
+    __u64 served_at; /* when the ring was last seen to move, or empty */
+    __u32 gone_at_tick;
+    __u32 gone_cached;
+    __u32 until_sample;
+    /* Written by the control thread. */
+    __u32 capacity;
+    __u32 sample_every; /* 0: never */
+    __u32 lost;         /* admitted, but the kernel failed to deliver them */
+    __u32 pad[2];
+    /* Written by the worker, on a cache line of its own. */
+    __u32 consumed;
+    __u32 worker_pad[15];
+};
+
+/* llr_counters, by class and CPU. */
+struct llr_counters {
+    __u64 packets;
+    __u64 bytes;
+    __u64 ring_full;
+    __u64 over_limit;    /* matched this class, but counted and served in the first */
+    __u64 xdp_forwarded; /* by `path: xdp` */
+};
+
+/* llr_xdp_hops: neighbours that `path: xdp` has sent to, for the daemon to keep fresh. */
+struct llr_hop {
+    __u32 ifindex;
+    struct llr_address address;
+};
+
+/*
+ * The program has checked the destination MAC, so those six bytes are free to tell the worker
+ * what it found. Unlike XDP metadata this works on every driver and costs no further cache line.
+ */
+struct llr_note {
+    __u32 stamp; /* arrival, in the low bits of CLOCK_MONOTONIC; 0: not sampled */
+    __u16 bits;
+} __attribute__((packed));
+
+#define LLR_NOTE_IFACE_MASK (LLR_MAX_IFACES - 1)
+#define LLR_NOTE_CLASS_SHIFT 12
+#define LLR_NOTE_PARTIAL_CHECKSUM 0x8000
