@@ -1,0 +1,63 @@
+#include "datapath/controller.h"
+
+/* Averages run over about eight periods. */
+#define KEEP 0.875
+
+void controller_observe(struct controller *controller, const struct load_reading *reading)
+{
+    const struct load_reading *last = &controller->last;
+    uint64_t packets = reading->packets - last->packets;
+    uint64_t top_packets = reading->top_packets - last->top_packets;
+
+    if (packets) {
+        controller->recent_busy_ns =
+            KEEP * controller->recent_busy_ns + (double)(reading->busy_ns - last->busy_ns);
+        controller->recent_packets = KEEP * controller->recent_packets + (double)packets;
+        controller->service_ns = controller->recent_busy_ns / controller->recent_packets;
+    }
+    if (top_packets)
+        controller->top_present_until = reading->now + CONTROLLER_HOLD_NS;
+
+    double load = (double)top_packets * controller->service_ns / (double)(reading->now - last->now);
+
+    /* A rise counts at once and a fall slowly, since the error that costs latency is too big a b. */
+    controller->top_load = MIN(1, MAX(load, KEEP * controller->top_load + (1 - KEEP) * load));
+    controller->last = *reading;
+}
+
+/* Shares `total` among the first `lanes` budgets in their present proportions, at least 1 each. */
+static void budgets_scale(uint32_t *budgets, unsigned lanes, unsigned total)
+{
+    uint64_t weights = 0;
+
+    for (unsigned lane = 0; lane < lanes; lane++)
+        weights += budgets[lane];
+
+    for (unsigned lane = 0; lane < lanes && weights > 0; lane++) {
+        unsigned for_later_lanes = MIN(total, lanes - lane - 1);
+        unsigned share = MIN(budgets[lane] * (uint64_t)total / weights, total - for_later_lanes);
+
+        weights -= budgets[lane];
+        budgets[lane] = MAX(share, 1);
+        total -= MIN(total, budgets[lane]);
+    }
+}
+
+bool controller_apply(const struct controller *controller, uint64_t target_ns, unsigned lanes,
+                      struct scheduler *scheduler)
+{
+    if (controller->last.now >= controller->top_present_until || controller->service_ns <= 0) {
+        budgets_scale(scheduler->budgets, lanes - 1, scheduler->device_budget);
+        return true;
+    }
+
+    /* A packet also waits for the other devices' turns, so they all share the allowance. */
+    double allowed = (double)target_ns * (1 - controller->top_load) / controller->service_ns /
+                     scheduler->device_count;
+    unsigned total = (unsigned)MIN(allowed, scheduler->device_budget);
+
+    budgets_scale(scheduler->budgets, lanes - 1, total);
+    if (scheduler->device_count > 1)
+        scheduler->device_budget = MAX(total, 1);
+    return allowed >= lanes - 1;
+}

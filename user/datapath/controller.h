@@ -1,0 +1,38 @@
+/*
+ * Measures a worker's service time x and its highest class's load ρ, and turns --latency-target T
+ * into budgets by the paper's bound: the lower classes together may take b ≤ T(1−ρ)/x.
+ */
+#pragma once
+
+#include "base/clock.h"
+#include "datapath/scheduler.h"
+
+#define CONTROLLER_PERIOD_NS NS_PER_MS
+/* The highest class counts as present this long after a packet: several of a call's 20 ms. */
+#define CONTROLLER_HOLD_NS (200 * NS_PER_MS)
+
+/* A worker's counts since it started. */
+struct load_reading {
+    uint64_t now;
+    uint64_t busy_ns;
+    uint64_t packets;
+    uint64_t top_packets;
+};
+
+struct controller {
+    struct load_reading last;
+    double recent_busy_ns, recent_packets;
+    double service_ns; /* x */
+    double top_load;   /* ρ */
+    uint64_t top_present_until;
+};
+
+/* Takes a reading, about once a period. */
+void controller_observe(struct controller *controller, const struct load_reading *reading);
+
+/*
+ * Lowers or raises the budgets of all lanes but the highest, keeping their proportions. The
+ * scheduler comes with its configured budgets. Returns false if even the least miss the target.
+ */
+bool controller_apply(const struct controller *controller, uint64_t target_ns, unsigned lanes,
+                      struct scheduler *scheduler);

@@ -1,0 +1,35 @@
+#include "datapath/frames.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/pages.h"
+
+int frames_init(struct frames *frames, uint32_t receiving, unsigned lanes)
+{
+    uint32_t count = receiving + lanes * FRAMES_SENDING;
+
+    *frames = (struct frames){
+        .memory = pages_map((size_t)count * LLR_FRAME_SIZE, true),
+        .tags = calloc(count, sizeof(*frames->tags)),
+        .free = calloc(count, sizeof(*frames->free)),
+        .count = count,
+    };
+    if (!frames->memory || !frames->tags || !frames->free) {
+        frames_destroy(frames);
+        return -ENOMEM;
+    }
+    for (uint32_t number = 0; number < count; number++)
+        frames_put(frames, number);
+    for (unsigned lane = 0; lane < lanes; lane++)
+        frames->spare[lane] = FRAMES_SENDING;
+    return 0;
+}
+
+void frames_destroy(struct frames *frames)
+{
+    pages_unmap(frames->memory, (size_t)frames->count * LLR_FRAME_SIZE);
+    free(frames->tags);
+    free(frames->free);
+    *frames = (struct frames){0};
+}

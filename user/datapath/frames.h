@@ -1,0 +1,51 @@
+/*
+ * A worker's frame memory, which all its sockets share. Who holds a frame:
+ *
+ *     free ──▶ fill ring ──▶ kernel ──▶ RX ring ──▶ worker ──▶ (shaper) ──▶ TX ring
+ *      ▲                                              │                        │
+ *      ├───────────────── dropped or punted ──────────┘                        │
+ *      └───────────────── completion ring ◀────────────────────────────────────┘
+ *
+ * No lane can use up another's frames. A queue's fill ring starts with enough to fill all its RX
+ * rings, and gets one back for each taken. Beyond those, each lane has FRAMES_SENDING of its own.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/atomic.h"
+#include "llr/xdp.h"
+
+/* One egress may hold half of them: enough for a NIC that reports completions in large batches. */
+#define FRAMES_SENDING 1024
+
+/* Whose a frame is from the worker's decision until its completion. */
+struct frame_tag {
+    uint16_t port; /* 0 at all other times */
+    uint8_t lane;
+    uint8_t class;
+};
+
+struct frames {
+    uint8_t *memory;
+    struct frame_tag *tags;
+    uint32_t *free; /* a stack of frame numbers */
+    uint32_t free_count;
+    uint32_t count;
+    uint32_t spare[LLR_MAX_CLASSES]; /* how many more each lane may be sending */
+};
+
+/* `receiving` is what the fill rings start with, together. */
+int frames_init(struct frames *frames, uint32_t receiving, unsigned lanes);
+void frames_destroy(struct frames *frames);
+
+static inline uint32_t frame_number(uint64_t address)
+{
+    return address / LLR_FRAME_SIZE;
+}
+
+static inline void frames_put(struct frames *frames, uint32_t number)
+{
+    frames->free[frames->free_count] = number;
+    counter_add(&frames->free_count, 1);
+}

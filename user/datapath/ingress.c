@@ -1,0 +1,126 @@
+#include "datapath/ingress.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+
+#include "datapath/packet.h"
+
+int ingress_init(struct ingress *ingress, unsigned queues, unsigned lanes)
+{
+    struct rx_ring *rings = calloc((size_t)queues * lanes, sizeof(*rings));
+
+    *ingress = (struct ingress){
+        .lanes[0].rings = rings,
+        .queues = calloc(queues, sizeof(*ingress->queues)),
+        .queue_count = queues,
+        .lane_count = lanes,
+        .punt_fd = -1,
+    };
+    if (!rings || !ingress->queues) {
+        ingress_destroy(ingress);
+        return -ENOMEM;
+    }
+    for (unsigned lane = 0; lane < lanes; lane++)
+        ingress->lanes[lane].rings = &rings[lane * queues];
+    for (unsigned queue = 0; queue < queues; queue++)
+        ingress->queues[queue].busy_poll_fd = -1;
+    return 0;
+}
+
+void ingress_destroy(struct ingress *ingress)
+{
+    free(ingress->lanes[0].rings);
+    free(ingress->queues);
+    *ingress = (struct ingress){0};
+}
+
+void rx_queue_fill(struct rx_queue *queue, struct frames *frames, uint32_t count)
+{
+    struct xsk_ring_prod fill = queue->fill;
+    const uint32_t *numbers = &frames->free[frames->free_count - count];
+
+    for (uint32_t i = 0; i < count; i++)
+        *xsk_ring_prod__fill_addr(&fill, fill.cached_prod + i) =
+            (uint64_t)numbers[i] * LLR_FRAME_SIZE;
+    counter_add(&frames->free_count, -count);
+    queue->fill.cached_prod += count;
+    store_release(fill.producer, queue->fill.cached_prod);
+}
+
+static void socket_poke(int fd)
+{
+    recvfrom(fd, NULL, 0, MSG_DONTWAIT, NULL, NULL);
+}
+
+void ingress_refill(struct ingress *ingress, struct frames *frames)
+{
+    for (unsigned i = 0; i < ingress->queue_count; i++) {
+        struct rx_queue *queue = &ingress->queues[i];
+
+        for (unsigned lane = 0; lane < ingress->lane_count; lane++) {
+            struct rx_ring *rx = &ingress->lanes[lane].rings[i];
+            uint32_t taken = rx->ring.cached_cons - rx->refilled;
+
+            if (!taken)
+                continue;
+            /* In this order: XDP admits no packet before its frame and its slot are there. */
+            rx_queue_fill(queue, frames, taken);
+            rx->refilled = rx->ring.cached_cons;
+            store_release(rx->ring.consumer, rx->refilled);
+            store_release(&rx->shared->consumed, rx->refilled);
+        }
+        if (xsk_ring_prod__needs_wakeup(&queue->fill))
+            socket_poke(queue->fd);
+    }
+}
+
+void ingress_busy_poll(const struct ingress *ingress)
+{
+    for (unsigned i = 0; i < ingress->queue_count; i++) {
+        int fd = load_relaxed(&ingress->queues[i].busy_poll_fd);
+
+        if (fd >= 0)
+            socket_poke(fd);
+    }
+}
+
+void ingress_forget_routes(struct ingress *ingress)
+{
+    struct rx_ring *rings = ingress->lanes[0].rings;
+
+    for (unsigned i = 0; i < ingress->queue_count * ingress->lane_count; i++)
+        rings[i].looked_up = rings[i].ring.cached_cons;
+}
+
+void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memory)
+{
+    const struct route_table *table = load_acquire(&fib->tables[LLR_IPV4]);
+    const uint32_t first = rx->looked_up;
+    const uint32_t known = rx->ring.cached_prod - first;
+    const uint32_t count = MIN(known, LOOKAHEAD);
+    uint32_t destinations[LOOKAHEAD];
+    uint16_t ids[LOOKAHEAD];
+    bool all_plain = table != NULL;
+
+    for (uint32_t i = 0; i < count; i++) {
+        const uint8_t *frame = memory + rx_ring_at(rx, first + i)->addr;
+
+        destinations[i] = ntohl(read32(frame + LLR_ETH_LENGTH + IPV4_AT(daddr)));
+        all_plain &= read16(frame + ETHERTYPE_AT) == llr_be16(ETH_P_IP);
+    }
+
+    if (likely(all_plain)) {
+        lpm_lookup_ipv4_batch(&table->lpm, destinations, ids, count);
+        for (uint32_t i = 0; i < count; i++)
+            *rx_ring_route(rx, first + i) = load_acquire(&table->routes[ids[i]]);
+    } else {
+        for (uint32_t i = 0; i < count; i++) {
+            struct packet packet = packet_locate(memory + rx_ring_at(rx, first + i)->addr);
+
+            *rx_ring_route(rx, first + i) =
+                fib_lookup(fib, packet.family, packet_destination(&packet));
+        }
+    }
+    rx->looked_up += count;
+}

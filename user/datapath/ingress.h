@@ -1,0 +1,89 @@
+/* A worker's receive side: for each of its queues, one fill ring and an RX ring per lane. */
+#pragma once
+
+#include <xdp/xsk.h>
+
+#include "datapath/frames.h"
+#include "tables/fib.h"
+
+/*
+ * Routes are looked up this many packets ahead, whatever the budget, so that a small budget still
+ * overlaps its cache misses. That takes about a tenth of the time of one packet in copy mode.
+ */
+#define LOOKAHEAD 32
+
+struct rx_ring {
+    struct xsk_ring_cons ring; /* cached_cons is the next packet; cached_prod the known end */
+    uint32_t looked_up;        /* `routes` is valid from the next packet up to here */
+    uint32_t refilled;         /* the packets before this have been replaced in the fill ring */
+    int fd;
+    struct llr_ring *shared; /* how full it is, for the XDP program */
+    const struct route *routes[2 * LOOKAHEAD];
+};
+
+struct rx_queue {
+    struct xsk_ring_prod fill; /* with room for all its frames twice over, so it is never full */
+    int fd;
+    int busy_poll_fd; /* a socket that makes the kernel poll the queue, or -1 */
+};
+
+struct lane {
+    struct rx_ring *rings; /* one for each queue */
+    unsigned next;         /* they take turns to be first */
+    uint64_t served;
+};
+
+struct ingress {
+    struct lane lanes[LLR_MAX_CLASSES];
+    struct rx_queue *queues;
+    unsigned queue_count;
+    unsigned lane_count;
+    int punt_fd;
+};
+
+/* The rings come zeroed, for the caller to connect to sockets or to memory. */
+int ingress_init(struct ingress *ingress, unsigned queues, unsigned lanes);
+void ingress_destroy(struct ingress *ingress);
+
+/* Gives a queue `count` free frames. */
+void rx_queue_fill(struct rx_queue *queue, struct frames *frames, uint32_t count);
+
+/* Returns a frame for each packet taken, and tells the kernel and the XDP program of the room. */
+void ingress_refill(struct ingress *ingress, struct frames *frames);
+
+/* Has the kernel poll each queue where busy polling is live. */
+void ingress_busy_poll(const struct ingress *ingress);
+
+/* Drops the look-ups made in advance, whose routes may be about to be freed. */
+void ingress_forget_routes(struct ingress *ingress);
+
+/* Looks up the routes of up to LOOKAHEAD more of the packets known to wait. */
+void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memory);
+
+static inline const struct xdp_desc *rx_ring_at(const struct rx_ring *rx, uint32_t index)
+{
+    return xsk_ring_cons__rx_desc(&rx->ring, index);
+}
+
+static inline const struct route **rx_ring_route(struct rx_ring *rx, uint32_t index)
+{
+    return &rx->routes[index % ARRAY_SIZE(rx->routes)];
+}
+
+/* Passes over the next packet, whose frame the caller has freed. */
+static inline void rx_ring_skip(struct rx_ring *rx)
+{
+    if (rx->looked_up == rx->ring.cached_cons++)
+        rx->looked_up++;
+}
+
+/* How many packets wait, up to `wanted`. Reads the kernel's cache line only if it must. */
+static inline uint32_t rx_ring_waiting(struct rx_ring *rx, uint32_t wanted)
+{
+    struct xsk_ring_cons *ring = &rx->ring;
+
+    if (ring->cached_prod - ring->cached_cons >= wanted)
+        return wanted;
+    ring->cached_prod = load_acquire(ring->producer);
+    return MIN(ring->cached_prod - ring->cached_cons, wanted);
+}

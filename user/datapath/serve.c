@@ -1,0 +1,286 @@
+/* A packet's way through a worker, from its RX ring to a TX ring. Read from the bottom up. */
+#include "datapath/shaper.h"
+#include "datapath/worker.h"
+
+/* What the packets of one batch have in common. */
+struct batch {
+    struct worker *worker;
+    const struct fib *fib;
+    uint8_t *memory;
+    const struct ingress *ingress;
+    unsigned lane;
+};
+
+static void drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason)
+{
+    stats_drop(worker->config.stats, note_class(frame_note(frame)), reason);
+    frames_put(&worker->frames, frame_number(frame - worker->frames.memory));
+}
+
+static void divert(struct worker *worker, int punt_fd, struct packet packet,
+                   const struct iface *in, enum verdict verdict)
+{
+    if (verdict == VERDICT_BLACKHOLE) {
+        drop(worker, packet.frame, DROP_BLACKHOLE);
+        return;
+    }
+    punt_packet(&worker->punt_limits, worker->config.stats, punt_fd, packet, in, verdict,
+                clock_now());
+    frames_put(&worker->frames, frame_number(packet.frame - worker->frames.memory));
+}
+
+static void activate(struct worker *worker, struct egress *egress)
+{
+    struct egress **end = &worker->active;
+
+    while (*end)
+        end = &(*end)->next_active;
+    *end = egress;
+    egress->next_active = NULL;
+    egress->active = true;
+}
+
+static ALWAYS_INLINE void send_packet(const struct batch *batch, const struct packet *packet,
+                                      const struct next_hop *next, struct egress *egress)
+{
+    struct worker *worker = batch->worker;
+    struct shaper *shaper = egress->shaper;
+    unsigned class = note_class(packet->note);
+
+    if (unlikely(shaper) && !shaper_has_room(shaper, class, worker->tuning.max_delay_ns[class])) {
+        drop(worker, packet->frame, DROP_SHAPER_FULL);
+        return;
+    }
+    if (unlikely(!egress_has_room(egress, &worker->frames, batch->lane))) {
+        drop(worker, packet->frame, DROP_TX_FULL);
+        return;
+    }
+    if (unlikely(!egress->active))
+        activate(worker, egress);
+
+    uint8_t *start = forward_rewrite(packet, next);
+    struct xdp_desc out = {
+        .addr = start - batch->memory,
+        .len = packet->ip + packet->ip_length - start,
+    };
+
+    egress_hold(egress, &worker->frames, frame_number(out.addr), batch->lane, class);
+    if (unlikely(shaper))
+        shaper_enqueue(shaper, class, out);
+    else
+        egress_push(egress, out);
+}
+
+static ALWAYS_INLINE void route_packet(const struct batch *batch, struct packet packet,
+                                       uint32_t length, const struct route *route)
+{
+    struct worker *worker = batch->worker;
+    const struct iface *in = load_acquire(&batch->fib->ifaces[packet.note & LLR_NOTE_IFACE_MASK]);
+    struct next_hop next;
+
+    if (unlikely(!in)) {
+        drop(worker, packet.frame, DROP_INTERFACE_GONE);
+        return;
+    }
+    if (unlikely(!packet_measure(&packet, length))) {
+        drop(worker, packet.frame, DROP_MALFORMED);
+        return;
+    }
+    if (packet.family == LLR_IPV4 && unlikely(!llr_ipv4_checksum_is_valid(packet.ip))) {
+        drop(worker, packet.frame, DROP_BAD_CHECKSUM);
+        return;
+    }
+    if (unlikely(packet.note & LLR_NOTE_PARTIAL_CHECKSUM))
+        packet_finish_checksum(packet);
+
+    enum verdict verdict = forward_decide(batch->fib, &packet, in, route, &next);
+
+    if (likely(verdict == VERDICT_SEND)) {
+        struct egress *egress = worker->egresses[next.iface->port];
+
+        if (likely(egress)) {
+            send_packet(batch, &packet, &next, egress);
+            return;
+        }
+        verdict = VERDICT_KERNEL;
+    }
+    divert(worker, batch->ingress->punt_fd, packet, in, verdict);
+}
+
+/* How long ago XDP stamped the frame. Its clock may be a little ahead of this CPU's. */
+static uint32_t frame_wait(const uint8_t *frame, uint64_t now)
+{
+    return MAX((int32_t)((uint32_t)now - frame_stamp(frame)), 0);
+}
+
+static void record_wait(struct worker *worker, const uint8_t *frame, uint64_t now)
+{
+    histogram_add(&worker->config.stats->classes[note_class(frame_note(frame))].wait,
+                  frame_wait(frame, now));
+}
+
+/* Serves the next `count` packets of a ring, which are there, and at most LOOKAHEAD. */
+static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_ring *rx,
+                                        uint32_t count)
+{
+    uint32_t index = rx->ring.cached_cons;
+    const uint32_t end = index + count;
+    uint64_t now = 0;
+
+    if (rx->looked_up - index < count)
+        rx_ring_look_ahead(rx, batch->fib, batch->memory);
+    rx->ring.cached_cons = end;
+
+    for (; index != end; index++) {
+        const struct xdp_desc *received = rx_ring_at(rx, index);
+        const struct route *route = *rx_ring_route(rx, index);
+        uint8_t *frame = batch->memory + received->addr;
+
+        if (unlikely(frame_stamp(frame))) {
+            now = now ? now : clock_now();
+            record_wait(batch->worker, frame, now);
+        }
+        /* Twice the same, so that the usual case is compiled with its offsets known. */
+        if (likely(read16(frame + ETHERTYPE_AT) == llr_be16(ETH_P_IP)))
+            route_packet(batch, packet_locate_plain(frame), received->len, route);
+        else
+            route_packet(batch, packet_locate(frame), received->len, route);
+    }
+}
+
+/* `max-delay`: marks the frame or drops it. True if it is gone. */
+static bool shed_frame(struct worker *worker, unsigned lane, uint8_t *frame, uint64_t now)
+{
+    uint32_t waited = frame_stamp(frame) ? frame_wait(frame, now) : 0;
+    enum delay_action action = delay_judge(&worker->delays[lane], now, waited);
+
+    if (action == DELAY_PASS)
+        return false;
+    if (action == DELAY_MARK && packet_mark_congestion(packet_locate(frame))) {
+        counter_add(&worker->config.stats->classes[note_class(frame_note(frame))].ecn_marked, 1);
+        return false;
+    }
+    drop(worker, frame, DROP_MAX_DELAY);
+    return true;
+}
+
+/*
+ * Serves a ring under `max-delay`. A drop costs next to nothing, so up to LOOKAHEAD of them are
+ * not charged to the budget: they would only shrink the batches.
+ */
+static __attribute__((noinline)) unsigned serve_ring_shedding(struct batch batch,
+                                                              struct rx_ring *rx, unsigned budget)
+{
+    unsigned served = 0, shed = 0;
+    uint64_t now = 0;
+
+    while (served + shed / LOOKAHEAD < budget && rx_ring_waiting(rx, 1)) {
+        uint8_t *frame = batch.memory + rx_ring_at(rx, rx->ring.cached_cons)->addr;
+
+        now = now ? now : clock_now();
+        if (shed_frame(batch.worker, batch.lane, frame, now)) {
+            rx_ring_skip(rx);
+            shed++;
+        } else {
+            serve_packets(&batch, rx, 1);
+            served++;
+        }
+    }
+    return served + shed / LOOKAHEAD;
+}
+
+static ALWAYS_INLINE unsigned serve_ring(const struct batch *batch, struct rx_ring *rx,
+                                         unsigned budget)
+{
+    const unsigned count = rx_ring_waiting(rx, budget);
+
+    if (count == 0)
+        return 0;
+    if (unlikely(batch->worker->delays[batch->lane].target_ns))
+        return serve_ring_shedding(*batch, rx, budget);
+
+    for (unsigned done = 0; done < count; done += LOOKAHEAD)
+        serve_packets(batch, rx, MIN(count - done, LOOKAHEAD));
+    return count;
+}
+
+static ALWAYS_INLINE unsigned serve_lane(void *context, unsigned ingress_index, unsigned lane_index,
+                                         unsigned budget)
+{
+    struct worker *worker = context;
+    struct ingress *ingress = &worker->ingresses[ingress_index];
+    struct lane *lane = &ingress->lanes[lane_index];
+    const struct batch batch = {worker, worker->config.fib, worker->frames.memory, ingress,
+                                lane_index};
+    unsigned served = 0;
+
+    for (unsigned left = ingress->queue_count; left > 0 && served < budget; left--) {
+        struct rx_ring *rx = &lane->rings[lane->next];
+
+        lane->next = lane->next + 1 == ingress->queue_count ? 0 : lane->next + 1;
+        served += serve_ring(&batch, rx, budget - served);
+    }
+    lane->served += served;
+    return served;
+}
+
+static void release_shaped(struct egress *egress)
+{
+    uint64_t now = egress->shaper->waiting ? clock_now() : 0;
+    struct xdp_desc packet;
+
+    while (shaper_dequeue(egress->shaper, now, &packet))
+        egress_push(egress, packet);
+}
+
+static ALWAYS_INLINE void flush_egresses(struct worker *worker)
+{
+    for (struct egress *egress = worker->active; egress; egress = egress->next_active) {
+        if (unlikely(egress->shaper))
+            release_shaped(egress);
+        egress_flush(egress, &worker->frames, worker->config.stats);
+    }
+}
+
+static ALWAYS_INLINE void end_round(void *context)
+{
+    struct worker *worker = context;
+
+    flush_egresses(worker);
+    if (unlikely(load_relaxed(&worker->busy_poll)))
+        for (unsigned i = 0; i < worker->ingress_count; i++)
+            ingress_busy_poll(&worker->ingresses[i]);
+}
+
+static ALWAYS_INLINE void end_turn(void *context, unsigned ingress)
+{
+    struct worker *worker = context;
+
+    flush_egresses(worker);
+    ingress_refill(&worker->ingresses[ingress], &worker->frames);
+}
+
+static void begin_turn(void *context, unsigned ingress)
+{
+    struct worker *worker = context;
+
+    for (struct egress **link = &worker->active; *link;) {
+        struct egress *egress = *link;
+
+        egress_reclaim(egress, &worker->frames, worker->config.stats);
+        egress->active = egress_holds_frames(egress);
+        if (egress->active)
+            link = &egress->next_active;
+        else
+            *link = egress->next_active;
+    }
+    if (unlikely(load_relaxed(&worker->busy_poll)))
+        ingress_busy_poll(&worker->ingresses[ingress]);
+}
+
+unsigned worker_pass(struct worker *worker)
+{
+    static const struct scheduler_steps steps = {begin_turn, serve_lane, end_round, end_turn};
+
+    return scheduler_pass(&worker->scheduler, &steps, worker);
+}

@@ -1,0 +1,26 @@
+/* The thread that runs a worker, and decides when it sleeps (--poll). */
+#pragma once
+
+#include <poll.h>
+#include <pthread.h>
+
+#include "datapath/worker.h"
+
+struct worker_thread {
+    struct worker *worker;
+    enum poll_mode poll_mode;
+    unsigned cpu;
+    unsigned realtime_priority; /* 0: the ordinary scheduler */
+
+    pthread_t id;
+    bool running;
+    bool stopping;
+    struct pollfd *fds; /* one that wakes it to stop, then every RX ring's */
+    unsigned fd_count;
+};
+
+/* The first four fields are the caller's to set. A stopped thread may be started again. */
+int worker_thread_start(struct worker_thread *thread);
+
+/* Returns once the thread has ended. Packets that arrive meanwhile wait in the rings. */
+void worker_thread_stop(struct worker_thread *thread);

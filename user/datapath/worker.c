@@ -1,0 +1,114 @@
+#include "datapath/worker.h"
+
+#include <stdlib.h>
+
+static void worker_set_budgets(struct worker *worker)
+{
+    const struct worker_config *config = &worker->config;
+    struct scheduler *scheduler = &worker->scheduler;
+
+    scheduler->device_budget = config->device_budget;
+    for (unsigned lane = 0; lane < worker->lane_count; lane++)
+        scheduler->budgets[lane] =
+            policy_budget(config->policy, worker->tuning.prb, lane, config->device_budget);
+
+    if (config->latency_target_ns)
+        store_relaxed(&config->stats->target_missed,
+                      !controller_apply(&worker->controller, config->latency_target_ns,
+                                        worker->lane_count, scheduler));
+
+    for (unsigned lane = 0; lane < worker->lane_count; lane++)
+        store_relaxed(&config->stats->budgets[lane], scheduler->budgets[lane]);
+}
+
+static void worker_read_tuning(struct worker *worker)
+{
+    worker->tuning = *load_acquire(worker->config.tuning);
+    for (unsigned lane = 0; lane < worker->lane_count; lane++)
+        worker->delays[lane].target_ns = worker->tuning.max_delay_ns[lane];
+    worker_set_budgets(worker);
+}
+
+struct worker *worker_create(const struct worker_config *config, unsigned ingresses,
+                             uint32_t receiving)
+{
+    struct worker *worker = calloc(1, sizeof(*worker));
+
+    if (!worker)
+        return NULL;
+
+    worker->config = *config;
+    worker->lane_count = policy_lanes(config->policy, config->classes);
+    worker->ingresses = calloc(ingresses, sizeof(*worker->ingresses));
+    if (!worker->ingresses || frames_init(&worker->frames, receiving, worker->lane_count) < 0 ||
+        scheduler_init(&worker->scheduler, config->policy, ingresses, config->classes) < 0) {
+        worker_destroy(worker);
+        return NULL;
+    }
+    worker->ingress_count = ingresses;
+    worker->controller.last = (struct load_reading){
+        .busy_ns = config->stats->busy_ns,
+        .packets = config->stats->packets,
+    };
+    worker_read_tuning(worker);
+    return worker;
+}
+
+void worker_destroy(struct worker *worker)
+{
+    if (!worker)
+        return;
+    for (unsigned i = 0; i < worker->ingress_count; i++)
+        ingress_destroy(&worker->ingresses[i]);
+    free(worker->ingresses);
+    scheduler_destroy(&worker->scheduler);
+    frames_destroy(&worker->frames);
+    free(worker);
+}
+
+void worker_remove_egress(struct worker *worker, struct egress *egress)
+{
+    for (struct egress **link = &worker->active; *link; link = &(*link)->next_active) {
+        if (*link == egress) {
+            *link = egress->next_active;
+            break;
+        }
+    }
+    worker->egresses[egress->port] = NULL;
+    egress_abandon(egress, &worker->frames, worker->config.stats);
+}
+
+void worker_refresh(struct worker *worker)
+{
+    uint64_t version = load_acquire(&worker->config.fib->version);
+
+    if (likely(version == worker->fib_version))
+        return;
+    worker->fib_version = version;
+    for (unsigned i = 0; i < worker->ingress_count; i++)
+        ingress_forget_routes(&worker->ingresses[i]);
+    worker_read_tuning(worker);
+}
+
+void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets)
+{
+    struct worker_stats *stats = worker->config.stats;
+    struct controller *controller = &worker->controller;
+
+    if (packets) {
+        counter_add(&stats->busy_ns, busy_ns);
+        counter_add(&stats->packets, packets);
+    }
+    if (now - controller->last.now < CONTROLLER_PERIOD_NS)
+        return;
+
+    struct load_reading reading = {now, stats->busy_ns, stats->packets, 0};
+
+    for (unsigned i = 0; i < worker->ingress_count; i++)
+        reading.top_packets += worker->ingresses[i].lanes[worker->lane_count - 1].served;
+    controller_observe(controller, &reading);
+    store_relaxed(&stats->service_ns, (uint32_t)MIN(controller->service_ns, UINT32_MAX));
+    store_relaxed(&stats->top_load_ppm, (uint32_t)(controller->top_load * 1e6));
+    if (worker->config.latency_target_ns)
+        worker_set_budgets(worker);
+}

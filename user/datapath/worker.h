@@ -1,0 +1,62 @@
+/*
+ * A worker: the rings of its queues, its frames and its ways out, none shared with another.
+ * It takes no lock, allocates nothing and logs nothing, and needs no kernel but for the kicks.
+ */
+#pragma once
+
+#include "datapath/controller.h"
+#include "datapath/delay.h"
+#include "datapath/egress.h"
+#include "datapath/ingress.h"
+#include "datapath/punt.h"
+#include "datapath/scheduler.h"
+
+/* What a reload can change. The control thread replaces it whole, then calls fib_settle(). */
+struct tuning {
+    uint32_t prb[LLR_MAX_CLASSES];
+    uint64_t max_delay_ns[LLR_MAX_CLASSES];
+};
+
+struct worker_config {
+    enum policy policy;
+    unsigned classes;
+    unsigned device_budget;
+    uint64_t latency_target_ns; /* 0: fixed budgets */
+    const struct fib *fib;
+    const struct tuning *const *tuning;
+    struct worker_stats *stats;
+};
+
+struct worker {
+    struct worker_config config;
+    struct frames frames;
+    struct scheduler scheduler;
+    struct ingress *ingresses;
+    unsigned ingress_count;
+    unsigned lane_count;
+    struct egress *active; /* the egresses that hold frames */
+    bool busy_poll;        /* some queue has it; set by the control thread */
+    uint64_t fib_version;
+    struct tuning tuning;
+    struct controller controller;
+    struct delay_control delays[LLR_MAX_CLASSES]; /* by lane */
+    struct punt_limits punt_limits;
+    struct egress *egresses[LLR_MAX_IFACES]; /* by port; changed only while the worker is stopped */
+};
+
+/* The caller then sets up each ingress, and gives the fill rings `receiving` frames in all. */
+struct worker *worker_create(const struct worker_config *config, unsigned ingresses,
+                             uint32_t receiving);
+void worker_destroy(struct worker *worker);
+
+/* Forgets an egress whose socket is closed, and takes its frames back. */
+void worker_remove_egress(struct worker *worker, struct egress *egress);
+
+/* Catches up with the control thread. Due after each rcu_rest() or rcu_wake(), before a pass. */
+void worker_refresh(struct worker *worker);
+
+/* Notes that `packets` took `busy_ns`, up to `now`, and adapts the budgets once a period. */
+void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets);
+
+/* Gives every device a turn (serve.c). Returns the number of packets taken. */
+unsigned worker_pass(struct worker *worker);
