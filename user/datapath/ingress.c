@@ -101,7 +101,7 @@ void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memo
     const uint32_t count = MIN(known, LOOKAHEAD);
     uint32_t destinations[LOOKAHEAD];
     uint16_t ids[LOOKAHEAD];
-    bool all_plain = table != NULL;
+    bool all_plain = table != NULL && count > 0;
 
     for (uint32_t i = 0; i < count; i++) {
         const uint8_t *frame = memory + rx_ring_at(rx, first + i)->addr;
