@@ -1,0 +1,138 @@
+"""Apart from timing, no host can tell the router from Linux."""
+
+import itertools
+
+import pytest
+
+from .cases import CASES
+from .frames import BEST_EFFORT, DF, REAL_TIME, kind
+from .generator import SOCKET_FRAME_SIZES, Generator
+from .network import SETTINGS, prefix
+from .twins import WINDOW, Twins
+
+RT_IN_XDP = "classes:\n  - name: be\n  - {name: rt, path: xdp, match: [{dscp: EF}]}\n"
+MODES = ("default", "skb", "rt in xdp")
+
+
+@pytest.fixture(scope="module", params=MODES)
+def arguments(request, tmp_path_factory):
+    if request.param == "rt in xdp":
+        rules = tmp_path_factory.mktemp("differential") / "classes.yaml"
+        rules.write_text(RT_IN_XDP)
+        return ("--rules", rules)
+    return ("--xdp-mode", "skb") if request.param == "skb" else ()
+
+
+@pytest.fixture(scope="module")
+def twins(binary, arguments):
+    with Twins() as twins:
+        twins.start_router(binary, *arguments)
+        yield twins
+
+
+def run_case(twins, case):
+    """Run it in both classes. Return the differences, and the kinds of frame that Linux sent."""
+    reports, kinds = [], set()
+    for tos in (BEST_EFFORT, REAL_TIME):
+        for step in case.steps:
+            frames = step(twins.builder(case.version, tos))
+            outcome = twins.compare(frames if isinstance(frames, list) else [frames])
+            kinds.update(map(kind, outcome.linux))
+            if outcome.report():
+                reports.append(f"{case.name}, TOS {tos:#x}:\n{outcome.report()}")
+    return "\n".join(reports), ", ".join(sorted(kinds))
+
+
+def check_all_cases(twins):
+    differences = "\n".join(filter(None, (run_case(twins, case)[0] for case in CASES)))
+    assert not differences, differences
+
+
+def check_random_frames(twins, count, seed):
+    """Return how many of them were plainly forwardable."""
+    generator = Generator(twins, seed)
+    for first in range(0, count, WINDOW):
+        report = twins.compare([generator.frame() for _ in range(WINDOW)]).report()
+        assert not report, f"seed {seed}, frames from {first}:\n{report}"
+    return generator.plain
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_named_case(twins, case):
+    with twins.counting() as forwarded:
+        differences, linux = run_case(twins, case)
+        assert not differences, differences
+    assert case.linux in (None, linux), "the case does not do what its name says"
+    if case.fast:
+        assert forwarded["kernel"] == 0 and forwarded["daemon"] > 0
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_every_case_under_another_setting(binary, arguments, name):
+    with Twins(SETTINGS[name]) as twins:
+        twins.start_router(binary, *arguments)
+        check_all_cases(twins)
+        with twins.counting() as forwarded:
+            plain = check_random_frames(twins, 2000, seed=name)
+    if twins.setting.fast:  # some settings take away one family, or one ingress
+        assert forwarded["daemon"] > plain / 2
+
+
+@pytest.mark.parametrize("mtu", (3000, 9000))
+def test_frames_too_big_for_a_socket_are_forwarded(binary, arguments, mtu):
+    sizes = [size for limit in SOCKET_FRAME_SIZES for size in range(limit - 22, limit - 10)
+             if size < mtu] + [mtu - 1, mtu]
+    with Twins(SETTINGS[f"mtu {mtu}"]) as twins:
+        twins.start_router(binary, *arguments)
+        for version, tos in itertools.product((4, 6), (BEST_EFFORT, REAL_TIME)):
+            build = twins.builder(version, tos)
+            outcome = twins.compare([build(size=size, fragment=DF) for size in sizes])
+            assert not outcome.report(), outcome.report()
+            assert [kind(frame) for frame in outcome.linux] == ["sink"] * len(sizes)
+
+
+def test_100000_random_frames(binary, arguments):
+    with Twins() as twins:
+        twins.start_router(binary, *arguments)
+        with twins.counting() as forwarded:
+            plain = check_random_frames(twins, 100_000, seed=1812)
+    assert forwarded["daemon"] >= plain > 0
+
+
+def test_linux_agrees_with_itself():
+    """If this fails, the harness is at fault and not the router."""
+    with Twins() as twins:
+        for case in CASES:
+            differences, linux = run_case(twins, case)
+            assert not differences, differences
+            assert case.linux in (None, linux), case.name
+        check_random_frames(twins, 5000, seed=1)
+
+
+@pytest.mark.parametrize("fault, missing, extra", [
+    (f"ip route replace blackhole {prefix(4, 'gateway')}", ["sink"], []),
+    (f"ip route replace {prefix(4, 'gateway')} via 10.0.3.2", ["sink"], ["side"]),
+    ("ip neigh replace 10.0.2.2 lladdr 02:00:00:00:02:03 dev eth1", ["sink"], ["sink"]),
+    ("iptables -t mangle -A FORWARD -d 172.16.0.1 -j TTL --ttl-dec 1", ["sink"], ["sink"]),
+    ("nft add table t; add chain t c { type filter hook forward priority 0; }; "
+     "add rule t c ip daddr 172.16.0.1 ip id set 0", ["sink"], ["sink"]),
+    ("nft add table t; add chain t c { type filter hook forward priority 0; }; "
+     "add rule t c ip daddr 172.16.0.1 dup to 10.0.2.2", [], ["sink"]),
+], ids=["lost", "leaked", "wrong mac", "wrong ttl", "wrong id", "duplicated"])
+def test_the_comparison_sees_a_fault(fault, missing, extra):
+    with Twins() as twins:
+        twins.expect_loss()
+        twins.subject.lab.router.run(*fault.split())
+        outcome = twins.compare([twins.builder(4, BEST_EFFORT)()])
+    assert [kind(frame) for frame in outcome.missing.elements()] == missing
+    assert [kind(frame) for frame in outcome.extra.elements()] == extra
+    assert outcome.report()
+
+
+def test_the_comparison_sees_the_router_go_round_a_firewall(binary):
+    with Twins() as twins:
+        for network in (twins.reference, twins.subject):
+            network.lab.router.run("iptables", "-A", "FORWARD", "-d", "172.16.0.1", "-j", "DROP")
+        twins.start_router(binary, "--bypass-firewall")
+        outcome = twins.compare([twins.builder(4, BEST_EFFORT)()])
+    assert [kind(frame) for frame in outcome.extra] == ["sink"]

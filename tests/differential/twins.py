@@ -1,0 +1,182 @@
+"""Two copies of the network. Linux alone forwards in one; the other may run the daemon."""
+
+import os
+import select
+import socket
+import struct
+import time
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from lab import Lab, Router, wait_for
+
+from . import network
+from .frames import (BEST_EFFORT, REAL_TIME, Builder, Frame, Serials, arp, describe,
+                     is_mld_report, without_chance)
+
+# From <linux/if_ether.h>, <linux/if_packet.h> and <asm/socket.h>.
+ETH_P_ALL, SOL_PACKET, PACKET_AUXDATA, PACKET_IGNORE_OUTGOING, SO_RCVBUFFORCE = 3, 263, 8, 23, 33
+TP_STATUS_VLAN_VALID = 0x10
+AUXDATA = struct.Struct("I12xHH")
+
+WINDOW = 128  # frames in flight: half of a veth's ring, and a quarter of the daemon's
+PATIENCE = 10  # seconds that a frame may take
+PATIENCE_AFTER_LOSS = 0.1  # the test has failed already, so let it finish soon
+
+
+class Network:
+    """A built lab, and a packet socket on each port."""
+
+    def __init__(self, stack, setting):
+        self.lab = stack.enter_context(Lab())
+        self._sockets = {}
+        for port, (host, device) in network.build(self.lab, setting).items():
+            opened = stack.enter_context(host.socket(socket.AF_PACKET, socket.SOCK_RAW))
+            opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
+            opened.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
+            opened.setsockopt(SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)
+            opened.bind((device, ETH_P_ALL))
+            opened.setblocking(False)
+            self._sockets[port] = opened
+
+    def send(self, frames):
+        for port, data in frames:
+            self._sockets[port].send(data)
+
+    def receive(self, awaited, patience):
+        """All that has come out by the time `awaited`, a Counter of frames, is among it."""
+        deadline = time.monotonic() + patience
+        received = Counter()
+        while True:
+            is_last_pass = not awaited - received or time.monotonic() > deadline
+            for port in self._sockets:
+                received.update(self._drain(port))
+            if is_last_pass:
+                return received
+            if awaited - received:
+                select.select(self._sockets.values(), [], [], max(deadline - time.monotonic(), 0))
+
+    def _drain(self, port):
+        while True:
+            try:
+                data, ancillary, _, _ = self._sockets[port].recvmsg(1 << 14, 64)
+            except BlockingIOError:
+                return
+            status, tci, tpid = AUXDATA.unpack(ancillary[0][2])
+            if status & TP_STATUS_VLAN_VALID:  # the receiving kernel took the tag out
+                data = data[:12] + struct.pack("!HH", tpid, tci) + data[12:]
+            if not is_mld_report(data):
+                yield Frame(port, without_chance(data))
+
+    def kernel_output(self, frames):
+        """What the kernel makes of the frames. It works in order, so an ARP reply marks the end."""
+        ports = sorted({frame.port for frame in frames})
+        self.send([*frames, *(arp(port, 1, network.BARRIER_HOST) for port in ports)])
+        replies = Counter(_barrier_reply("source" if port == "offload" else port) for port in ports)
+        received = self.receive(replies, PATIENCE)
+        assert not replies - received, "the reference router does not answer ARP"
+        return received - replies
+
+
+def _barrier_reply(port):
+    request = arp(port, 2, network.BARRIER_HOST).data
+    return Frame(port, request[6:12] + request[:6] + request[12:22] + request[32:] + request[22:32])
+
+
+@contextmanager
+def _on_one_cpu():
+    """The kernel keeps frames in order only while they are sent from one CPU."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+@dataclass
+class Outcome:
+    linux: Counter  # what Linux sent, sentinels apart
+    missing: Counter
+    extra: Counter
+
+    def report(self):
+        """Empty if the two agree."""
+        return "\n".join(f"{title} {describe(frame)}"
+                         for title, frames in (("only from Linux:", self.missing),
+                                               ("only from the router:", self.extra))
+                         for frame in list(frames.elements())[:6])
+
+
+class Twins(ExitStack):
+    def __init__(self, setting=network.Setting()):
+        super().__init__()
+        self.setting = setting
+        self.router = None
+        self._serials = Serials()
+        self._patience = PATIENCE
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            self.reference = Network(stack, self.setting)
+            self.subject = Network(stack, self.setting)
+            self.push(stack.pop_all())
+        return self
+
+    def start_router(self, binary, *arguments):
+        """At top priority, since a worker that is kept waiting gives its traffic to the kernel."""
+        self.router = self.enter_context(Router(
+            self.subject.lab.router, binary, "--iface", network.INGRESSES, *arguments,
+            prefix=("nice", "-n", "-20")))
+
+    def expect_loss(self):
+        self._patience = PATIENCE_AFTER_LOSS
+
+    def builder(self, version, tos):
+        return Builder(version, tos, self._serials)
+
+    def compare(self, frames):
+        """Send up to WINDOW frames through both networks.
+
+        Sentinels follow them through each ring and through the way back to the kernel, so whatever
+        the router wrongly sends comes out before the last frame that is waited for.
+        """
+        assert len(frames) <= WINDOW
+        builders = [self.builder(4, tos) for tos in (BEST_EFFORT, REAL_TIME)]
+        sentinels = [build(build.to(route), port=port)
+                     for port in sorted({frame.port for frame in frames} - {"sink"})
+                     for build in builders for route in ("onlink", "prohibit")]
+        with _on_one_cpu():
+            linux = self.reference.kernel_output(frames)
+            expected = linux + self.reference.kernel_output(sentinels)
+            self.subject.send(frames + sentinels)
+            actual = self.subject.receive(expected, self._patience)
+        if expected - actual:
+            self.expect_loss()
+        return Outcome(linux, expected - actual, actual - expected)
+
+    @contextmanager
+    def counting(self):
+        """Yields a Counter that ends up with the packets that "daemon" and "kernel" forwarded.
+
+        Together they must have forwarded as many as Linux alone.
+        """
+        def read():
+            classes = self.router.status()["classes"] if self.router else []
+            return Counter(linux=self.reference.lab.router.forwarded(),
+                           kernel=self.subject.lab.router.forwarded(),
+                           daemon=sum(entry["forwarded"] for entry in classes))
+
+        def adds_up():
+            counts.clear()
+            counts.update(read() - before)
+            return counts["daemon"] + counts["kernel"] == counts["linux"]
+
+        before, counts = read(), Counter()
+        yield counts
+        try:
+            wait_for(adds_up, timeout=self._patience)
+        except TimeoutError:
+            self.expect_loss()
+            raise AssertionError(f"forwarded packets do not add up: {counts}") from None
