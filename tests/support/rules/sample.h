@@ -1,0 +1,45 @@
+/* A packet described by its fields, the frame that carries it, and a matcher too plain to be wrong.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "classifier/probe.h"
+#include "config/ruleset.h"
+
+#define SAMPLE_MAX_FRAME 512
+
+enum sample_fragment {
+    SAMPLE_WHOLE,
+    SAMPLE_FIRST_FRAGMENT,
+    SAMPLE_LATER_FRAGMENT,
+};
+
+struct sample {
+    uint8_t dmac[6];
+    uint8_t smac[6];
+    unsigned tags; /* in the frame */
+    bool stripped; /* the outermost tag is not in the frame */
+    uint16_t vlan; /* of the outermost tag */
+    uint8_t pcp;
+    uint8_t version;
+    uint8_t dscp;
+    uint8_t ecn;
+    uint8_t protocol;
+    uint8_t src[16];
+    uint8_t dst[16];
+    unsigned extras; /* words of IPv4 options, or IPv6 extension headers; at most 10 */
+    enum sample_fragment fragment;
+    uint16_t sport; /* written whatever the protocol, as a trap */
+    uint16_t dport;
+};
+
+/* Returns the frame's size. It ends four bytes after the ports. */
+size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME]);
+
+/* What the BPF program says of the sample's frame. Fails the test if it cannot run. */
+struct llr_verdict sample_probe(const struct sample *sample, struct probe *probe);
+
+bool sample_matches(const struct sample *sample, const struct rule *rule);
