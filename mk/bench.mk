@@ -9,7 +9,7 @@ TOOL_BASE := $(addprefix $(BUILD)/user/base/,error.o log.o text.o)
 # The tools' BPF programs use the kernel's UAPI headers, whose asm/ Debian keeps apart.
 BPF_FLAGS += -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
-.PHONY: tools demo bench paper
+.PHONY: tools micro demo bench paper
 
 tools: $(TOOLS)
 
@@ -29,3 +29,22 @@ $(BUILD)/skel/%.skel.h: $(BUILD)/tools/traffic/%.bpf.o
 
 $(BUILD)/skel/%.skel.h: $(BUILD)/tools/peers/%.bpf.o
 	$(call say,SKEL) $(BPFTOOL) gen skeleton $< name $* >$@
+
+# BENCH_FLAGS passes options on, as in `make bench BENCH_FLAGS='--repeats 3'`.
+BENCH = BUILD=$(BUILD) PYTHONPATH=tools PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m bench
+
+# Packages come first, and only a second make sees the libraries that they bring.
+demo:
+	@tools/install-packages build demo
+	@$(MAKE) --no-print-directory all tools
+	@$(BENCH) demo $(BENCH_FLAGS)
+
+bench:
+	@tools/install-packages build demo bench
+	@$(MAKE) --no-print-directory all tools micro
+	@$(BENCH) bench $(if $(TABLE),--table '$(TABLE)') $(BENCH_FLAGS)
+
+paper:
+	@tools/install-packages build demo bench
+	@$(MAKE) --no-print-directory all tools
+	@$(BENCH) paper $(BENCH_FLAGS)

@@ -17,8 +17,10 @@
 #define BATCH 64
 #define FRAMES 1024 /* the TX ring holds them all, so reserving there cannot fail */
 #define FRAME_SIZE 2048
+#define CACHE_LINE 64
 
 struct rings {
+    const char *memory;
     struct xsk_socket *in, *out;
     struct xsk_ring_prod fill, tx, unused_fill;
     struct xsk_ring_cons rx, completion, unused_completion;
@@ -42,6 +44,7 @@ static int rings_open(struct rings *rings, const char *in, const char *out)
 
     if (memory == MAP_FAILED)
         return -errno;
+    rings->memory = memory;
     result = xsk_umem__create(&umem, memory, size, &rings->fill, &rings->unused_completion,
                               &umem_config);
     result = result ?: xsk_socket__create(&rings->in, in, 0, umem, &rings->rx, NULL, &config);
@@ -94,8 +97,14 @@ static void frames_bounce(struct rings *rings)
     if (!count)
         return;
     xsk_ring_prod__reserve(&rings->tx, count, &to);
-    for (uint32_t i = 0; i < count; i++)
-        *xsk_ring_prod__tx_desc(&rings->tx, to + i) = *xsk_ring_cons__rx_desc(&rings->rx, from + i);
+    for (uint32_t i = 0; i < count; i++) {
+        struct xdp_desc frame = *xsk_ring_cons__rx_desc(&rings->rx, from + i);
+
+        /* Another core wrote the frame. Fetch it now, or the kernel's copy waits for it. */
+        __builtin_prefetch(rings->memory + frame.addr);
+        __builtin_prefetch(rings->memory + frame.addr + CACHE_LINE);
+        *xsk_ring_prod__tx_desc(&rings->tx, to + i) = frame;
+    }
     xsk_ring_prod__submit(&rings->tx, count);
     xsk_ring_cons__release(&rings->rx, count);
     while (xsk_prod_nb_free(&rings->tx, FRAMES) < FRAMES)

@@ -215,8 +215,9 @@ int main(int argc, char **argv)
     struct load load;
     struct generator generator = {.load = &load};
     struct error error;
-    int result = load_parse(&load, argc, argv, &error);
+    int result = load_parse(&load, argv, &error);
 
+    (void)argc;
     if (result < 0)
         log_error("%s", error.text);
     if (result)

@@ -171,7 +171,7 @@ static int load_check(const struct load *load, struct error *error)
     return 0;
 }
 
-int load_parse(struct load *load, int argc, char **argv, struct error *error)
+int load_parse(struct load *load, char **argv, struct error *error)
 {
     *load = (struct load){
         .rate = 1e9,
@@ -184,7 +184,7 @@ int load_parse(struct load *load, int argc, char **argv, struct error *error)
         .dscp = {[PROBE_RT] = 46},
         .copies = 1,
     };
-    for (char **word = argv + 1; word < argv + argc; word++) {
+    for (char **word = argv + 1; *word; word++) {
         if (!strcmp(*word, "--help")) {
             help_print();
             return 1;

@@ -39,4 +39,4 @@ struct load {
 };
 
 /* Returns 1 after printing the help. */
-int load_parse(struct load *load, int argc, char **argv, struct error *error);
+int load_parse(struct load *load, char **argv, struct error *error);

@@ -66,8 +66,8 @@ class Generator:
         self.cpu = cpu
 
     def start(self, load: Load) -> Process:
-        options = {"iface": self.port.name, "src_mac": self.port.mac, "dst_mac": self.gateway.mac,
-                   **asdict(load)}
+        options: dict[str, object] = {"iface": self.port.name, "src_mac": self.port.mac,
+                                      "dst_mac": self.gateway.mac, **asdict(load)}
         family = "ipv6" if options.pop("ipv6") else "ipv4"
         options["src"] = load.src or getattr(self.port, family)
         options["dst"] = load.dst or getattr(self.destination, family)

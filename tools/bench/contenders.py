@@ -1,0 +1,126 @@
+"""The forwarders, each set up as its own advocate would."""
+
+import shutil
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Optional
+
+from lab import Lab, Process, Router
+from traffic import tool_path
+
+from .machine import GENERATOR_CPU, router_cpu
+
+RT_QUEUE = 1
+
+
+@dataclass(frozen=True)
+class Started:
+    process: Optional[Process] = None
+    router: Optional[Router] = None
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    description: str
+    has_rt_queue: bool = False  # the generator sends RT on RT_QUEUE, as Flow Director would
+
+    is_kernel = False  # whether ForwDatagrams should count its packets
+    needs_xdp_sink = False
+    can_split = True  # false for those that do their work on the core where a packet arrives
+
+    def is_installed(self) -> bool:
+        return True
+
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class LowLatencyRouter(Contender):
+    arguments: tuple[str, ...] = ()
+
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        steering = ["--steer", "manual", "--class-queue", f"rt={RT_QUEUE}"] * self.has_rt_queue
+        router = cleanup.enter_context(Router(
+            lab.router, binary, "--iface", "eth0", "--cpus", router_cpu(), *steering,
+            *self.arguments, prefix=("taskset", "-c", f"{GENERATOR_CPU},{router_cpu()}")))
+        return Started(router.process, router)
+
+
+class Linux(Contender):
+    """No netfilter, no qdisc, no early demux."""
+
+    is_kernel = True
+    can_split = False
+
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        # A veth has NAPI, and so a ring as a NIC has, only with GRO on and its peer's TSO off.
+        lab.router.run("ethtool", "-K", "eth0", "gro", "on")
+        lab.source.run("ethtool", "-K", "eth0", "tso", "off")
+        lab.router.sysctl("net.ipv4.ip_early_demux", 0)
+        return Started()
+
+
+def _peer_start(lab: Lab, program: str) -> Started:
+    process = lab.router.spawn("taskset", "-c", router_cpu(), tool_path(program), "eth0", "eth1")
+    process.wait_for_output("ready")
+    return Started(process)
+
+
+class XdpForwarder(Contender):
+    """Its frames never become socket buffers, not even in the sink."""
+
+    needs_xdp_sink = True
+    can_split = False
+
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        return _peer_start(lab, "peer-xdp")
+
+
+class Bounce(Contender):
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        return _peer_start(lab, "peer-bounce")
+
+
+class Testpmd(Contender):
+    """It rewrites MAC addresses and looks up no route. Busy polling does nothing on veth."""
+
+    def is_installed(self) -> bool:
+        return shutil.which("dpdk-testpmd") is not None
+
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        directory = cleanup.enter_context(tempfile.TemporaryDirectory())
+        process = lab.router.spawn(
+            "stdbuf", "-oL", "dpdk-testpmd", "-l", f"{GENERATOR_CPU},{router_cpu()}",
+            "--no-pci", "--no-huge", "-m", 1024, "--no-shconf", "--no-telemetry",
+            *(f"--vdev=net_af_xdp{port},iface=eth{port},busy_budget=0" for port in (0, 1)),
+            "--", "--total-num-mbufs=16384", "--no-mlockall", "--burst=64", "--rxd=512",
+            "--forward-mode=mac", f"--eth-peer=1,{lab.sink_port.mac}",
+            env={"RUNTIME_DIRECTORY": directory, "LIBXDP_SKIP_DISPATCHER": "1"})
+        cleanup.callback(process.close)
+        process.wait_for_output("Press enter to exit", timeout=30)
+        return Started(process)
+
+
+def router_with(name: str, *arguments: str) -> LowLatencyRouter:
+    return LowLatencyRouter(name, f"xdp-llrouter `{' '.join(arguments)}`", arguments=arguments)
+
+
+CONTENDERS = {contender.name: contender for contender in (
+    router_with("ll-wfq", "--prb", "4,60"),
+    LowLatencyRouter("ll-wfq-rt-queue", "the same, with RT on a receive queue of its own",
+                     has_rt_queue=True, arguments=("--prb", "4,60")),
+    router_with("ll-wfq-busy", "--prb", "4,60", "--poll", "busy"),
+    router_with("ll-rr", "--policy", "ll-rr"),
+    router_with("rr", "--policy", "rr"),
+    router_with("sq", "--policy", "sq"),
+    Bounce("bounce", "a bare AF_XDP loop that looks at nothing: the limit"),
+    Testpmd("testpmd", "DPDK testpmd on af_xdp, rewriting MAC addresses only"),
+    Linux("linux", "Linux forwarding"),
+    Linux("linux-rt-queue", "Linux with RT on its own queue, whose NAPI thread has real-time "
+          "priority", has_rt_queue=True),
+    XdpForwarder("xdp", "a minimal XDP forwarder on `bpf_fib_lookup`"),
+)}

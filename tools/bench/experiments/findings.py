@@ -1,0 +1,72 @@
+"""The paper's findings, each as a test on the sweeps."""
+
+from typing import Sequence
+
+from ..report import Target
+from ..sample import Spread, quotient
+from .sweeps import BY_LOAD, FLOOD_BY_SHARE, PAPER_LOAD, PAPER_SHARE, Point, Sweeps
+
+NEAR_CAPACITY: list[Point] = [(PAPER_LOAD, PAPER_SHARE)]
+OVERLOADED = BY_LOAD[-1:]
+BELOW_CAPACITY = [point for point in BY_LOAD if point[0] and point[0] <= PAPER_LOAD]
+MOSTLY_RT: list[Point] = [(PAPER_LOAD, 0.7)]
+MIXED: list[Point] = [(PAPER_LOAD, share) for share in (0.3, 0.5, 0.7)]
+CLEARLY = 1.05  # a smaller difference is within the noise of a shared machine
+
+
+def evaluate(sweeps: Sweeps) -> list[Target]:
+    """`what` is the finding and `note` says what was measured for it."""
+    def over(above: str, below: str, figure: str, points: Sequence[Point]) -> Spread:
+        return Spread.of(quotient(one[figure], other[figure]) for point in points for one, other
+                         in zip(sweeps.samples[above, point], sweeps.samples[below, point]))
+
+    def across(policy: str, figure: str, above: Point, below: Point) -> Spread:
+        return Spread.of([quotient(sweeps.median(policy, above, figure),
+                                   sweeps.median(policy, below, figure))])
+
+    def sq_rate(point: Point) -> float:
+        return sweeps.median("sq", point, "forwarded_mpps")
+
+    rate, cpu, wakeups = "forwarded_mpps", "router_cpu_percent", "wakeups_per_second"
+    slowest, fastest = min(FLOOD_BY_SHARE, key=sq_rate), max(FLOOD_BY_SHARE, key=sq_rate)
+    light = BY_LOAD[2]
+    return [
+        Target("SQ's throughput does not depend on the RT share",
+               across("sq", rate, slowest, fastest), at_least=0.9, note="lowest over highest"),
+        *(Target(f"{policy.upper()} forwards almost as much as SQ",
+                 over(policy, "sq", rate, FLOOD_BY_SHARE), at_least=0.94,
+                 note="over SQ; the paper's least is 1.65/1.75") for policy in ("ll-wfq", "ll-rr")),
+        Target("RR forwards least", over("rr", "ll-wfq", rate, FLOOD_BY_SHARE), at_most=0.97,
+               note="over LL-WFQ; the paper's is 1.65/1.7"),
+        Target("LL-WFQ uses as much CPU as SQ", over("ll-wfq", "sq", cpu, BELOW_CAPACITY),
+               at_least=0.9, at_most=1.1, note="over SQ, below capacity"),
+        Target("RR uses more CPU than SQ", over("rr", "sq", cpu, BELOW_CAPACITY),
+               at_least=CLEARLY, note="over SQ, below capacity"),
+        Target("RR wakes more often than SQ", over("rr", "sq", wakeups, MIXED), at_least=CLEARLY,
+               note="over SQ, at 30 to 70 % RT"),
+        Target("LL-WFQ wakes less often than SQ", over("ll-wfq", "sq", wakeups, MIXED),
+               at_most=0.95, note="over SQ, at 30 to 70 % RT"),
+        Target("Wake-ups all but stop in overload", across("ll-wfq", wakeups, BY_LOAD[-1], light),
+               at_most=0.1, note="LL-WFQ, highest load over 40 % load"),
+        Target("RR goes on waking in overload", across("rr", wakeups, BY_LOAD[-1], light),
+               at_least=0.1, note="highest load over 40 % load"),
+        *(Target(f"{policy.upper()} gives RT a lower latency than SQ near capacity",
+                 over(policy, "sq", "rt_mean_us", NEAR_CAPACITY), at_most=0.95,
+                 note="mean, over SQ's") for policy in ("ll-wfq", "ll-rr")),
+        Target("BE pays for it", over("ll-wfq", "sq", "be_mean_us", NEAR_CAPACITY),
+               at_least=CLEARLY, note="LL-WFQ's BE mean over SQ's"),
+        Target("RR gives RT a higher latency than SQ", over("rr", "sq", "rt_mean_us",
+                                                            NEAR_CAPACITY),
+               at_least=CLEARLY, note="mean, over SQ's, near capacity"),
+        Target("LL-WFQ beats LL-RR when most traffic is RT",
+               over("ll-wfq", "ll-rr", "rt_mean_us", MOSTLY_RT), at_most=0.95,
+               note="RT mean over LL-RR's, at 70 % RT"),
+        Target("SQ's latency leaps in overload", across("sq", "rt_mean_us", BY_LOAD[-1], light),
+               at_least=5, note="RT mean, highest load over 40 % load"),
+        Target("LL-WFQ's RT latency stays low in overload",
+               across("ll-wfq", "rt_mean_us", BY_LOAD[-1], light), at_most=1.5,
+               note="RT mean, highest load over 40 % load"),
+        Target("LL-WFQ gives RT a lower latency than RR in overload",
+               over("ll-wfq", "rr", "rt_mean_us", OVERLOADED), at_most=0.95,
+               note="mean, over RR's"),
+    ]

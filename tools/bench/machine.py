@@ -1,0 +1,51 @@
+"""The two cores that a measurement uses, and what runs on them."""
+
+import os
+import platform
+import re
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+GENERATOR_CPU = 0  # amplified frames leave on queue "CPU modulo queues", and BE needs queue 0
+
+
+@cache
+def router_cpu() -> int:
+    """The first CPU of another core than the generator's, or else its sibling."""
+    def core(cpu: int) -> str:
+        return Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list").read_text()
+
+    allowed = os.sched_getaffinity(0)
+    if GENERATOR_CPU not in allowed or len(allowed) < 2:
+        raise RuntimeError(f"measuring takes CPU {GENERATOR_CPU} and one more; "
+                           f"this process may use only {sorted(allowed)}")
+    return min(allowed - {GENERATOR_CPU}, key=lambda cpu: (core(cpu) == core(GENERATOR_CPU), cpu))
+
+
+def process_seconds(pid: int) -> float:
+    """CPU time of all of a process's threads: clock_getcpuclockid(3), which Python lacks."""
+    return time.clock_gettime((~pid << 3) | 2)
+
+
+def napi_threads(interface: str) -> set[int]:
+    """The NAPI threads of every interface of that name, in any namespace."""
+    found = set()
+    for path in Path("/proc").glob("[0-9]*/comm"):
+        with suppress(OSError):
+            if path.read_bytes().startswith(f"napi/{interface}-".encode()):
+                found.add(int(path.parent.name))
+    return found
+
+
+def describe() -> str:
+    cpuinfo = Path("/proc/cpuinfo").read_text()
+    facts = dict(re.findall(r"^(.+?)\s*: (.*)$", cpuinfo, re.MULTILINE))
+    processor = facts.get("model name", platform.machine())
+    if "cpu family" in facts and "cpu MHz" in facts:
+        processor += (f" (family {facts['cpu family']}, model {facts['model']}, "
+                      f"{float(facts['cpu MHz']) / 1000:.1f} GHz)")
+    kind = "virtual machine" if "hypervisor" in facts.get("flags", "") else "machine"
+    kernel = platform.release().split("-")[0]
+    return f"a {kind} with {os.cpu_count()} CPUs, {processor}, Linux {kernel}"

@@ -1,0 +1,112 @@
+"""One contender, in one layout, in a lab of its own."""
+
+import os
+import signal
+import time
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Iterator, Optional
+
+from lab import Lab
+from traffic import Load, Result, Traffic
+
+from . import machine
+from .contenders import RT_QUEUE, Contender
+from .sample import Sample, Status, figures_of
+
+SPLIT, ONE_CORE = "split", "one-core"
+LAYOUTS = (SPLIT, ONE_CORE)
+DRAIN_SECONDS = 0.02  # several times what the deepest ring, testpmd's, takes to empty
+STRAY_SHARE = 0.001  # of a run's packets that may take another path than the contender's
+
+
+class Station:
+    """Its process is stopped between runs, so that many stations can take turns on one core."""
+
+    def __init__(self, contender: Contender, layout: str, binary: Path, cleanup: ExitStack) -> None:
+        self.contender = contender
+        self.layout = layout
+        self.name = f"{contender.name}/{layout}"
+        self.lab = cleanup.enter_context(Lab(queues=2 if contender.has_rt_queue else 1))
+        self.lab.pin_neighbours()
+        self.traffic = cleanup.enter_context(Traffic(
+            self.lab, machine.GENERATOR_CPU, contender.needs_xdp_sink, DRAIN_SECONDS))
+        self.started = contender.start(self.lab, cleanup, binary)
+        self._pids = [self.started.process.pid] if self.started.process else []
+        if layout == ONE_CORE:
+            self._pids += self._move_napi()
+        self._signal(signal.SIGSTOP)
+
+    @contextmanager
+    def awake(self) -> Iterator[None]:
+        self._signal(signal.SIGCONT)
+        try:
+            yield
+        finally:
+            self._signal(signal.SIGSTOP)
+
+    def measure(self, load: Load) -> Sample:
+        if self.contender.has_rt_queue:
+            load = replace(load, rt_queue=RT_QUEUE, amplify_rt=False)
+        with self.awake():
+            before, by_kernel = self._status(), self.lab.router.forwarded()
+            cpu_seconds = self._cpu_seconds()
+            result = self.traffic.run(load)
+            cpu_seconds = self._cpu_seconds() - cpu_seconds
+            after, by_kernel = self._status(), self.lab.router.forwarded() - by_kernel
+        if fault := self._path_fault(result, by_kernel, before, after):
+            return Sample(self.name, load, {}, fault)
+        return Sample(self.name, load, figures_of(result, cpu_seconds, before, after))
+
+    def idle_percent(self, seconds: float) -> float:
+        """CPU time of its processes and NAPI threads, without traffic."""
+        with self.awake():
+            time.sleep(DRAIN_SECONDS)
+            start, used = time.monotonic(), self._cpu_seconds()
+            time.sleep(seconds)
+            return min(100, 100 * (self._cpu_seconds() - used) / (time.monotonic() - start))
+
+    def _path_fault(self, result: Result, by_kernel: int, before: Optional[Status],
+                    after: Optional[Status]) -> str:
+        """Linux would forward these packets too, so check who did."""
+        own = by_kernel if self.contender.is_kernel else result.received - by_kernel
+        if before and after:
+            own = min(own, _forwarded(after) - _forwarded(before))
+        if not result.received:
+            return "nothing arrived"
+        if own < (1 - STRAY_SHARE) * result.received:
+            return (f"it carried {own} of the {result.received} packets that arrived; "
+                    f"the kernel forwarded {by_kernel}")
+        return ""
+
+    def _status(self) -> Optional[Status]:
+        return self.started.router.status() if self.started.router else None
+
+    def _cpu_seconds(self) -> float:
+        return sum(map(machine.process_seconds, self._pids))
+
+    def _signal(self, number: int) -> None:
+        if self.started.process:
+            self.started.process.send_signal(number)
+
+    def _move_napi(self) -> list[int]:
+        """Give the ingress a NAPI thread per queue, on the router's core."""
+        others = machine.napi_threads("eth0")
+        self.lab.router.run("tee", "/sys/class/net/eth0/threaded", input="1")
+        threads = sorted(machine.napi_threads("eth0") - others)
+        if len(threads) != self.lab.queues:
+            raise RuntimeError(f"expected {self.lab.queues} new NAPI threads and saw "
+                               f"{len(threads)}; the one-core layout cannot run in a container")
+        for thread in threads:
+            os.sched_setaffinity(thread, {machine.router_cpu()})
+        if self.contender.has_rt_queue:
+            # Nothing tells which thread serves which queue, so see which one RT keeps busy.
+            self.traffic.run(Load(count=5000, rate=1e5, rt_share=1, rt_queue=RT_QUEUE))
+            os.sched_setscheduler(max(threads, key=machine.process_seconds), os.SCHED_FIFO,
+                                  os.sched_param(1))
+        return threads
+
+
+def _forwarded(status: Status) -> int:
+    return sum(int(each["forwarded"]) for each in status["classes"])
