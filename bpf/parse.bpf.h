@@ -11,30 +11,19 @@
 #define LLR_ETHERTYPE_8021AD 0x88a8
 
 #define PARSE_MAX_TAGS 2
-/* RFC 8200, 4.1: a packet needs at most five of the headers below. One is to spare. */
+/* RFC 8200, 4.1: a packet needs at most five of those that we step over. One is to spare. */
 #define PARSE_MAX_EXTENSIONS 6
 #define PARSE_IPV4_FRAGMENT 0x3fff /* "more fragments" and the offset */
 #define PARSE_IPV6_FRAGMENT 0xfff9 /* the same */
-
-/* AH and ESP are not stepped over: they are protocols to a rule, as they are in IPv4. */
-enum ipv6_extension {
-    EXTENSION_HOP_BY_HOP = 0,
-    EXTENSION_ROUTING = 43,
-    EXTENSION_FRAGMENT = 44,
-    EXTENSION_DESTINATION = 60,
-};
 
 /* TCP, UDP and SCTP all begin with the two ports. */
 static __always_inline void parse_transport(void *header, void *data_end, __u32 offset,
                                             struct llr_packet *packet)
 {
     const __be16 *ports = header;
-    __u8 protocol = packet->protocol;
 
     packet->l4_offset = offset;
-    if (protocol != IPPROTO_UDP && protocol != IPPROTO_TCP && protocol != IPPROTO_SCTP)
-        return;
-    if ((void *)(ports + 2) > data_end)
+    if (!llr_has_ports(packet->protocol) || (void *)(ports + 2) > data_end)
         return;
     packet->has_ports = true;
     packet->sport = bpf_ntohs(ports[0]);
@@ -62,18 +51,12 @@ static __always_inline bool parse_ipv4(void *header, void *data_end, __u32 offse
     return true;
 }
 
-static __always_inline bool parse_is_extension(__u8 protocol)
-{
-    return protocol == EXTENSION_HOP_BY_HOP || protocol == EXTENSION_ROUTING ||
-           protocol == EXTENSION_FRAGMENT || protocol == EXTENSION_DESTINATION;
-}
-
 /* Stops at the fragment header even in a first fragment, so that all fragments look alike. */
 static __always_inline void parse_extensions(void *header, void *data_end, __u32 offset,
                                              struct llr_packet *packet)
 {
 #pragma unroll
-    for (int i = 0; i < PARSE_MAX_EXTENSIONS && parse_is_extension(packet->protocol); i++) {
+    for (int i = 0; i < PARSE_MAX_EXTENSIONS && llr_is_extension(packet->protocol); i++) {
         const struct frag_hdr *fragment = header; /* as long as the shortest of any kind */
         const struct ipv6_opt_hdr *extension = header;
         __u32 length = sizeof(*fragment);
@@ -82,14 +65,14 @@ static __always_inline void parse_extensions(void *header, void *data_end, __u32
         if ((void *)(fragment + 1) > data_end)
             return;
         packet->protocol = extension->nexthdr;
-        if (kind != EXTENSION_FRAGMENT)
+        if (kind != LLR_PROTOCOL_FRAGMENT)
             length += extension->hdrlen * 8;
         else if (fragment->frag_off & bpf_htons(PARSE_IPV6_FRAGMENT))
             return;
         header += length;
         offset += length;
     }
-    if (!parse_is_extension(packet->protocol))
+    if (!llr_is_extension(packet->protocol))
         parse_transport(header, data_end, offset, packet);
 }
 

@@ -29,6 +29,8 @@ static const struct command commands[] = {
      command_route_get, {.operand = "ADDR", .many_operands = true}},
     {"check", "validate a rules file and print it in normal form", command_check,
      {.optional = OPTIONS_RULES | OPTIONS_PRB}},
+    {"classify", "count how a pcap or pcapng file would be classified", command_classify,
+     {.optional = OPTIONS_RULES | OPTIONS_JSON, .operand = "CAPTURE"}},
 };
 /* clang-format on */
 

@@ -16,3 +16,27 @@ struct llr_packet {
     __u16 sport;    /* host byte order */
     __u16 dport;
 };
+
+/* IANA's numbers. The kernel has those of IPv6 only as macros, which vmlinux.h cannot carry. */
+enum llr_protocol {
+    LLR_PROTOCOL_HOP_BY_HOP = 0,
+    LLR_PROTOCOL_TCP = 6,
+    LLR_PROTOCOL_UDP = 17,
+    LLR_PROTOCOL_ROUTING = 43,
+    LLR_PROTOCOL_FRAGMENT = 44,
+    LLR_PROTOCOL_DESTINATION = 60,
+    LLR_PROTOCOL_SCTP = 132,
+};
+
+static inline __attribute__((always_inline)) bool llr_has_ports(__u8 protocol)
+{
+    return protocol == LLR_PROTOCOL_UDP || protocol == LLR_PROTOCOL_TCP ||
+           protocol == LLR_PROTOCOL_SCTP;
+}
+
+/* The IPv6 headers that the parser steps over. AH and ESP are protocols, as they are in IPv4. */
+static inline __attribute__((always_inline)) bool llr_is_extension(__u8 protocol)
+{
+    return protocol == LLR_PROTOCOL_HOP_BY_HOP || protocol == LLR_PROTOCOL_ROUTING ||
+           protocol == LLR_PROTOCOL_FRAGMENT || protocol == LLR_PROTOCOL_DESTINATION;
+}

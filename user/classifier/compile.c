@@ -111,15 +111,6 @@ static struct llr_rule_set rules_without(const struct ruleset *ruleset, enum rul
     return rules;
 }
 
-static size_t field_value_count(const struct ruleset *ruleset, enum rule_field field)
-{
-    size_t count = 0;
-
-    for (unsigned i = 0; i < ruleset->rule_count; i++)
-        count += ruleset->rules[i].fields[field].count;
-    return count;
-}
-
 static void patterns_collect(struct compiler *compiler, const struct key *key)
 {
     const struct ruleset *ruleset = compiler->ruleset;
@@ -156,7 +147,7 @@ static int compile_tries(struct compiler *compiler, struct error *error)
     int status = 0;
 
     for (unsigned key = 0; key < ARRAY_SIZE(keys) && !status; key++) {
-        if (field_value_count(compiler->ruleset, keys[key].field))
+        if (ruleset_count_values(compiler->ruleset, keys[key].field))
             tables->keys |= LLR_KEY_BIT(key);
         patterns_collect(compiler, &keys[key]);
         status = compile_trie(compiler, keys[key].field, &tables->roots[key], error);
@@ -199,7 +190,7 @@ int tables_compile(const struct ruleset *ruleset, struct llr_tables **tables, st
     int status;
 
     for (unsigned field = 0; field < FIELD_COUNT; field++)
-        most_values = MAX(most_values, field_value_count(ruleset, field));
+        most_values = MAX(most_values, ruleset_count_values(ruleset, field));
 
     struct compiler *compiler =
         malloc(sizeof(*compiler) + most_values * MAX_PATTERNS_PER_VALUE * sizeof(struct pattern));

@@ -1,6 +1,5 @@
 #include "config/rule_reader.h"
 
-#include <netinet/in.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -103,13 +102,13 @@ static int field_read(struct rule_reader *reader, const yaml_node_t *node, enum 
 
 static bool protocols_allow_ports(const struct value_list *protocols)
 {
-    static const uint16_t with_ports[] = {IPPROTO_TCP, IPPROTO_UDP, IPPROTO_SCTP};
+    for (unsigned i = 0; i < protocols->count; i++) {
+        struct value_range range = protocols->values[i].range;
 
-    for (unsigned i = 0; i < protocols->count; i++)
-        for (unsigned j = 0; j < ARRAY_SIZE(with_ports); j++)
-            if (protocols->values[i].range.first <= with_ports[j] &&
-                with_ports[j] <= protocols->values[i].range.last)
+        for (unsigned protocol = range.first; protocol <= range.last; protocol++)
+            if (llr_has_ports(protocol))
                 return true;
+    }
     return !protocols->count;
 }
 

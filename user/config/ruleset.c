@@ -19,3 +19,12 @@ int ruleset_find_class(const struct ruleset *ruleset, const char *name)
             return i;
     return -ENOENT;
 }
+
+size_t ruleset_count_values(const struct ruleset *ruleset, enum rule_field field)
+{
+    size_t count = 0;
+
+    for (unsigned i = 0; i < ruleset->rule_count; i++)
+        count += ruleset->rules[i].fields[field].count;
+    return count;
+}

@@ -17,8 +17,8 @@ struct rate {
 
 struct traffic_class {
     char name[CLASS_NAME_SIZE]; /* printable UTF-8; unique, whatever the letter case */
-    uint32_t budget;            /* 0 until options_load_ruleset() settles it, if the file has none */
-    struct rate limit;          /* never set on the first class, like the next */
+    uint32_t budget;   /* 0 until options_load_ruleset() settles it, if the file has none */
+    struct rate limit; /* never set on the first class, like the next */
     struct rate source_limit;
     uint64_t max_delay_ns; /* 0: none */
     bool path_xdp;
@@ -96,6 +96,9 @@ void ruleset_free(struct ruleset *ruleset);
 
 /* The index of the class of this name, in any letter case, or -ENOENT. */
 int ruleset_find_class(const struct ruleset *ruleset, const char *name);
+
+/* How many values all rules together have for a field. */
+size_t ruleset_count_values(const struct ruleset *ruleset, enum rule_field field);
 
 /*
  * Writes the rule in normal form, on one line: `{proto: udp, dport: [5060, 16384-32767]}`.

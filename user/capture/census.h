@@ -1,0 +1,25 @@
+/* Counts captured frames by class and by rule. */
+#pragma once
+
+#include "capture/capture.h"
+#include "classifier/probe.h"
+#include "config/ruleset.h"
+
+struct volume {
+    uint64_t packets;
+    uint64_t bytes;
+};
+
+struct capture_census {
+    const struct ruleset *ruleset;
+    uint64_t packets;
+    uint64_t not_ip;    /* in no class */
+    uint64_t uncertain; /* the snap length cut off something that a rule looks at */
+    bool complete;      /* the file was read to a proper end */
+    struct volume classes[LLR_MAX_CLASSES];
+    struct volume rules[LLR_MAX_RULES]; /* a packet counts for its class's first matching rule */
+    uint64_t matches[LLR_MAX_RULES];    /* and here for every rule that matches it */
+};
+
+/* The probe holds census->ruleset. May pad the frame. Returns 0 or -errno. */
+int census_add(struct capture_census *census, struct probe *probe, struct captured_frame *frame);

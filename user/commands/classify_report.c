@@ -1,0 +1,99 @@
+#include "commands/classify_report.h"
+
+#include <inttypes.h>
+#include <json-c/json.h>
+#include <stdio.h>
+
+#define RULE_TEXT_SIZE 1024 /* some 60 prefixes; the line number identifies a longer rule */
+
+/* The figures come first, so that they line up whatever the names and rules are. */
+static void volume_print(const struct capture_census *census, struct volume volume)
+{
+    uint64_t ip_packets = census->packets - census->not_ip;
+
+    printf("%12" PRIu64 " %14" PRIu64 " %6.1f%%  ", volume.packets, volume.bytes,
+           ip_packets ? 100.0 * volume.packets / ip_packets : 0);
+}
+
+static void rule_row_print(const struct capture_census *census, unsigned index)
+{
+    const struct rule *rule = &census->ruleset->rules[index];
+    char text[RULE_TEXT_SIZE];
+
+    volume_print(census, census->rules[index]);
+    printf("  line %u: %s", rule->line, rule_format(text, sizeof(text), rule));
+    if (!census->matches[index])
+        fputs("  (never matched)", stdout);
+    else if (!census->rules[index].packets)
+        printf("  (shadowed: other rules took all %" PRIu64 ")", census->matches[index]);
+    putchar('\n');
+}
+
+void classify_print_table(const struct capture_census *census)
+{
+    const struct ruleset *ruleset = census->ruleset;
+
+    printf("%12s %14s %7s  %s\n", "PACKETS", "BYTES", "SHARE", "CLASS AND RULE");
+    for (unsigned class = 0; class < ruleset->class_count; class ++) {
+        volume_print(census, census->classes[class]);
+        puts(ruleset->classes[class].name);
+        for (unsigned i = 0; i < ruleset->rule_count; i++)
+            if (ruleset->rules[i].class_index == class)
+                rule_row_print(census, i);
+    }
+    printf("\n%" PRIu64 " packet%s, %" PRIu64 " not IP. Shares are of the IP packets.\n",
+           census->packets, census->packets == 1 ? "" : "s", census->not_ip);
+}
+
+static void count_add(struct json_object *object, const char *key, uint64_t count)
+{
+    json_object_object_add(object, key, json_object_new_uint64(count));
+}
+
+static struct json_object *rule_to_json(const struct capture_census *census, unsigned index)
+{
+    const struct rule *rule = &census->ruleset->rules[index];
+    struct json_object *object = json_object_new_object();
+    char text[RULE_TEXT_SIZE];
+
+    count_add(object, "line", rule->line);
+    json_object_object_add(object, "rule",
+                           json_object_new_string(rule_format(text, sizeof(text), rule)));
+    count_add(object, "packets", census->rules[index].packets);
+    count_add(object, "bytes", census->rules[index].bytes);
+    count_add(object, "matches", census->matches[index]);
+    return object;
+}
+
+static struct json_object *class_to_json(const struct capture_census *census, unsigned class)
+{
+    const struct ruleset *ruleset = census->ruleset;
+    struct json_object *object = json_object_new_object();
+    struct json_object *rules = json_object_new_array();
+
+    json_object_object_add(object, "name", json_object_new_string(ruleset->classes[class].name));
+    count_add(object, "packets", census->classes[class].packets);
+    count_add(object, "bytes", census->classes[class].bytes);
+    for (unsigned i = 0; i < ruleset->rule_count; i++)
+        if (ruleset->rules[i].class_index == class)
+            json_object_array_add(rules, rule_to_json(census, i));
+    json_object_object_add(object, "rules", rules);
+    return object;
+}
+
+void classify_print_json(const struct capture_census *census)
+{
+    struct json_object *report = json_object_new_object();
+    struct json_object *classes = json_object_new_array();
+
+    count_add(report, "packets", census->packets);
+    count_add(report, "not_ip", census->not_ip);
+    count_add(report, "uncertain", census->uncertain);
+    json_object_object_add(report, "complete", json_object_new_boolean(census->complete));
+    for (unsigned class = 0; class < census->ruleset->class_count; class ++)
+        json_object_array_add(classes, class_to_json(census, class));
+    json_object_object_add(report, "classes", classes);
+    puts(json_object_to_json_string_ext(report, JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED |
+                                                    JSON_C_TO_STRING_NOSLASHESCAPE));
+    json_object_put(report);
+}
