@@ -26,10 +26,10 @@ class Suite:
 
 
 SUITES = {
-    "demo": Suite("sq beside ll-wfq in a flood", [demo.run], 0.5, 5),
-    "compare": Suite("only the ratios between contenders", [peers.compare], 0.3, 5, [SPLIT]),
-    "bench": Suite("all peers, layouts and micro-benchmarks", [peers.run, micro.run], 0.25, 9),
-    "micro": Suite("only the micro-benchmarks", [micro.run], 0.25, 9),
+    "demo": Suite("sq beside ll-wfq in a flood", [demo.run], 0.25, 11),
+    "compare": Suite("only the ratios between contenders", [peers.compare], 0.15, 9, [SPLIT]),
+    "bench": Suite("all peers, layouts and micro-benchmarks", [peers.run, micro.run], 0.15, 15),
+    "micro": Suite("only the micro-benchmarks", [micro.run], 0.15, 15),
     "paper": Suite("the paper's figures and findings", [paper.run, waiting.run], 0.15, 5),
     "waiting": Suite("only RT's wait against the BE budget", [waiting.run], 0.15, 5),
 }

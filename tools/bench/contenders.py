@@ -85,8 +85,11 @@ class Bounce(Contender):
         return _peer_start(lab, "peer-bounce")
 
 
+@dataclass(frozen=True)
 class Testpmd(Contender):
     """It rewrites MAC addresses and looks up no route. Busy polling does nothing on veth."""
+
+    ring_size: int = 2048  # its default, at which it forwards most
 
     def is_installed(self) -> bool:
         return shutil.which("dpdk-testpmd") is not None
@@ -97,8 +100,8 @@ class Testpmd(Contender):
             "stdbuf", "-oL", "dpdk-testpmd", "-l", f"{GENERATOR_CPU},{router_cpu()}",
             "--no-pci", "--no-huge", "-m", 1024, "--no-shconf", "--no-telemetry",
             *(f"--vdev=net_af_xdp{port},iface=eth{port},busy_budget=0" for port in (0, 1)),
-            "--", "--total-num-mbufs=16384", "--no-mlockall", "--burst=64", "--rxd=512",
-            "--forward-mode=mac", f"--eth-peer=1,{lab.sink_port.mac}",
+            "--", "--total-num-mbufs=16384", "--no-mlockall", "--burst=64",
+            f"--rxd={self.ring_size}", "--forward-mode=mac", f"--eth-peer=1,{lab.sink_port.mac}",
             env={"RUNTIME_DIRECTORY": directory, "LIBXDP_SKIP_DISPATCHER": "1"})
         cleanup.callback(process.close)
         process.wait_for_output("Press enter to exit", timeout=30)
@@ -119,6 +122,8 @@ CONTENDERS = {contender.name: contender for contender in (
     router_with("sq", "--policy", "sq"),
     Bounce("bounce", "a bare AF_XDP loop that looks at nothing: the limit"),
     Testpmd("testpmd", "DPDK testpmd on af_xdp, rewriting MAC addresses only"),
+    Testpmd("testpmd-512", "the same, with a ring as short as the router's, for its best latency",
+            ring_size=512),
     Linux("linux", "Linux forwarding"),
     Linux("linux-rt-queue", "Linux with RT on its own queue, whose NAPI thread has real-time "
           "priority", has_rt_queue=True),

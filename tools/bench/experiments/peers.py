@@ -16,7 +16,7 @@ Runs = dict[str, list[Sample]]
 
 # Neighbours in a round are those that a target compares.
 LINE_UP = {
-    SPLIT: ("testpmd", "bounce", "ll-wfq", "sq", "ll-wfq-busy", "ll-wfq-rt-queue"),
+    SPLIT: ("ll-wfq-busy", "testpmd", "bounce", "ll-wfq", "sq", "testpmd-512", "ll-wfq-rt-queue"),
     ONE_CORE: ("linux", "linux-rt-queue", "xdp", "ll-wfq", "ll-wfq-rt-queue", "sq", "bounce",
                "testpmd"),
 }
@@ -75,7 +75,7 @@ def _measure(session: Session, has_light_load_for_all: bool) -> Measured:
 
 def _few(session: Session) -> int:
     """Rounds for the figures that no target rests on."""
-    return math.ceil(session.settings.repeats / 3)
+    return math.ceil(session.settings.repeats / 5)
 
 
 def _targets(measured: Measured) -> list[Target]:
@@ -86,6 +86,8 @@ def _targets(measured: Measured) -> list[Target]:
                rt_loss("RT loss in overload, 30 % RT, in %", heavy, 0.001)]
     for peer, percentile, factor in (("sq/split", "p50", 25), ("sq/split", "p99", 10),
                                      ("testpmd/split", "p50", 25), ("testpmd/split", "p99", 10),
+                                     ("testpmd-512/split", "p50", 25),
+                                     ("testpmd-512/split", "p99", 10),
                                      ("linux/one-core", "p50", 15)):
         if peer in flood:
             targets.append(ratio(f"RT {percentile} in overload, {peer} over {OURS}",
@@ -141,9 +143,9 @@ def _light_blocks(measured: Measured) -> list[str]:
                                          "router core %": "router_cpu_percent"})]
 
 
-def _steady(session: Session, station: Station, mpps: float, seconds: float) -> Sample:
+def _steady(session: Session, station: Station, mpps: float) -> Sample:
     load = session.load(mpps, 0.05, STEADY_COPIES, amplify_rt=True)
-    return session.measure(station, replace(load, constant=True, seconds=seconds))
+    return session.measure(station, replace(load, constant=True))
 
 
 def _lossless_mpps(session: Session, station: Station, most: float) -> float:
@@ -151,9 +153,9 @@ def _lossless_mpps(session: Session, station: Station, most: float) -> float:
     least, best = 0.0, 0.0
     for _ in range(SEARCH_STEPS):
         middle = (least + most) / 2
-        sample = _steady(session, station, middle, session.settings.seconds / 2)
+        sample = _steady(session, station, middle)
         if LOSSLESS_PERCENT <= sample["loss_percent"] < STALL_PERCENT:
-            sample = _steady(session, station, middle, session.settings.seconds / 2)
+            sample = _steady(session, station, middle)
         if sample["loss_percent"] < LOSSLESS_PERCENT:
             least, best = middle, max(best, sample["offered_mpps"])
         else:
@@ -170,7 +172,7 @@ def _limits(session: Session, measured: Measured) -> dict[str, dict[str, Spread]
         flood = measured.flood[station.name]
         lossless = _lossless_mpps(session, station, spread(flood, "offered_mpps").most)
         top = max(lossless, median(flood, "forwarded_mpps"))
-        busy = _steady(session, station, 0.8 * top, session.settings.seconds)
+        busy = _steady(session, station, 0.8 * top)
         rows.setdefault(station.name, []).append({
             f"Mpps under {LOSSLESS_PERCENT} % loss": lossless,
             "ns per packet, both cores": busy["both_ns_per_packet"],
