@@ -1,0 +1,67 @@
+/* Undoes the NIC settings that a killed daemon left in this network namespace. */
+#include <errno.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "commands/commands.h"
+#include "nic/journal.h"
+
+#define DAEMON_SOCKET "\0xdp-llrouter"
+
+/* Holding the daemon's address shows that none runs, and keeps one from starting meanwhile. */
+static int daemon_exclude(void)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX, .sun_path = DAEMON_SOCKET};
+    socklen_t size = offsetof(struct sockaddr_un, sun_path) + sizeof(DAEMON_SOCKET) - 1;
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return -errno;
+    if (bind(fd, (struct sockaddr *)&address, size) == 0)
+        return fd;
+    int result = -errno;
+    close(fd);
+    return result;
+}
+
+static int leftovers_undo(void)
+{
+    struct journal *journal;
+    struct error error;
+
+    if (journal_open(&journal, &error) < 0) {
+        log_error("%s", error.text);
+        return EXIT_FAILURE;
+    }
+    unsigned stuck = journal_count(journal);
+    if (stuck)
+        log_error("some settings are still changed; undoing them takes root");
+    else if (journal_recovered(journal) == 0)
+        puts("nothing to undo");
+    journal_close(journal);
+    return stuck ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int command_cleanup(const struct options *options)
+{
+    int lock = daemon_exclude();
+
+    (void)options;
+    if (lock < 0) {
+        log_error(
+            "cannot clean up: %s",
+            lock == -EADDRINUSE
+                ? "the router runs in this network namespace; stop it, and it undoes its changes"
+                : strerror(-lock));
+        return EXIT_FAILURE;
+    }
+    int status = leftovers_undo();
+    close(lock);
+    return status;
+}

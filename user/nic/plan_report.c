@@ -1,0 +1,110 @@
+#include "nic/plan_report.h"
+
+#include <json-c/json.h>
+#include <string.h>
+
+#include "base/macros.h"
+#include "base/text.h"
+#include "config/rule_fields.h"
+#include "nic/note.h"
+
+static const struct {
+    enum note note;
+    const char *text;
+} phrases[] = {
+    {GAP_FIELD, "the NIC cannot match"},
+    {GAP_COMBINATION, "the NIC cannot match these fields together"},
+    {GAP_NO_QUEUE, "no RX queue is left for the class"},
+    {GAP_WILDCARD, "the NIC needs an address or a port in each filter"},
+    {GAP_ROOM, "its values need more filters than there is room for"},
+    {GAP_MASK, "the NIC's filters share one mask, and other filters need another"},
+    {GAP_HIGHER_CLASS, "it overlaps a filter of a higher class"},
+    {GAP_OPERATOR, "it overlaps a filter of the operator's"},
+    {GAP_REFUSED, "the driver refused a filter:"},
+    {GAP_ALTERED, "the driver did not keep a filter as given, so it was removed"},
+    {GAP_IPV6, "IPv6 is not steered"},
+    {GAP_PROTOCOL, "the NIC has no filter for some of its protocols"},
+    {GAP_ZERO_TAG, "the NIC cannot tell VLAN 0 or priority 0 from no tag"},
+    {GAP_TAGGED, "VLAN-tagged frames are not steered"},
+    {GAP_FRAGMENTS, "its fragments may miss the queue"},
+    {STRAY_FRAGMENTS, "fragments, which match no port rule, may reach the queue too"},
+    {STRAY_TUNNELS, "tunnelled packets whose inner headers match may reach the queue too"},
+    {STRAY_ATR, "the private flag flow-director-atr may send TCP flows to the queue too"},
+    {STRAY_NOT_IP, "frames that are not IP reach the queue too"},
+    {STRAY_OPERATOR, "a filter of the operator's sends other packets to the queue too"},
+};
+
+static void reason_add(char *reason, const char *separator, const char *text)
+{
+    size_t length = strlen(reason);
+
+    snprintf(reason + length, REASON_SIZE - length, "%s%s", length ? separator : "", text);
+}
+
+static void fields_add(char *reason, unsigned fields)
+{
+    const char *separator = " ";
+
+    for (unsigned field = 0; field < FIELD_COUNT; field++) {
+        if (fields & FIELD_BIT(field)) {
+            reason_add(reason, separator, rule_fields[field].name);
+            separator = ", ";
+        }
+    }
+}
+
+static unsigned notes_of(const struct rule_outcome *outcome)
+{
+    unsigned notes = outcome->notes | outcome->install_notes;
+
+    return outcome->installed ? notes : notes & GAPS & ~(GAP_TAGGED | GAP_FRAGMENTS);
+}
+
+const char *plan_reason(const struct filter_plan *plan, unsigned rule, char reason[REASON_SIZE])
+{
+    const struct rule_outcome *outcome = &plan->rules[rule];
+
+    snprintf(reason, REASON_SIZE, "%s", plan->excuse.text);
+    for (unsigned i = 0; i < ARRAY_SIZE(phrases) && !plan->excuse.text[0]; i++) {
+        if (!(notes_of(outcome) & phrases[i].note))
+            continue;
+        reason_add(reason, "; ", phrases[i].text);
+        if (phrases[i].note == GAP_FIELD)
+            fields_add(reason, outcome->unmatched_fields);
+        if (phrases[i].note == GAP_REFUSED)
+            reason_add(reason, " ", strerror(outcome->refusal));
+    }
+    if (!reason[0] && !outcome->installed)
+        reason_add(reason, "", "no packet can match it");
+    return reason;
+}
+
+static struct json_object *rule_report(const struct filter_plan *plan, unsigned rule)
+{
+    const struct rule_outcome *outcome = &plan->rules[rule];
+    struct json_object *report = json_object_new_object();
+    char reason[REASON_SIZE], escaped[REASON_SIZE];
+
+    if (!report)
+        return NULL;
+    text_escape(escaped, sizeof(escaped), plan_reason(plan, rule, reason));
+    json_object_object_add(report, "class",
+                           json_object_new_string(plan->class_names[outcome->class_index]));
+    json_object_object_add(report, "rule", json_object_new_string(outcome->text));
+    json_object_object_add(report, "in_hardware", json_object_new_boolean(outcome->installed > 0));
+    json_object_object_add(
+        report, "complete",
+        json_object_new_boolean(outcome->installed && !(notes_of(outcome) & GAPS)));
+    json_object_object_add(report, "filters", json_object_new_int64(outcome->installed));
+    json_object_object_add(report, "reason", escaped[0] ? json_object_new_string(escaped) : NULL);
+    return report;
+}
+
+struct json_object *plan_report(const struct filter_plan *plan)
+{
+    struct json_object *report = json_object_new_array();
+
+    for (unsigned rule = 0; report && rule < plan->rule_count; rule++)
+        json_object_array_add(report, rule_report(plan, rule));
+    return report;
+}

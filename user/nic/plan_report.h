@@ -1,0 +1,14 @@
+/* Tells the operator what became of each rule. */
+#pragma once
+
+#include "nic/filter_plan.h"
+
+#define REASON_SIZE 1024
+
+struct json_object;
+
+/* What the NIC leaves out of this rule or adds to it; empty if nothing. Returns `reason`. */
+const char *plan_reason(const struct filter_plan *plan, unsigned rule, char reason[REASON_SIZE]);
+
+/* As steering_report(). */
+struct json_object *plan_report(const struct filter_plan *plan);
