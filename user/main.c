@@ -31,6 +31,7 @@ static const struct command commands[] = {
      {.optional = OPTIONS_RULES | OPTIONS_PRB}},
     {"classify", "count how a pcap or pcapng file would be classified", command_classify,
      {.optional = OPTIONS_RULES | OPTIONS_JSON, .operand = "CAPTURE"}},
+    {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}},
 };
 /* clang-format on */
 
