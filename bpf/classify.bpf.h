@@ -18,6 +18,7 @@ struct {
     __array(
         values, struct {
             __uint(type, BPF_MAP_TYPE_ARRAY);
+            __uint(map_flags, BPF_F_MMAPABLE); /* puts the value at the start of a page */
             __uint(max_entries, 1);
             __uint(key_size, sizeof(__u32));
             __uint(value_size, sizeof(struct llr_tables));
@@ -47,51 +48,20 @@ static __always_inline const struct llr_tables *tables_in_force(void)
     return generation ? bpf_map_lookup_elem(generation, &zero) : NULL;
 }
 
-static __always_inline __u64 trie_child(const struct llr_tables *tables, __u64 cell, __u8 byte)
+static __always_inline __u64 trie_step(const struct llr_tables *tables, __u64 cell, __u8 byte)
 {
     return tables->nodes[cell & (LLR_TRIE_NODES - 1)][byte];
 }
 
-/* A leaf stays what it is. There is no branch, because traffic would make it unpredictable. */
-static __always_inline __u64 trie_step(const struct llr_tables *tables, __u64 cell, __u8 byte)
+static __always_inline __u64 trie_walk_word(const struct llr_tables *tables, __u64 root, __u16 word)
 {
-    __u64 if_node = cell / LLR_TRIE_LEAF - 1; /* all ones, or none */
-
-    opaque(if_node);
-    return cell ^ ((cell ^ trie_child(tables, cell & if_node, byte)) & if_node & 0xffff);
+    return trie_step(tables, trie_step(tables, root, word >> 8), word);
 }
 
 static __always_inline const struct llr_rule_set *trie_leaf(const struct llr_tables *tables,
                                                             __u64 cell)
 {
-    return &tables->sets[cell & (LLR_RULE_SETS - 1)];
-}
-
-static __always_inline const struct llr_rule_set *lookup_byte(const struct llr_tables *tables,
-                                                              __u64 root, __u8 byte)
-{
-    return trie_leaf(tables, trie_child(tables, root, byte));
-}
-
-static __always_inline const struct llr_rule_set *lookup_word(const struct llr_tables *tables,
-                                                              __u64 root, __u16 word)
-{
-    return trie_leaf(tables, trie_step(tables, trie_child(tables, root, word >> 8), word));
-}
-
-static __always_inline const struct llr_rule_set *
-lookup_address(const struct llr_tables *tables, __u64 root, const void *address, const int size)
-{
-    const __u8 *bytes = address;
-    __u64 cell = trie_child(tables, root, bytes[0]);
-
-#pragma unroll
-    for (int i = 1; i < size; i++) {
-        if (i % 4 == 0 && cell & LLR_TRIE_LEAF)
-            break;
-        cell = trie_step(tables, cell, bytes[i]);
-    }
-    return trie_leaf(tables, cell);
+    return &tables->sets[cell & (LLR_TRIE_NODES - 1)];
 }
 
 static __always_inline void rules_intersect(struct llr_rule_set *rules,
@@ -110,47 +80,50 @@ static __always_inline void rules_unite(struct llr_rule_set *rules,
         rules->words[i] |= other->words[i];
 }
 
-static __always_inline bool key_in_use(const struct llr_tables *tables, enum llr_key key)
+/* Two leaves, for the source and the destination. Cell 0 has no rules. */
+struct leaves {
+    __u64 source;
+    __u64 destination;
+};
+
+static __always_inline void rules_narrow(const struct llr_tables *tables, struct leaves leaves,
+                                         struct llr_rule_set *rules)
 {
-    return tables->keys & LLR_KEY_BIT(key);
+    rules_intersect(rules, trie_leaf(tables, leaves.source));
+    rules_intersect(rules, trie_leaf(tables, leaves.destination));
 }
 
-static __always_inline void match_word(const struct llr_tables *tables, enum llr_key key,
-                                       __u16 word, struct llr_rule_set *rules)
+/*
+ * Walks the tries of `key` and the key after it in step, so that their cache misses overlap.
+ * It looks for leaves only every four bytes, because traffic makes that branch unpredictable.
+ */
+static __always_inline struct leaves walk_addresses(const struct llr_tables *tables,
+                                                    enum llr_key key, const __u8 *source,
+                                                    const __u8 *destination, const int size)
 {
-    if (key_in_use(tables, key))
-        rules_intersect(rules, lookup_word(tables, tables->roots[key], word));
-}
+    struct leaves cells = {tables->roots[key], tables->roots[key + 1]};
+    __u64 bytes_used = tables->bytes_used[key] | tables->bytes_used[key + 1];
 
-static __always_inline void match_address(const struct llr_tables *tables, enum llr_key key,
-                                          const void *address, const int size,
-                                          struct llr_rule_set *rules)
-{
-    if (key_in_use(tables, key))
-        rules_intersect(rules, lookup_address(tables, tables->roots[key], address, size));
-}
-
-static __always_inline void match_ports(const struct llr_tables *tables,
-                                        const struct llr_packet *packet, struct llr_rule_set *rules)
-{
-    if (!packet->has_ports) {
-        rules_intersect(rules, &tables->without_ports);
-        return;
+#pragma unroll
+    for (int i = 0; i < size; i++) {
+        if (i && !(bytes_used & 1 << i))
+            break;
+        if (i && i % 4 == 0 && cells.source & cells.destination & LLR_TRIE_LEAF)
+            break;
+        cells.source = trie_step(tables, cells.source, source[i]);
+        cells.destination = trie_step(tables, cells.destination, destination[i]);
     }
-    match_word(tables, LLR_KEY_SPORT, packet->sport, rules);
-    match_word(tables, LLR_KEY_DPORT, packet->dport, rules);
-    if (key_in_use(tables, LLR_KEY_PORT)) {
-        struct llr_rule_set either = {};
-
-        rules_unite(&either, lookup_word(tables, tables->roots[LLR_KEY_PORT], packet->sport));
-        rules_unite(&either, lookup_word(tables, tables->roots[LLR_KEY_PORT], packet->dport));
-        rules_intersect(rules, &either);
-    }
+    return cells;
 }
 
-static __always_inline void match_network(const struct llr_tables *tables, void *data,
-                                          void *data_end, const struct llr_packet *packet,
-                                          struct llr_rule_set *rules)
+static __always_inline bool keys_in_use(const struct llr_tables *tables, enum llr_key first,
+                                        enum llr_key last)
+{
+    return tables->keys & (2 * LLR_KEY_BIT(last) - LLR_KEY_BIT(first));
+}
+
+static __always_inline struct leaves walk_network(const struct llr_tables *tables, void *data,
+                                                  void *data_end, const struct llr_packet *packet)
 {
     __u64 offset = packet->l3_offset;
 
@@ -160,31 +133,54 @@ static __always_inline void match_network(const struct llr_tables *tables, void 
     const struct iphdr *ipv4 = data;
     const struct ipv6hdr *ipv6 = data;
 
-    if (packet->version == 4 && (void *)(ipv4 + 1) <= data_end) {
-        match_address(tables, LLR_KEY_SRC4, &ipv4->saddr, sizeof(ipv4->saddr), rules);
-        match_address(tables, LLR_KEY_DST4, &ipv4->daddr, sizeof(ipv4->daddr), rules);
-    } else if ((void *)(ipv6 + 1) <= data_end) {
-        match_address(tables, LLR_KEY_SRC6, &ipv6->saddr, sizeof(ipv6->saddr), rules);
-        match_address(tables, LLR_KEY_DST6, &ipv6->daddr, sizeof(ipv6->daddr), rules);
+    if (packet->version == 4 && (void *)(ipv4 + 1) <= data_end)
+        return walk_addresses(tables, LLR_KEY_SRC4, (const __u8 *)&ipv4->saddr,
+                              (const __u8 *)&ipv4->daddr, sizeof(ipv4->saddr));
+    if ((void *)(ipv6 + 1) <= data_end)
+        return walk_addresses(tables, LLR_KEY_SRC6, (const __u8 *)&ipv6->saddr,
+                              (const __u8 *)&ipv6->daddr, sizeof(ipv6->saddr));
+    return (struct leaves){};
+}
+
+static __always_inline struct leaves walk_ports(const struct llr_tables *tables,
+                                                enum llr_key source, enum llr_key destination,
+                                                const struct llr_packet *packet)
+{
+    return (struct leaves){trie_walk_word(tables, tables->roots[source], packet->sport),
+                           trie_walk_word(tables, tables->roots[destination], packet->dport)};
+}
+
+static __always_inline void match_ports(const struct llr_tables *tables,
+                                        const struct llr_packet *packet, struct llr_rule_set *rules)
+{
+    if (!packet->has_ports) {
+        rules_intersect(rules, &tables->without_ports);
+        return;
+    }
+    if (keys_in_use(tables, LLR_KEY_SPORT, LLR_KEY_DPORT))
+        rules_narrow(tables, walk_ports(tables, LLR_KEY_SPORT, LLR_KEY_DPORT, packet), rules);
+    if (keys_in_use(tables, LLR_KEY_PORT, LLR_KEY_PORT)) {
+        struct leaves leaves = walk_ports(tables, LLR_KEY_PORT, LLR_KEY_PORT, packet);
+        struct llr_rule_set either = {};
+
+        rules_unite(&either, trie_leaf(tables, leaves.source));
+        rules_unite(&either, trie_leaf(tables, leaves.destination));
+        rules_intersect(rules, &either);
     }
 }
 
-static __always_inline void match_link(const struct llr_tables *tables, void *data, void *data_end,
-                                       const struct llr_packet *packet, struct llr_rule_set *rules)
+static __always_inline void match_tag(const struct llr_tables *tables,
+                                      const struct llr_packet *packet, struct llr_rule_set *rules)
 {
-    const struct ethhdr *ethernet = data;
+    const __u16 *roots = tables->roots;
 
-    if (packet->tags) {
-        match_word(tables, LLR_KEY_VLAN, packet->vlan, rules);
-        if (key_in_use(tables, LLR_KEY_PCP))
-            rules_intersect(rules, lookup_byte(tables, tables->roots[LLR_KEY_PCP], packet->pcp));
-    } else {
+    if (!packet->tags) {
         rules_intersect(rules, &tables->without_tag);
-    }
-    if ((void *)(ethernet + 1) > data_end)
         return;
-    match_address(tables, LLR_KEY_SMAC, ethernet->h_source, sizeof(ethernet->h_source), rules);
-    match_address(tables, LLR_KEY_DMAC, ethernet->h_dest, sizeof(ethernet->h_dest), rules);
+    }
+    rules_intersect(rules,
+                    trie_leaf(tables, trie_walk_word(tables, roots[LLR_KEY_VLAN], packet->vlan)));
+    rules_intersect(rules, trie_leaf(tables, trie_step(tables, roots[LLR_KEY_PCP], packet->pcp)));
 }
 
 /* Each offset in use has a trie, lowest first. A rule needs a match at any one of them. */
@@ -200,36 +196,54 @@ static __always_inline void match_flex(const struct llr_tables *tables, void *da
 
         if ((void *)(word + 2) > data_end)
             break;
-        rules_unite(&any, lookup_word(tables, tables->flex[i].root, word[0] << 8 | word[1]));
+
+        __u64 cell = trie_step(tables, trie_step(tables, tables->flex[i].root, word[0]), word[1]);
+
+        rules_unite(&any, trie_leaf(tables, cell));
     }
     rules_intersect(rules, &any);
 }
 
-/* Sets *rules to all those that match. */
+/* Sets *rules to all those that match. The longest walks start first, and are needed last. */
 static __always_inline void rules_match(const struct llr_tables *tables, void *data, void *data_end,
                                         const struct llr_packet *packet, struct llr_rule_set *rules)
 {
-    *rules = *lookup_byte(tables, tables->roots[LLR_KEY_DSCP], packet->dscp);
-    if (key_in_use(tables, LLR_KEY_PROTO))
-        rules_intersect(rules, lookup_byte(tables, tables->roots[LLR_KEY_PROTO], packet->protocol));
-    if (tables->keys & LLR_PORT_KEYS)
+    const struct ethhdr *ethernet = data;
+    struct leaves macs = {};
+    struct leaves addresses = {};
+
+    if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC) && (void *)(ethernet + 1) <= data_end)
+        macs = walk_addresses(tables, LLR_KEY_SMAC, ethernet->h_source, ethernet->h_dest,
+                              sizeof(ethernet->h_source));
+    if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
+        addresses = walk_network(tables, data, data_end, packet);
+
+    __u64 dscp = trie_step(tables, tables->roots[LLR_KEY_DSCP], packet->dscp);
+    __u64 protocol = trie_step(tables, tables->roots[LLR_KEY_PROTO], packet->protocol);
+
+    *rules = *trie_leaf(tables, dscp);
+    rules_intersect(rules, trie_leaf(tables, protocol));
+    if (keys_in_use(tables, LLR_KEY_SPORT, LLR_KEY_PORT))
         match_ports(tables, packet, rules);
-    if (tables->keys & LLR_NETWORK_KEYS)
-        match_network(tables, data, data_end, packet, rules);
-    if (tables->keys & LLR_LINK_KEYS)
-        match_link(tables, data, data_end, packet, rules);
-    if (key_in_use(tables, LLR_KEY_FLEX))
+    if (keys_in_use(tables, LLR_KEY_VLAN, LLR_KEY_PCP))
+        match_tag(tables, packet, rules);
+    if (keys_in_use(tables, LLR_KEY_FLEX, LLR_KEY_FLEX))
         match_flex(tables, data, data_end, rules);
+    if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC))
+        rules_narrow(tables, macs, rules);
+    if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
+        rules_narrow(tables, addresses, rules);
 }
 
 static __always_inline __u32 rules_highest_class(const struct llr_tables *tables,
                                                  const struct llr_rule_set *rules)
 {
+    __u8 classes = 0;
+
 #pragma unroll
     for (int i = 0; i < LLR_RULE_SET_WORDS; i++)
-        if (rules->words[i])
-            return tables->class_of_bit[i][llr_bit_slot(rules->words[i])];
-    return 0;
+        classes |= tables->class_bits[i][llr_bit_slot(rules->words[i])];
+    return tables->highest_bit[classes];
 }
 
 /*

@@ -102,6 +102,8 @@ static __always_inline bool packet_parse(void *data, void *data_end, struct llr_
     void *header = data + sizeof(*ethernet);
     __u32 offset = sizeof(*ethernet);
 
+    /* Keeps *packet in memory. In registers, clang spills every member again at every branch. */
+    asm volatile("" : : "r"(packet) : "memory");
     if (header > data_end)
         return false;
 

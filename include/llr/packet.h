@@ -28,10 +28,14 @@ enum llr_protocol {
     LLR_PROTOCOL_SCTP = 132,
 };
 
+/* One test and not three, because a mix of TCP and UDP would make the first unpredictable. */
 static inline __attribute__((always_inline)) bool llr_has_ports(__u8 protocol)
 {
-    return protocol == LLR_PROTOCOL_UDP || protocol == LLR_PROTOCOL_TCP ||
-           protocol == LLR_PROTOCOL_SCTP;
+    int product = (protocol - LLR_PROTOCOL_TCP) * (protocol - LLR_PROTOCOL_UDP) *
+                  (protocol - LLR_PROTOCOL_SCTP);
+
+    asm("" : "+r"(product));
+    return product == 0;
 }
 
 /* The IPv6 headers that the parser steps over. AH and ESP are protocols, as they are in IPv4. */

@@ -11,15 +11,14 @@
 
 /* Enough for 256 rules that each name two unrelated IPv6 hosts, at 15 nodes a host. */
 #define LLR_TRIE_NODES 8192
-#define LLR_RULE_SETS 8192
-#define LLR_TRIE_LEAF 0x8000 /* in a cell: the other bits index `sets`, not `nodes` */
+#define LLR_TRIE_LEAF 0x8000 /* in a cell, beside the index of the next node */
 
 #define LLR_FLEX_WINDOW 64 /* as far as Intel's Flow Director looks */
 #define LLR_FLEX_OFFSETS (LLR_FLEX_WINDOW - 1)
 #define LLR_DSCP_VALUES 64
 #define LLR_RULE_SET_WORDS (LLR_MAX_RULES / 64)
 
-/* What a packet can be looked up by. */
+/* What a packet can be looked up by. The program relies on the order: pairs are neighbours. */
 enum llr_key {
     LLR_KEY_DSCP,
     LLR_KEY_PROTO,
@@ -39,10 +38,6 @@ enum llr_key {
 };
 
 #define LLR_KEY_BIT(key) (1U << (key))
-#define LLR_KEY_BITS(first, last) (2 * LLR_KEY_BIT(last) - LLR_KEY_BIT(first))
-#define LLR_PORT_KEYS LLR_KEY_BITS(LLR_KEY_SPORT, LLR_KEY_PORT)
-#define LLR_NETWORK_KEYS LLR_KEY_BITS(LLR_KEY_SRC4, LLR_KEY_DST6)
-#define LLR_LINK_KEYS LLR_KEY_BITS(LLR_KEY_SMAC, LLR_KEY_PCP)
 
 /* One bit per rule, those of higher classes first: the lowest bit that is set decides. */
 struct llr_rule_set {
@@ -50,12 +45,12 @@ struct llr_rule_set {
 };
 
 /*
- * A number below 64 that tells which bit is the lowest set in `word`. BPF has no instruction for
- * that; in a de Bruijn sequence, every shift leaves a different pattern in the top six bits.
+ * A number below 128 that tells which bit is the lowest set in `word`, and is 0 if none is. BPF has
+ * no instruction for that; every shift of a de Bruijn sequence leaves other bits at the top.
  */
 static inline __attribute__((always_inline)) __u64 llr_bit_slot(__u64 word)
 {
-    return (word & -word) * 0x0218a392cd3d5dbfULL >> 58;
+    return (word & -word) * 0x0218a392cd3d5dbfULL >> 57;
 }
 
 struct llr_flex {
@@ -68,16 +63,22 @@ struct llr_tables {
     __u32 bank; /* where this generation's class settings are: 0 or 1 */
     __u32 keys; /* LLR_KEY_BIT of each key that some rule looks at */
     __u16 roots[LLR_KEY_COUNT];
-    __u8 class_of_dscp[LLR_DSCP_VALUES];       /* the whole answer, if no other key is in use */
-    __u8 class_of_bit[LLR_RULE_SET_WORDS][64]; /* by word, then by llr_bit_slot() */
-    struct llr_flex flex[LLR_FLEX_OFFSETS];    /* up to the first whose root is 0 */
+    __u16 bytes_used[LLR_KEY_COUNT]; /* bit n: a rule looks at byte n of the key, or a later one */
+    __u8 class_of_dscp[LLR_DSCP_VALUES];      /* the whole answer, if no other key is in use */
+    __u8 class_bits[LLR_RULE_SET_WORDS][128]; /* 1 << class, by word and llr_bit_slot() */
+    __u8 highest_bit[256];
+    struct llr_flex flex[LLR_FLEX_OFFSETS]; /* up to the first whose root is 0 */
 
     /* The rules that a packet can still match if it lacks these. */
     struct llr_rule_set without_ports;
     struct llr_rule_set without_tag;
     struct llr_rule_set without_flex;
 
-    struct llr_rule_set sets[LLR_RULE_SETS];
+    /*
+     * Every cell of a leaf leads back to it, so a look-up need not test for one after each byte.
+     * A leaf's rules are at its own index in `sets`.
+     */
+    struct llr_rule_set sets[LLR_TRIE_NODES] __attribute__((aligned(LLR_CACHE_LINE)));
     __u16 nodes[LLR_TRIE_NODES][256];
 };
 

@@ -99,9 +99,10 @@ static int settings_write(int classes, uint32_t bank, const struct ruleset *rule
  */
 static int tables_publish(int in_force, const struct llr_tables *tables)
 {
+    LIBBPF_OPTS(bpf_map_create_opts, options, .map_flags = BPF_F_MMAPABLE);
     uint32_t zero = 0;
-    int map =
-        bpf_map_create(BPF_MAP_TYPE_ARRAY, "llr_tables", sizeof(zero), sizeof(*tables), 1, NULL);
+    int map = bpf_map_create(BPF_MAP_TYPE_ARRAY, "llr_tables", sizeof(zero), sizeof(*tables), 1,
+                             &options);
 
     if (map < 0)
         return map;

@@ -11,6 +11,8 @@
 /* A range of 16-bit numbers is at most this many aligned blocks: 1-65534 needs them all. */
 #define MAX_PATTERNS_PER_VALUE 30
 
+_Static_assert(LLR_MAX_CLASSES <= 8, "class_bits has a byte for the classes");
+
 struct key {
     enum rule_field field;
     unsigned size;    /* in bytes */
@@ -124,6 +126,16 @@ static void patterns_collect(struct compiler *compiler, const struct key *key)
     }
 }
 
+static unsigned patterns_bytes_used(const struct compiler *compiler)
+{
+    unsigned used = 0;
+
+    for (size_t i = 0; i < compiler->pattern_count; i++)
+        for (unsigned byte = 0; byte < TRIE_MAX_KEY; byte++)
+            used |= compiler->patterns[i].mask[byte] ? (2U << byte) - 1 : 0;
+    return used;
+}
+
 static int compile_trie(struct compiler *compiler, enum rule_field field, uint16_t *root,
                         struct error *error)
 {
@@ -150,6 +162,7 @@ static int compile_tries(struct compiler *compiler, struct error *error)
         if (ruleset_count_values(compiler->ruleset, keys[key].field))
             tables->keys |= LLR_KEY_BIT(key);
         patterns_collect(compiler, &keys[key]);
+        tables->bytes_used[key] = patterns_bytes_used(compiler);
         status = compile_trie(compiler, keys[key].field, &tables->roots[key], error);
     }
     for (unsigned offset = 0; offset < LLR_FLEX_OFFSETS && !status; offset++) {
@@ -171,7 +184,8 @@ static void compile_classes(const struct ruleset *ruleset, struct llr_tables *ta
         const struct value_list *dscp = &rule->fields[FIELD_DSCP];
         unsigned bit = rule_bit(ruleset, i);
 
-        tables->class_of_bit[bit / 64][llr_bit_slot(UINT64_C(1) << bit % 64)] = rule->class_index;
+        tables->class_bits[bit / 64][llr_bit_slot(UINT64_C(1) << bit % 64)] = 1
+                                                                              << rule->class_index;
         for (unsigned j = 0; j < dscp->count; j++) {
             struct value_range range = dscp->values[j].range;
 
@@ -179,6 +193,8 @@ static void compile_classes(const struct ruleset *ruleset, struct llr_tables *ta
                    range.last - range.first + 1);
         }
     }
+    for (size_t bits = 2; bits < ARRAY_SIZE(tables->highest_bit); bits++)
+        tables->highest_bit[bits] = tables->highest_bit[bits / 2] + 1;
     tables->without_ports = rules_without(ruleset, FIELD_SPORT, FIELD_PORT);
     tables->without_tag = rules_without(ruleset, FIELD_VLAN, FIELD_PCP);
     tables->without_flex = rules_without(ruleset, FIELD_FLEX, FIELD_FLEX);
@@ -195,10 +211,10 @@ int tables_compile(const struct ruleset *ruleset, struct llr_tables **tables, st
     struct compiler *compiler =
         malloc(sizeof(*compiler) + most_values * MAX_PATTERNS_PER_VALUE * sizeof(struct pattern));
 
-    *tables = calloc(1, sizeof(**tables));
+    *tables = aligned_alloc(LLR_CACHE_LINE, sizeof(**tables));
     if (compiler && *tables) {
         compiler->ruleset = ruleset;
-        compiler->tables = *tables;
+        compiler->tables = memset(*tables, 0, sizeof(**tables));
         trie_builder_init(&compiler->builder, *tables);
         compile_classes(ruleset, *tables);
         status = compile_tries(compiler, error);

@@ -6,34 +6,41 @@
 
 #include "base/macros.h"
 
-_Static_assert(LLR_RULE_SETS <= LLR_TRIE_NODES, "a pool's hash table must stay half empty");
 _Static_assert(LLR_TRIE_NODES <= LLR_TRIE_LEAF, "an index must fit beside the leaf flag");
 
-/* The index of `item`, which is added if it is new, or -E2BIG. */
-static int pool_intern(struct pool *pool, const void *item)
+/* The index of `item` in `items`. If it is new, it takes the next node's. Or -E2BIG. */
+static int item_intern(struct trie_builder *builder, uint16_t slots[2 * LLR_TRIE_NODES],
+                       void *items, const void *item, size_t size)
 {
-    char *items = pool->items;
-    size_t slot = crc32(0, item, pool->item_size) % ARRAY_SIZE(pool->slots);
+    size_t slot = crc32(0, item, size) % (2 * LLR_TRIE_NODES);
 
-    for (; pool->slots[slot]; slot = (slot + 1) % ARRAY_SIZE(pool->slots)) {
-        int index = pool->slots[slot] - 1;
-
-        if (memcmp(items + index * pool->item_size, item, pool->item_size) == 0)
-            return index;
-    }
-    if (pool->count == pool->capacity)
+    for (; slots[slot]; slot = (slot + 1) % (2 * LLR_TRIE_NODES))
+        if (memcmp((char *)items + slots[slot] * size, item, size) == 0)
+            return slots[slot];
+    if (builder->node_count == LLR_TRIE_NODES)
         return -E2BIG;
-    memcpy(items + pool->count * pool->item_size, item, pool->item_size);
-    pool->slots[slot] = ++pool->count;
-    return pool->count - 1;
+    memcpy((char *)items + builder->node_count * size, item, size);
+    slots[slot] = builder->node_count++;
+    return slots[slot];
+}
+
+/* The cell that leads to the leaf with these rules, or -E2BIG. */
+static int leaf_build(struct trie_builder *builder, const struct llr_rule_set *rules)
+{
+    struct llr_tables *tables = builder->tables;
+    int index = item_intern(builder, builder->leaves, tables->sets, rules, sizeof(*rules));
+
+    if (index < 0)
+        return index;
+    if (!tables->nodes[index][0])
+        for (size_t byte = 0; byte < ARRAY_SIZE(tables->nodes[0]); byte++)
+            tables->nodes[index][byte] = index | LLR_TRIE_LEAF;
+    return index | LLR_TRIE_LEAF;
 }
 
 void trie_builder_init(struct trie_builder *builder, struct llr_tables *tables)
 {
-    *builder = (struct trie_builder){
-        .nodes = {tables->nodes, sizeof(tables->nodes[0]), LLR_TRIE_NODES, .count = 1},
-        .sets = {tables->sets, sizeof(tables->sets[0]), LLR_RULE_SETS},
-    };
+    *builder = (struct trie_builder){.tables = tables, .node_count = 1};
 }
 
 static bool pattern_ends_at(const struct pattern *pattern, unsigned depth)
@@ -79,19 +86,19 @@ static int node_build(struct trie_builder *builder, struct pattern *patterns, si
     for (unsigned byte = 0; byte < ARRAY_SIZE(cells); byte++) {
         struct llr_rule_set matched = *so_far;
         size_t open = patterns_follow(patterns, count, depth, byte, &matched);
-        int index;
+        int cell;
 
         if (open)
-            index = node_build(builder, patterns, open, depth + 1, &matched);
+            cell = node_build(builder, patterns, open, depth + 1, &matched);
         else if (memcmp(&matched, so_far, sizeof(matched)) != 0)
-            index = pool_intern(&builder->sets, &matched);
+            cell = leaf_build(builder, &matched);
         else
-            index = unchanged = unchanged < 0 ? pool_intern(&builder->sets, so_far) : unchanged;
-        if (index < 0)
-            return index;
-        cells[byte] = open ? index : index | LLR_TRIE_LEAF;
+            cell = unchanged = unchanged < 0 ? leaf_build(builder, so_far) : unchanged;
+        if (cell < 0)
+            return cell;
+        cells[byte] = cell;
     }
-    return pool_intern(&builder->nodes, cells);
+    return item_intern(builder, builder->branches, builder->tables->nodes, cells, sizeof(cells));
 }
 
 int trie_build(struct trie_builder *builder, struct pattern *patterns, size_t count,

@@ -1,4 +1,4 @@
-/* Builds the tries of struct llr_tables. Equal nodes and equal rule sets are stored once. */
+/* Builds the tries of struct llr_tables. Equal nodes are stored once. */
 #pragma once
 
 #include <stddef.h>
@@ -15,18 +15,12 @@ struct pattern {
     unsigned bit; /* of the rule that it belongs to */
 };
 
-/* An array of equal-sized items without duplicates, and the hash table that keeps it so. */
-struct pool {
-    void *items;
-    size_t item_size;
-    unsigned capacity;
-    unsigned count;
-    uint16_t slots[2 * LLR_TRIE_NODES]; /* index + 1; 0 is free */
-};
-
+/* Hash tables, at most half full, of what is in `tables`. They hold indices; 0 is a free slot. */
 struct trie_builder {
-    struct pool nodes;
-    struct pool sets;
+    struct llr_tables *tables;
+    unsigned node_count;
+    uint16_t branches[2 * LLR_TRIE_NODES]; /* by their cells */
+    uint16_t leaves[2 * LLR_TRIE_NODES];   /* by their rules */
 };
 
 static inline void rule_set_add(struct llr_rule_set *set, unsigned bit)
@@ -44,7 +38,7 @@ void trie_builder_init(struct trie_builder *builder, struct llr_tables *tables);
 
 /*
  * Adds a trie that leads each key to `always` plus the rules of the patterns that it matches.
- * Reorders `patterns`. Returns the root, which is a node and never node 0, or -E2BIG.
+ * Reorders `patterns`. Returns the root, which is never 0, or -E2BIG.
  */
 int trie_build(struct trie_builder *builder, struct pattern *patterns, size_t count,
                const struct llr_rule_set *always);

@@ -1,0 +1,160 @@
+/*
+ * Times the XDP parser and classifier with 3 rules and with 256 on the same fields, and prints one
+ * JSON object. The two take turns, and the time of the harness alone is taken off both.
+ */
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+
+#include "base/log.h"
+#include "base/macros.h"
+#include "classifier/classifier.h"
+#include "classifier_load.h"
+#include "micro_classifier.skel.h"
+
+#define FEW_RULES 3
+#define ROUNDS 11
+#define PASSES 8 /* over all frames, in one timing: a few milliseconds */
+
+#define ADDRESSES_AND_PORTS \
+    (1 << FIELD_PROTO | 1 << FIELD_SRC | 1 << FIELD_DST | 1 << FIELD_SPORT | 1 << FIELD_DPORT)
+
+static const struct shape shapes[] = {
+    {"dscp", 4, 1 << FIELD_DSCP},
+    {"ipv4-five-tuple", 4, ADDRESSES_AND_PORTS},
+    {"ipv6-five-tuple", 6, ADDRESSES_AND_PORTS},
+    {"every-field", 4, (1 << FIELD_COUNT) - 1},
+};
+static const char *const traffic_names[TRAFFIC_COUNT] = {"matching", "near-miss", "unrelated",
+                                                         "one-flow"};
+
+struct contender {
+    unsigned rule_count;
+    struct micro_classifier *skeleton;
+    struct classifier *classifier;
+    struct micro_state *state;
+    double ns[ROUNDS];
+};
+
+static int contender_open(struct contender *contender, struct error *error)
+{
+    contender->skeleton = micro_classifier__open_and_load();
+    if (!contender->skeleton)
+        return error_set(error, errno, "cannot load the BPF program: %m; run as root");
+    contender->state = mmap(NULL, sizeof(*contender->state), PROT_READ | PROT_WRITE, MAP_SHARED,
+                            bpf_map__fd(contender->skeleton->maps.llr_micro_state), 0);
+    if (contender->state == MAP_FAILED)
+        return error_set(error, errno, "cannot map the frames: %m");
+    return classifier_open(contender->skeleton->obj, &contender->classifier, error);
+}
+
+static int contender_prepare(struct contender *contender, const struct shape *shape,
+                             enum traffic traffic, struct error *error)
+{
+    struct ruleset *ruleset = load_rules(shape, contender->rule_count);
+    int status = ruleset ? classifier_install(contender->classifier, ruleset, error)
+                         : error_set(error, ENOMEM, "out of memory");
+
+    ruleset_free(ruleset);
+    load_frames(shape, contender->rule_count, traffic, contender->state->frames);
+    return status;
+}
+
+/* Nanoseconds a frame. Fails unless exactly `matches` of the frames were in the second class. */
+static int contender_time(struct contender *contender, bool classify, unsigned matches, double *ns,
+                          struct error *error)
+{
+    struct micro_frame frame = {0};
+    LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = &frame, .data_size_in = sizeof(frame),
+                .repeat = PASSES * MICRO_FRAMES / MICRO_FRAMES_PER_RUN);
+
+    contender->state->classify = classify;
+    contender->state->class_sum = 0;
+    if (bpf_prog_test_run_opts(bpf_program__fd(contender->skeleton->progs.llr_micro), &run))
+        return error_set(error, errno, "cannot run the BPF program: %m");
+    if (contender->state->class_sum != (__u64)matches * PASSES)
+        return error_set(error, EBADMSG, "%llu frames matched a rule, and %u should have",
+                         contender->state->class_sum / PASSES, matches);
+    *ns = (double)run.duration / MICRO_FRAMES_PER_RUN;
+    return 0;
+}
+
+static int double_compare(const void *left, const void *right)
+{
+    double a = *(const double *)left;
+    double b = *(const double *)right;
+
+    return (a > b) - (a < b);
+}
+
+static double median(double values[ROUNDS])
+{
+    qsort(values, ROUNDS, sizeof(values[0]), double_compare);
+    return values[ROUNDS / 2];
+}
+
+static int case_run(struct contender pair[2], const struct shape *shape, enum traffic traffic,
+                    double *ratio, struct error *error)
+{
+    unsigned matches = traffic == TRAFFIC_MATCHING ? MICRO_FRAMES : 0;
+    double harness[ROUNDS];
+    double ratios[ROUNDS];
+
+    if (contender_prepare(&pair[0], shape, traffic, error) ||
+        contender_prepare(&pair[1], shape, traffic, error))
+        return -1;
+    for (int round = 0; round < ROUNDS; round++) {
+        if (contender_time(&pair[0], false, 0, &harness[round], error))
+            return -1;
+        for (int turn = 0; turn < 2; turn++) {
+            struct contender *contender = &pair[(round + turn) % 2];
+
+            if (contender_time(contender, true, matches, &contender->ns[round], error))
+                return -1;
+            contender->ns[round] -= harness[round];
+        }
+        ratios[round] = pair[1].ns[round] / pair[0].ns[round];
+    }
+    *ratio = median(ratios);
+    printf("    {\"fields\": \"%s\", \"traffic\": \"%s\", \"few_ns\": %.2f, \"many_ns\": %.2f, "
+           "\"ratio\": %.3f, \"harness_ns\": %.2f}",
+           shape->name, traffic_names[traffic], median(pair[0].ns), median(pair[1].ns), *ratio,
+           median(harness));
+    return 0;
+}
+
+static int cases_run(struct contender pair[2], struct error *error)
+{
+    double worst = 0;
+
+    printf("{\n  \"few_rules\": %u,\n  \"many_rules\": %u,\n  \"cases\": [", pair[0].rule_count,
+           pair[1].rule_count);
+    for (unsigned i = 0; i < ARRAY_SIZE(shapes) * TRAFFIC_COUNT; i++) {
+        double ratio;
+
+        puts(i ? "," : "");
+        if (case_run(pair, &shapes[i / TRAFFIC_COUNT], i % TRAFFIC_COUNT, &ratio, error))
+            return -1;
+        worst = MAX(worst, ratio);
+    }
+    printf("\n  ],\n  \"worst_ratio\": %.3f\n}\n", worst);
+    return 0;
+}
+
+int main(void)
+{
+    struct contender pair[2] = {{.rule_count = FEW_RULES}, {.rule_count = LLR_MAX_RULES}};
+    struct error error;
+    bool failed = contender_open(&pair[0], &error) || contender_open(&pair[1], &error) ||
+                  cases_run(pair, &error);
+
+    if (failed)
+        log_error("%s", error.text);
+    for (int i = 0; i < 2; i++) {
+        classifier_close(pair[i].classifier);
+        micro_classifier__destroy(pair[i].skeleton);
+    }
+    return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
