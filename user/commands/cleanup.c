@@ -41,10 +41,10 @@ static int leftovers_undo(void)
     }
     unsigned stuck = journal_count(journal);
     if (stuck)
-        log_error("some settings are still changed; undoing them takes root");
+        log_error("some settings are still changed; try again as root, with the interfaces up");
     else if (journal_recovered(journal) == 0)
         puts("nothing to undo");
-    journal_close(journal);
+    journal_free(journal);
     return stuck ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 

@@ -25,6 +25,7 @@ static const struct driver drivers[] = {
         /*
          * i40e_check_fdir_input_set(). A VLAN filter would leave the tag in the input set after
          * its removal, where it would narrow the operator's later filters.
+         * i40e_get_ethtool_fdir_entry() writes IPv6 masks over IPv4 ones, and the reverse.
          */
         .name = "i40e",
         .ip_fields = FIVE_TUPLE,
@@ -32,6 +33,7 @@ static const struct driver drivers[] = {
         .sctp = true,
         .plain_flow = PLAIN_FLOW_REST,
         .sharing = MASK_PER_FLOW_TYPE,
+        .garbles_masks = true,
         .ip_notes = STRAY_TUNNELS | STRAY_ATR,
         .protocol_notes = GAP_FRAGMENTS,
     },
@@ -71,14 +73,15 @@ static const struct driver drivers[] = {
     },
     {
         /*
-         * igc_ethtool_init_nfc_rule(), igc_add_flex_filter(). There are 32 flex filters. They
-         * compare bytes at fixed offsets, and take a VLAN id in the wrong byte order.
+         * igc_ethtool_init_nfc_rule(), igc_add_flex_filter(). Flex filters compare bytes at fixed
+         * offsets, and take a VLAN id in the wrong byte order. There are 32, but
+         * igc_write_flex_filter_ll() never enables the ninth, and so never gets past it.
          */
         .name = "igc",
         .ether_fields = MAC_FIELDS | FIELD_BIT(FIELD_DSCP),
         .priority_filter = true,
         .ipv6 = true,
-        .capacity = 32,
+        .capacity = 8,
         .ignores_feature = true,
         .ether_notes = GAP_TAGGED,
     },

@@ -37,6 +37,7 @@ struct driver {
     bool wildcards; /* a filter may name neither address nor port */
     enum mask_sharing sharing;
     unsigned capacity;       /* where it is less than the driver announces; else 0 */
+    bool garbles_masks;      /* when reading back; such a driver refuses what it cannot match */
     bool ignores_feature;    /* filters work with the ntuple feature off */
     bool needs_driver_picks; /* versions without RX_CLS_LOC_ANY take no filters at all */
 

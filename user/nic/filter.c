@@ -6,6 +6,8 @@
 
 #include "base/macros.h"
 
+#define FLOW_FLAGS (FLOW_EXT | FLOW_MAC_EXT | FLOW_RSS)
+
 /* Where a member of struct filter_fields lies in union ethtool_flow_union. Lists end at size 0. */
 struct place {
     uint8_t field, offset, size;
@@ -143,23 +145,10 @@ static void fields_decode(struct filter_fields *fields, uint32_t flags, uint32_t
     }
 }
 
-/*
- * i40e_get_ethtool_fdir_entry() confuses the two families, whose bits in the input set overlap.
- * For an IPv4 source it writes an IPv6 source mask over all the IPv4 masks; as that driver's masks
- * are all or nothing, the values tell them. For an IPv6 destination it also writes an IPv4
- * destination mask, into the IPv6 source mask.
- */
-static void masks_repair(struct ethtool_rx_flow_spec *spec, const struct flow *flow)
+void filter_infer_masks(struct ethtool_rx_flow_spec *spec)
 {
-    static const uint32_t ones[4] = {UINT32_MAX, UINT32_MAX, UINT32_MAX, UINT32_MAX};
-    static const uint32_t second_word[4] = {0, UINT32_MAX, 0, 0};
-    struct ethtool_tcpip6_spec *mask6 = &spec->m_u.tcp_ip6_spec;
+    const struct flow *flow = flow_find(spec->flow_type & ~FLOW_FLAGS);
 
-    if (flow->ethertype == ETH_P_IPV6 && memcmp(mask6->ip6src, second_word, sizeof(ones)) == 0 &&
-        memcmp(mask6->ip6dst, ones, sizeof(ones)) == 0)
-        mask6->ip6src[1] = 0;
-    if (flow->ethertype != ETH_P_IP || memcmp(mask6->ip6src, ones, sizeof(ones)) != 0)
-        return;
     memset(&spec->m_u, 0, sizeof(spec->m_u));
     for (const struct place *place = flow->places; place->size; place++)
         if (!is_zero(spec->h_u.hdata + place->offset, place->size))
@@ -175,16 +164,14 @@ static bool is_foreign(const struct ethtool_rx_flow_spec *spec, const struct flo
 
 void filter_decode(struct filter *filter, const struct ethtool_rx_flow_spec *spec)
 {
-    uint32_t flags = spec->flow_type & (FLOW_EXT | FLOW_MAC_EXT | FLOW_RSS);
+    uint32_t flags = spec->flow_type & FLOW_FLAGS;
     uint32_t flow_type = spec->flow_type & ~flags;
-    struct ethtool_rx_flow_spec repaired = *spec;
 
-    masks_repair(&repaired, flow_find(flow_type));
     memset(filter, 0, sizeof(*filter));
-    fields_decode(&filter->value, flags, flow_type, &repaired.h_u, &repaired.h_ext);
-    fields_decode(&filter->mask, flags, flow_type, &repaired.m_u, &repaired.m_ext);
+    fields_decode(&filter->value, flags, flow_type, &spec->h_u, &spec->h_ext);
+    fields_decode(&filter->mask, flags, flow_type, &spec->m_u, &spec->m_ext);
     filter_set_flow_type(filter, flow_type);
-    filter->mask.foreign = is_foreign(&repaired, flow_find(flow_type));
+    filter->mask.foreign = is_foreign(spec, flow_find(flow_type));
     for (size_t i = 0; i < sizeof(filter->value); i++)
         ((uint8_t *)&filter->value)[i] &= ((const uint8_t *)&filter->mask)[i];
     filter->queue = flags & FLOW_RSS ? FILTER_NO_QUEUE : MIN(spec->ring_cookie, FILTER_NO_QUEUE);

@@ -37,6 +37,9 @@ void filter_set_flow_type(struct filter *filter, uint32_t flow_type);
 void filter_encode(const struct filter *filter, struct ethtool_rx_flow_spec *spec);
 void filter_decode(struct filter *filter, const struct ethtool_rx_flow_spec *spec);
 
+/* Replaces the header masks: a field that has a value is matched whole, and no other at all. */
+void filter_infer_masks(struct ethtool_rx_flow_spec *spec);
+
 bool filter_equal(const struct filter *a, const struct filter *b);
 
 /* Whether some packet could match both. Queues play no part. */

@@ -50,14 +50,14 @@ static void class_compile(struct planner *planner, struct filter_plan *plan,
     unsigned count_before = planner->fitting.count;
 
     planner->queue = class_queues_offer(&plan->queues, class_index);
-    for (unsigned version = 4; version <= 6; version += 2) {
+    for (enum pass pass = 0; pass < PASS_COUNT; pass++) {
         for (unsigned i = 0; i < ruleset->rule_count; i++) {
             const struct rule *rule = &ruleset->rules[i];
 
             if (rule->class_index != class_index)
                 continue;
             planner->rule = i;
-            plan->rules[i].notes |= rule_cut(rule, version, driver, &planner->sink);
+            plan->rules[i].notes |= rule_cut(rule, pass, driver, &planner->sink);
             plan->rules[i].unmatched_fields = rule_unmatched_fields(rule, driver);
         }
     }

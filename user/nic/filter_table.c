@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "base/macros.h"
+#include "nic/driver.h"
 
 /* i40e and ice answer EBUSY during a reset, which takes them about a second. */
 #define RESET_WAIT_NS (3 * NS_PER_S)
@@ -18,7 +19,17 @@ int filter_table_count(const struct nic *nic)
     return result < 0 ? result : (int)request.rule_cnt;
 }
 
-int filter_read(const struct nic *nic, uint32_t location, struct filter *filter)
+static int driver_read(const struct nic *nic, const struct driver **driver)
+{
+    struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
+    int result = nic_ethtool(nic, &info);
+
+    *driver = driver_find(info.driver);
+    return MIN(result, 0);
+}
+
+static int location_read(const struct nic *nic, const struct driver *driver, uint32_t location,
+                         struct filter *filter)
 {
     /* Zeroed, because drivers leave the fields that they ignore as they find them. */
     struct ethtool_rxnfc request = {.cmd = ETHTOOL_GRXCLSRULE, .fs.location = location};
@@ -26,13 +37,28 @@ int filter_read(const struct nic *nic, uint32_t location, struct filter *filter)
 
     if (result < 0)
         return result == -EINVAL ? -ENOENT : result; /* all but mlx5 say EINVAL */
+    if (driver->garbles_masks)
+        filter_infer_masks(&request.fs);
     filter_decode(filter, &request.fs);
     return 0;
+}
+
+int filter_read(const struct nic *nic, uint32_t location, struct filter *filter)
+{
+    const struct driver *driver;
+    int result = driver_read(nic, &driver);
+
+    return result < 0 ? result : location_read(nic, driver, location, filter);
 }
 
 static int slots_read(const struct nic *nic, const struct ethtool_rxnfc *list,
                       struct filter_table *table)
 {
+    const struct driver *driver;
+    int result = driver_read(nic, &driver);
+
+    if (result < 0)
+        return result;
     table->slots = calloc(list->rule_cnt + 1, sizeof(*table->slots));
     if (!table->slots)
         return -ENOMEM;
@@ -40,7 +66,7 @@ static int slots_read(const struct nic *nic, const struct ethtool_rxnfc *list,
         struct filter_slot *slot = &table->slots[table->count++];
 
         slot->location = list->rule_locs[i];
-        int result = filter_read(nic, slot->location, &slot->filter);
+        result = location_read(nic, driver, slot->location, &slot->filter);
         if (result == -ENOENT) /* listed, so taken, but the driver cannot describe it */
             slot->filter = (struct filter){.queue = FILTER_NO_QUEUE, .mask.foreign = true};
         else if (result < 0)

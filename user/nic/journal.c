@@ -213,7 +213,7 @@ void journal_undo_interface(struct journal *journal, int ifindex)
     changes_undo(journal, ifindex, ANY);
 }
 
-static void journal_free(struct journal *journal)
+void journal_free(struct journal *journal)
 {
     for (struct entry *entry = TAILQ_FIRST(&journal->entries), *next; entry; entry = next) {
         next = TAILQ_NEXT(entry, link);

@@ -27,6 +27,9 @@ void journal_undo_interface(struct journal *journal, int ifindex);
 void journal_undo_kind(struct journal *journal, int ifindex, enum change_kind kind);
 void journal_close(struct journal *journal); /* undoes everything; takes NULL */
 
+/* Lets go of the journal and undoes nothing; the record stays on disk. */
+void journal_free(struct journal *journal);
+
 unsigned journal_count(const struct journal *journal);     /* changes on record */
 unsigned journal_recovered(const struct journal *journal); /* settings that opening put back */
 

@@ -61,25 +61,31 @@ int nic_address(const struct nic *nic, uint8_t address[ETH_ALEN])
     return result;
 }
 
-/* Older kernels and drivers without channels tell their queues only through sysfs. */
-static void queues_count(const struct nic *nic, struct nic_info *info)
+/* For what a driver need not support: the reply then stays zero. Other failures are real. */
+static int optional_ask(const struct nic *nic, void *command)
+{
+    int result = nic_ethtool(nic, command);
+
+    return result == -EOPNOTSUPP ? 0 : MIN(result, 0);
+}
+
+/* Drivers without channels tell their queues only through sysfs. */
+static int queues_count(const struct nic *nic, struct nic_info *info)
 {
     struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
+    int result = optional_ask(nic, &channels);
 
-    if (nic_ethtool(nic, &channels) >= 0) {
-        info->rx_queues = channels.combined_count + channels.rx_count;
-        info->tx_queues = channels.combined_count + channels.tx_count;
-    } else {
-        int directory = sysfs_open_interface(nic);
-
-        if (directory >= 0) {
-            info->rx_queues = sysfs_count_queues(directory, "rx");
-            info->tx_queues = sysfs_count_queues(directory, "tx");
-            close(directory);
-        }
+    info->rx_queues = channels.combined_count + channels.rx_count;
+    info->tx_queues = channels.combined_count + channels.tx_count;
+    int directory = result == 0 && !info->rx_queues ? sysfs_open_interface(nic) : -1;
+    if (directory >= 0) {
+        info->rx_queues = sysfs_count_queues(directory, "rx");
+        info->tx_queues = sysfs_count_queues(directory, "tx");
+        close(directory);
     }
     info->rx_queues = MAX(info->rx_queues, 1);
     info->tx_queues = MAX(info->tx_queues, 1);
+    return result;
 }
 
 static int numa_node_read(const char *bus)
@@ -100,15 +106,20 @@ int nic_query(const struct nic *nic, struct nic_info *info, struct error *error)
     *info = (struct nic_info){0};
     if (!if_indextoname(nic->ifindex, info->name))
         return error_set(error, ENODEV, "there is no interface with index %d", nic->ifindex);
-    if (nic_ethtool(nic, &driver) >= 0) {
-        memcpy(info->driver, driver.driver, NIC_TEXT_SIZE - 1);
-        memcpy(info->bus, driver.bus_info, NIC_TEXT_SIZE - 1);
-    }
-    if (nic_ethtool(nic, &rings) >= 0)
-        info->rx_ring_size = rings.rx_pending;
-    if (features_read(nic, &features) == 0)
-        info->strips_vlan_tags = features.active & features.vlan_stripping;
-    queues_count(nic, info);
+    int result = optional_ask(nic, &driver);
+    if (result == 0)
+        result = optional_ask(nic, &rings);
+    if (result == 0)
+        result = queues_count(nic, info);
+    if (result == 0)
+        result = features_read(nic, &features);
+    if (result != 0)
+        return error_set(error, -result, "%s: the driver does not answer: %s; see the kernel's log",
+                         info->name, strerror(-result));
+    memcpy(info->driver, driver.driver, NIC_TEXT_SIZE - 1);
+    memcpy(info->bus, driver.bus_info, NIC_TEXT_SIZE - 1);
+    info->rx_ring_size = rings.rx_pending;
+    info->strips_vlan_tags = features.active & features.vlan_stripping;
     info->numa_node = numa_node_read(info->bus);
     return 0;
 }
@@ -118,7 +129,7 @@ int nic_describe(int ifindex, struct nic_info *info, struct error *error)
     return nic_query(&(struct nic){.ifindex = ifindex}, info, error);
 }
 
-static void permanent_address_read(const struct nic *nic, uint8_t address[ETH_ALEN])
+static int permanent_address_read(const struct nic *nic, uint8_t address[ETH_ALEN])
 {
     static const uint8_t none[ETH_ALEN];
     union {
@@ -128,8 +139,10 @@ static void permanent_address_read(const struct nic *nic, uint8_t address[ETH_AL
 
     buffer.reply.cmd = ETHTOOL_GPERMADDR;
     buffer.reply.size = LINK_ADDRESS_MAX;
-    if (nic_ethtool(nic, &buffer) >= 0 && memcmp(buffer.reply.data, none, ETH_ALEN) != 0)
+    int result = optional_ask(nic, &buffer);
+    if (memcmp(buffer.reply.data, none, ETH_ALEN) != 0)
         memcpy(address, buffer.reply.data, ETH_ALEN);
+    return result;
 }
 
 int nic_identify(const struct nic *nic, struct nic_identity *identity)
@@ -139,11 +152,13 @@ int nic_identify(const struct nic *nic, struct nic_identity *identity)
 
     *identity = (struct nic_identity){0};
     int result = nic_address(nic, identity->address);
+    if (result == 0)
+        result = permanent_address_read(nic, identity->address);
+    if (result == 0)
+        result = optional_ask(nic, &driver);
     if (result < 0)
         return result;
-    permanent_address_read(nic, identity->address);
-    if (nic_ethtool(nic, &driver) >= 0)
-        memcpy(identity->bus, driver.bus_info, NIC_TEXT_SIZE - 1);
+    memcpy(identity->bus, driver.bus_info, NIC_TEXT_SIZE - 1);
 
     int directory = nic->backend ? -ENOENT : sysfs_open_interface(nic);
     if (directory >= 0) {

@@ -47,7 +47,7 @@ const char *nic_name(const struct nic *nic, char name[IF_NAMESIZE]);
 /* Reads the present Ethernet address. */
 int nic_address(const struct nic *nic, uint8_t address[6]);
 
-/* Needs no privileges, and fails only if the interface does not exist. */
+/* Needs no privileges. -ENODEV if the interface does not exist. */
 int nic_query(const struct nic *nic, struct nic_info *info, struct error *error);
 int nic_describe(int ifindex, struct nic_info *info, struct error *error);
 

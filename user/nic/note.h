@@ -18,12 +18,13 @@ enum note {
     GAP_ZERO_TAG = 1 << 12,
     GAP_TAGGED = 1 << 13,
     GAP_FRAGMENTS = 1 << 14,
-    GAPS = (1 << 15) - 1,
+    GAP_ECN = 1 << 15,
+    GAPS = (1 << 16) - 1,
 
     /* Other packets that may reach that queue. */
-    STRAY_FRAGMENTS = 1 << 15,
-    STRAY_TUNNELS = 1 << 16,
-    STRAY_ATR = 1 << 17,
-    STRAY_NOT_IP = 1 << 18,
-    STRAY_OPERATOR = 1 << 19,
+    STRAY_FRAGMENTS = 1 << 16,
+    STRAY_TUNNELS = 1 << 17,
+    STRAY_ATR = 1 << 18,
+    STRAY_NOT_IP = 1 << 19,
+    STRAY_OPERATOR = 1 << 20,
 };

@@ -91,13 +91,10 @@ static void mac_add(struct product *product, enum rule_field field, const uint8_
 }
 
 /* A flex filter compares whole bytes. The first one also keeps igc from ignoring a TOS of 0. */
-static void dscp_add(struct product *product, unsigned dscp)
+static void tos_add(struct product *product, unsigned tos)
 {
-    for (unsigned ecn = 0; ecn < ECN_VALUES; ecn++)
-        product_add(product, &(struct filter){
-                                 .value.user = {IPV4_FIRST_BYTE, dscp * ECN_VALUES + ecn},
-                                 .mask.user = {UINT8_MAX, UINT8_MAX},
-                             });
+    product_add(product, &(struct filter){.value.user = {IPV4_FIRST_BYTE, tos},
+                                          .mask.user = {UINT8_MAX, UINT8_MAX}});
 }
 
 /* Where IPv6 has an extension header, a NIC may take that for the protocol. We never do. */
@@ -113,7 +110,7 @@ static void number_add(struct product *product, enum rule_field field, unsigned 
     struct filter exact = {0};
 
     if (field == FIELD_DSCP) {
-        dscp_add(product, number);
+        tos_add(product, number * ECN_VALUES);
         return;
     }
     if (field == FIELD_PROTO && version == 6 && is_extension_header(number)) {
@@ -170,5 +167,14 @@ void patterns_narrow(struct patterns *patterns, enum rule_field field,
         return;
     for (unsigned i = 0; i < list->count && !(patterns->notes & GAP_ROOM); i++)
         value_add(&product, field, &list->values[i], version);
+    product_finish(&product);
+}
+
+void patterns_mark_ecn(struct patterns *patterns)
+{
+    struct product product = {.patterns = patterns, .factor = patterns->count};
+
+    for (unsigned ecn = 1; ecn < ECN_VALUES; ecn++)
+        tos_add(&product, ecn);
     product_finish(&product);
 }

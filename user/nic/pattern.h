@@ -19,7 +19,11 @@ void patterns_start(struct patterns *patterns, uint32_t flow_type);
 
 /*
  * Narrows the patterns to packets of this IP version whose `field` has one of the values; an empty
- * list narrows nothing. Not for FIELD_PORT and FIELD_FLEX. FIELD_DSCP is for IPv4 on igc.
+ * list narrows nothing. Not for FIELD_PORT and FIELD_FLEX. FIELD_DSCP is for IPv4 on igc, and
+ * takes only packets without ECN, unless patterns_mark_ecn() is called too.
  */
 void patterns_narrow(struct patterns *patterns, enum rule_field field,
                      const struct value_list *list, unsigned version);
+
+/* Makes the patterns take the three other ECN values instead. */
+void patterns_mark_ecn(struct patterns *patterns);

@@ -27,6 +27,7 @@ static const struct {
     {GAP_ZERO_TAG, "the NIC cannot tell VLAN 0 or priority 0 from no tag"},
     {GAP_TAGGED, "VLAN-tagged frames are not steered"},
     {GAP_FRAGMENTS, "its fragments may miss the queue"},
+    {GAP_ECN, "there is no room to steer its packets that use ECN"},
     {STRAY_FRAGMENTS, "fragments, which match no port rule, may reach the queue too"},
     {STRAY_TUNNELS, "tunnelled packets whose inner headers match may reach the queue too"},
     {STRAY_ATR, "the private flag flow-director-atr may send TCP flows to the queue too"},
@@ -57,7 +58,7 @@ static unsigned notes_of(const struct rule_outcome *outcome)
 {
     unsigned notes = outcome->notes | outcome->install_notes;
 
-    return outcome->installed ? notes : notes & GAPS & ~(GAP_TAGGED | GAP_FRAGMENTS);
+    return outcome->installed ? notes : notes & GAPS & ~(GAP_TAGGED | GAP_FRAGMENTS | GAP_ECN);
 }
 
 const char *plan_reason(const struct filter_plan *plan, unsigned rule, char reason[REASON_SIZE])
@@ -74,8 +75,6 @@ const char *plan_reason(const struct filter_plan *plan, unsigned rule, char reas
         if (phrases[i].note == GAP_REFUSED)
             reason_add(reason, " ", strerror(outcome->refusal));
     }
-    if (!reason[0] && !outcome->installed)
-        reason_add(reason, "", "no packet can match it");
     return reason;
 }
 

@@ -150,17 +150,32 @@ static unsigned ip_cut(const struct cut *cut)
     return notes | (plain == PLAIN_FLOW_REST && !protocols ? plain_cut(cut) : GAP_PROTOCOL);
 }
 
-static unsigned ether_cut(const struct cut *cut)
+static void ether_start(const struct cut *cut)
 {
     struct patterns *part = &cut->sink->scratch;
 
-    /* IPv6's traffic class shares a byte with the flow label: 64 filters for one DSCP. */
-    if (cut->version == 6 && (cut->fields & FIELD_BIT(FIELD_DSCP)))
-        return GAP_IPV6;
     patterns_start(part, ETHER_FLOW);
     part->items[0].value.ethertype = htons(cut->version == 4 ? ETH_P_IP : ETH_P_IPV6);
     part->items[0].mask.ethertype = UINT16_MAX;
+}
+
+static unsigned ether_cut(const struct cut *cut)
+{
+    /* IPv6's traffic class shares a byte with the flow label: 64 filters for one DSCP. */
+    if (cut->version == 6 && (cut->fields & FIELD_BIT(FIELD_DSCP)))
+        return GAP_IPV6;
+    ether_start(cut);
     return part_finish(cut, cut->fields, cut->driver->ether_notes);
+}
+
+static unsigned ecn_cut(const struct cut *cut)
+{
+    if (!(cut->fields & FIELD_BIT(FIELD_DSCP)) || (cut->fields & ~cut->driver->ether_fields))
+        return 0;
+    ether_start(cut);
+    patterns_mark_ecn(&cut->sink->scratch);
+    unsigned notes = part_finish(cut, cut->fields, cut->driver->ether_notes);
+    return notes == GAP_ROOM ? GAP_ECN : notes;
 }
 
 /* It cannot name an EtherType, so the part for IPv4 serves IPv6 too. */
@@ -176,13 +191,16 @@ unsigned rule_unmatched_fields(const struct rule *rule, const struct driver *dri
                                  (driver->priority_filter ? FIELD_BIT(FIELD_PCP) : 0));
 }
 
-unsigned rule_cut(const struct rule *rule, unsigned version, const struct driver *driver,
+unsigned rule_cut(const struct rule *rule, enum pass pass, const struct driver *driver,
                   struct part_sink *sink)
 {
+    unsigned version = pass == PASS_IPV6 ? 6 : 4;
     struct cut cut = {rule, fields_used(rule), version, driver, sink};
 
     if (rule_unmatched_fields(rule, driver))
         return GAP_FIELD;
+    if (pass == PASS_ECN)
+        return ecn_cut(&cut);
     if (!version_allowed(&rule->fields[FIELD_SRC], version) ||
         !version_allowed(&rule->fields[FIELD_DST], version))
         return 0;

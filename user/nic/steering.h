@@ -28,7 +28,8 @@ int steering_apply(struct steering *steering, const struct ruleset *ruleset, str
 
 /*
  * Call after binding sockets, and whenever the link comes up: ixgbe forgets its RSS table at each
- * reset. Reads the NIC's state back and restores what was lost. Fails as steering_apply() does.
+ * reset, and bnxt its filters when its address changes. Reads the NIC's state back and restores
+ * what was lost. Fails as steering_apply() does.
  */
 int steering_verify(struct steering *steering, struct error *error);
 
@@ -39,8 +40,9 @@ int steering_class_queue(const struct steering *steering, unsigned class_index);
 const char *steering_mode_name(const struct steering *steering);
 
 /*
- * A new array with an object for each rule: "class", "rule", "in_hardware", and "reason", which
- * says what the NIC does not steer and why, or is null. NULL if memory ran out.
+ * A new array with an object for each rule: "class", "rule", "in_hardware" (some of its packets
+ * are steered), "complete" (all are), "filters", and "reason", which says what is not steered and
+ * what else may reach the queue, or is null. NULL if memory ran out.
  */
 struct json_object *steering_report(const struct steering *steering);
 
