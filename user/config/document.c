@@ -28,31 +28,13 @@ static int node_visit(struct document *document, const yaml_node_t *node, unsign
     return 0;
 }
 
-/* The length of the blank at `text`, or 0. Pasting from a web page brings no-break spaces. */
-static size_t blank_length(const char *text)
-{
-    if (strncmp(text, "\u00a0", strlen("\u00a0")) == 0)
-        return strlen("\u00a0");
-    return *text && strchr(" \t\r\n", *text);
-}
-
-/* Makes every blank a space, and drops those at the ends. */
 static void text_trim(char *out, const char *text)
 {
-    size_t used = 0;
-    size_t kept = 0;
+    static const char blanks[] = " \t\r\n";
+    char *end = stpcpy(out, text + strspn(text, blanks));
 
-    while (*text) {
-        size_t blank = blank_length(text);
-
-        if (!blank) {
-            out[used++] = *text++;
-            kept = used;
-        } else if (text += blank, used) {
-            out[used++] = ' ';
-        }
-    }
-    out[kept] = '\0';
+    while (end > out && strchr(blanks, end[-1]))
+        *--end = '\0';
 }
 
 int document_text(struct document *document, const yaml_node_t *node, const char *key,

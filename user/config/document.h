@@ -1,6 +1,6 @@
 /*
  * A YAML document, read within limits and walked with aliases and merge keys resolved.
- * Every failure is -EINVAL or -ENOMEM, with a message that starts "NAME:LINE:COLUMN: ".
+ * A fault of the document has a message that starts "NAME:LINE:COLUMN: ".
  */
 #pragma once
 

@@ -1,15 +1,10 @@
 /* From bytes to a tree: encodings, syntax errors and limits. */
 #include <stdarg.h>
 #include <stdio.h>
-#include <string.h>
+#include <stdlib.h>
 
 #include "config/document.h"
-
-struct source {
-    const unsigned char *bytes;
-    size_t size;
-    yaml_encoding_t encoding;
-};
+#include "config/source.h"
 
 void document_complain(struct document *document, yaml_mark_t mark, const char *format, ...)
 {
@@ -23,92 +18,23 @@ void document_complain(struct document *document, yaml_mark_t mark, const char *
                  cause.text);
 }
 
-static bool source_skip(struct source *source, const char *mark)
-{
-    size_t length = strlen(mark);
-
-    if (source->size < length || memcmp(source->bytes, mark, length) != 0)
-        return false;
-    source->bytes += length;
-    source->size -= length;
-    return true;
-}
-
-/* As YAML 1.2, 5.2 has it: by the byte-order mark, or by where the first character has a zero. */
-static struct source source_detect(const unsigned char *bytes, size_t size)
-{
-    struct source source = {bytes, size, YAML_UTF8_ENCODING};
-
-    if (source_skip(&source, "\xff\xfe") || (size >= 2 && bytes[0] && !bytes[1]))
-        source.encoding = YAML_UTF16LE_ENCODING;
-    else if (source_skip(&source, "\xfe\xff") || (size >= 2 && !bytes[0] && bytes[1]))
-        source.encoding = YAML_UTF16BE_ENCODING;
-    while (source.encoding == YAML_UTF8_ENCODING && source_skip(&source, "\xef\xbb\xbf"))
-        ;
-    return source;
-}
-
-static size_t source_unit_size(const struct source *source)
-{
-    return source->encoding == YAML_UTF8_ENCODING ? 1 : 2;
-}
-
-static unsigned source_unit(const struct source *source, size_t offset)
-{
-    const unsigned char *unit = source->bytes + offset;
-
-    if (source->encoding == YAML_UTF8_ENCODING)
-        return unit[0];
-    return source->encoding == YAML_UTF16LE_ENCODING ? unit[1] << 8 | unit[0]
-                                                     : unit[0] << 8 | unit[1];
-}
-
-/* libyaml places errors of encoding by their offset alone. */
-static yaml_mark_t source_locate(const struct source *source, size_t offset)
-{
-    size_t step = source_unit_size(source);
-    yaml_mark_t mark = {0};
-    unsigned previous = 0;
-
-    for (size_t i = 0; i < offset && i + step <= source->size; i += step) {
-        unsigned unit = source_unit(source, i);
-
-        if (unit == '\r' || unit == '\n')
-            mark = (yaml_mark_t){.line = mark.line + (unit == '\r' || previous != '\r')};
-        else if (step > 1 || (unit & 0xc0) != 0x80)
-            mark.column++;
-        previous = unit;
-    }
-    return mark;
-}
-
-static bool source_is_indented_by_tab(const struct source *source, size_t line)
-{
-    size_t step = source_unit_size(source);
-    bool indenting = true;
-
-    for (size_t i = 0; i + step <= source->size; i += step) {
-        unsigned unit = source_unit(source, i);
-
-        if (unit == '\t' && indenting && line == 0)
-            return true;
-        indenting = unit == '\n' || (indenting && unit == ' ');
-        line -= unit == '\n';
-    }
-    return false;
-}
-
+/* -EILSEQ for a fault of encoding, which libyaml places by its offset alone. */
 static int parser_fail(struct document *document, const yaml_parser_t *parser,
                        const struct source *source)
 {
+    unsigned line_start = source_line_start(source, parser->problem_mark.line);
+
     if (parser->error == YAML_MEMORY_ERROR || !parser->problem)
         return error_set(document->error, ENOMEM, "%s: out of memory", document->name);
     if (parser->error == YAML_READER_ERROR)
         document_complain(document, source_locate(source, parser->problem_offset),
                           "%s; save the file as plain text, in UTF-8 or UTF-16", parser->problem);
-    else if (source_is_indented_by_tab(source, parser->problem_mark.line))
+    else if (line_start == '\t')
         document_complain(document, parser->problem_mark,
                           "YAML does not allow a tab here; indent with spaces");
+    else if (line_start == '`')
+        document_complain(document, parser->problem_mark,
+                          "this is Markdown; remove the lines that begin with ```");
     else if (parser->error == YAML_COMPOSER_ERROR)
         document_complain(document, parser->problem_mark,
                           "%s; define each &anchor once, above every *alias of it",
@@ -120,7 +46,7 @@ static int parser_fail(struct document *document, const yaml_parser_t *parser,
             "round a value that begins or ends with a colon",
             parser->problem, parser->context ? " " : "", parser->context ?: "",
             (parser->context ? parser->context_mark : parser->problem_mark).line + 1);
-    return -EINVAL;
+    return parser->error == YAML_READER_ERROR ? -EILSEQ : -EINVAL;
 }
 
 struct census {
@@ -229,10 +155,22 @@ static int pass_run(struct document *document, const struct source *source,
 int document_open(struct document *document, const char *name, const void *bytes, size_t size,
                   struct error *error)
 {
-    struct source source = source_detect(size ? bytes : "", size);
+    struct source source;
 
     *document = (struct document){.name = name, .error = error};
-    return pass_run(document, &source, pass_check) ?: pass_run(document, &source, pass_load);
+    if (source_init(&source, bytes, size))
+        return error_set(error, ENOMEM, "%s: out of memory", name);
+
+    int status = pass_run(document, &source, pass_check);
+
+    if (status == -EILSEQ) {
+        source_blank_comments(&source);
+        status = pass_run(document, &source, pass_check);
+    }
+    if (!status)
+        status = pass_run(document, &source, pass_load);
+    free(source.bytes);
+    return status;
 }
 
 void document_close(struct document *document)

@@ -21,7 +21,7 @@ static bool name_is_plain(const char *name)
     return isalpha((unsigned char)name[0]);
 }
 
-/* YAML takes the first two for line breaks, and allows the others only as escapes. */
+/* These would not read back as themselves. */
 static size_t escape_print(FILE *out, const char *text)
 {
     static const char *const escapes[][2] = {
@@ -32,6 +32,7 @@ static size_t escape_print(FILE *out, const char *text)
         {"\xef\xbf\xbf", "\\uFFFF"},
         {"\"", "\\\""},
         {"\\", "\\\\"},
+        {"\xc2\xa0", "\\_"},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(escapes); i++) {
