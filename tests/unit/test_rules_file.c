@@ -196,7 +196,7 @@ static void mistakes_are_placed_and_explained(void **state)
         {"classes: [{name: be}, {name: BE}]", "there is a class \"BE\" already"},
         {"classes: [{name: \"a\\e[2J\"}]", "\"a\\x1b[2J\" holds a control character"},
         {"classes: [{budget: 1}]", "this class has no name"},
-        {"classes:\n- name: \"a #\xe9\"", ":2:13: invalid trailing UTF-8 octet"},
+        {"classes:\n- name: \"a #\xe9\"", ":2:13: incomplete UTF-8 octet sequence"},
         {"```yaml\nclasses: []\n```", ":1:1: this is Markdown"},
         {"classes: []", "there is no class"},
         {"clases: []", "unknown key \"clases\" in a rules file; use classes"},
