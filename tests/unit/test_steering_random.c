@@ -194,6 +194,9 @@ static void packets_check(const struct rig *rig, const char *rules, struct tally
     struct ruleset *ruleset = ruleset_from(rules);
     struct json_object *report = steering_report(rig->steering);
 
+    for (unsigned i = 0; i < ruleset->rule_count; i++)
+        assert_true(json_object_get_boolean(report_field(report, i, "complete")) ||
+                    report_field(report, i, "reason"));
     for (unsigned i = 0; i < PACKETS; i++) {
         struct model_packet packet = packet_make(), inner = packet_make();
 
