@@ -1,4 +1,4 @@
-/* A model NIC fails, or the router is killed, at each ethtool call in turn. */
+/* A model NIC fails at each ethtool call in turn, or the router is killed at each change. */
 #include <errno.h>
 #include <limits.h>
 #include <signal.h>
@@ -132,11 +132,11 @@ static void what_a_dead_nic_kept_is_undone_at_the_next_start(void **state)
     }
 }
 
-static bool life_killed(struct rig *rig, unsigned call)
+static bool life_killed(struct rig *rig, unsigned point)
 {
     int status;
 
-    rig->nic->kill_after = call;
+    rig->nic->kill_at = point;
     pid_t child = fork();
     if (child == 0) {
         life_run(rig);
@@ -144,7 +144,7 @@ static bool life_killed(struct rig *rig, unsigned call)
     }
     assert_int_equal(waitpid(child, &status, 0), child);
     assert_true(status == 0 || (WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL));
-    rig->nic->kill_after = 0;
+    rig->nic->kill_at = 0;
     return status != 0;
 }
 
@@ -156,12 +156,12 @@ static void what_kill_9_left_is_undone_at_the_next_start(void **state)
         unsigned left_changed = 0;
         bool killed = true;
 
-        for (unsigned call = 1; killed; call++) {
+        for (unsigned point = 1; killed; point++) {
             rig_plug(rig, rig_drivers[i], STEER_NTUPLE);
             if (rig_drivers[i] == &model_mlx5)
                 assert_int_equal(model_insert(rig->nic, udp_filter(53, 1, 1023)), 0);
             struct model found = *rig->nic;
-            killed = life_killed(rig, call);
+            killed = life_killed(rig, point);
             left_changed += !model_same(rig->nic, &found, true);
             recovery_check(rig, &found);
         }
@@ -189,10 +189,11 @@ static void a_reset_is_waited_out(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        RIG_TEST(what_kill_9_left_is_undone_at_the_next_start), /* first: a small heap forks fast */
         RIG_TEST(a_failed_start_leaves_the_nic_as_it_was),
         RIG_TEST(a_failed_reload_leaves_the_earlier_filters),
         RIG_TEST(what_a_dead_nic_kept_is_undone_at_the_next_start),
-        RIG_TEST(what_kill_9_left_is_undone_at_the_next_start),
+
         RIG_TEST(a_reset_is_waited_out),
     };
 

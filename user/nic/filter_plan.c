@@ -88,3 +88,11 @@ bool filter_plan_steers(const struct filter_plan *plan, unsigned class_index)
             return true;
     return false;
 }
+
+bool filter_plan_steers_any(const struct filter_plan *plan)
+{
+    for (unsigned class_index = 0; class_index < LLR_MAX_CLASSES; class_index++)
+        if (filter_plan_steers(plan, class_index))
+            return true;
+    return false;
+}

@@ -42,3 +42,4 @@ int filter_plan_compile(struct filter_plan *plan, const struct ruleset *ruleset,
 
 /* Whether the NIC holds a filter for the class. */
 bool filter_plan_steers(const struct filter_plan *plan, unsigned class_index);
+bool filter_plan_steers_any(const struct filter_plan *plan);

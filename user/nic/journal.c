@@ -144,10 +144,12 @@ struct change *journal_next(const struct journal *journal, const struct change *
     struct entry *entry = previous ? TAILQ_NEXT((const struct entry *)previous, link)
                                    : TAILQ_FIRST(&journal->entries);
 
+    /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it misses that TAILQ_REMOVE updates the head */
     while (entry && ((ifindex != ANY && entry->change.ifindex != ifindex) ||
                      (kind != ANY && entry->change.kind != kind)))
         entry = TAILQ_NEXT(entry, link);
     return entry ? &entry->change : NULL;
+    /* NOLINTEND(clang-analyzer-unix.Malloc) */
 }
 
 /* As change_undo(). An interface that is gone took its settings with it. */

@@ -1,8 +1,10 @@
 #include "nic/plan_report.h"
 
+#include <errno.h>
 #include <json-c/json.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/macros.h"
 #include "base/text.h"
 #include "config/rule_fields.h"
@@ -106,4 +108,37 @@ struct json_object *plan_report(const struct filter_plan *plan)
     for (unsigned rule = 0; report && rule < plan->rule_count; rule++)
         json_object_array_add(report, rule_report(plan, rule));
     return report;
+}
+
+int plan_refuse(const struct filter_plan *plan, const struct nic *nic, struct error *error)
+{
+    char name[IF_NAMESIZE], reason[REASON_SIZE];
+
+    nic_name(nic, name);
+    if (plan->rule_count == 0)
+        return error_set(error, EOPNOTSUPP, "%s: there are no rules to steer by", name);
+    unsigned last = plan->rule_count - 1;
+    return error_set(error, EOPNOTSUPP, "%s can steer by none of the rules (%s: %s)", name,
+                     plan->rules[last].text, plan_reason(plan, last, reason));
+}
+
+void plan_log(const struct filter_plan *plan, const struct nic *nic)
+{
+    char name[IF_NAMESIZE], reason[REASON_SIZE];
+    struct error why;
+
+    nic_name(nic, name);
+    if (!filter_plan_steers_any(plan)) {
+        plan_refuse(plan, nic, &why);
+        log_info("%s; classes share its queues", why.text);
+        return;
+    }
+    for (unsigned i = 0; i < LLR_MAX_CLASSES; i++)
+        if (filter_plan_steers(plan, i))
+            log_info("%s: queue %d is reserved for %s", name, plan->queues.of_class[i],
+                     plan->class_names[i]);
+    for (unsigned i = 0; i < plan->rule_count; i++)
+        if (plan_reason(plan, i, reason)[0])
+            log_info("%s: %s is %s hardware: %s", name, plan->rules[i].text,
+                     plan->rules[i].installed ? "in" : "not in", reason);
 }

@@ -12,3 +12,9 @@ const char *plan_reason(const struct filter_plan *plan, unsigned rule, char reas
 
 /* As steering_report(). */
 struct json_object *plan_report(const struct filter_plan *plan);
+
+/* Says why a plan puts no filter in the NIC, and returns -EOPNOTSUPP. */
+int plan_refuse(const struct filter_plan *plan, const struct nic *nic, struct error *error);
+
+/* Logs the reserved queues, and each rule that has a reason. */
+void plan_log(const struct filter_plan *plan, const struct nic *nic);

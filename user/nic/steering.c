@@ -19,14 +19,6 @@ struct steering {
     struct filter_plan *plan; /* in effect */
 };
 
-static bool plan_steers_any(const struct filter_plan *plan)
-{
-    for (unsigned class_index = 0; class_index < LLR_MAX_CLASSES; class_index++)
-        if (filter_plan_steers(plan, class_index))
-            return true;
-    return false;
-}
-
 static int nic_check(const struct steering *steering, const struct nic_info *info,
                      struct error *error)
 {
@@ -48,19 +40,6 @@ static int nic_check(const struct steering *steering, const struct nic_info *inf
     return 0;
 }
 
-static int plan_refuse(const struct steering *steering, const struct filter_plan *plan,
-                       struct error *error)
-{
-    char name[IF_NAMESIZE], reason[REASON_SIZE];
-
-    nic_name(&steering->nic, name);
-    if (plan->rule_count == 0)
-        return error_set(error, EOPNOTSUPP, "%s: there are no rules to steer by", name);
-    unsigned last = plan->rule_count - 1;
-    return error_set(error, EOPNOTSUPP, "%s can steer by none of the rules (%s: %s)", name,
-                     plan->rules[last].text, plan_reason(plan, last, reason));
-}
-
 /* Works out the filters and, if there are any, turns the ntuple feature on. */
 static int plan_prepare(struct steering *steering, struct filter_plan *plan,
                         const struct ruleset *ruleset, struct error *error)
@@ -78,7 +57,7 @@ static int plan_prepare(struct steering *steering, struct filter_plan *plan,
     if (result < 0)
         return result;
     if (plan->filter_count == 0)
-        return steering->mode == STEER_NTUPLE ? plan_refuse(steering, plan, error) : 0;
+        return steering->mode == STEER_NTUPLE ? plan_refuse(plan, &steering->nic, error) : 0;
     if (steering->driver->ignores_feature)
         return 0;
     return nic_enable_ntuple(steering->journal, steering->nic.ifindex, error);
@@ -96,28 +75,6 @@ static int plan_install(struct steering *steering, struct filter_plan *plan, str
         if (filter_plan_steers(plan, class_index))
             queues[count++] = plan->queues.of_class[class_index];
     return rss_reserve(steering->journal, steering->nic.ifindex, queues, count, error);
-}
-
-static void plan_log(const struct steering *steering)
-{
-    const struct filter_plan *plan = steering->plan;
-    char name[IF_NAMESIZE], reason[REASON_SIZE];
-    struct error why;
-
-    nic_name(&steering->nic, name);
-    if (!plan_steers_any(plan)) {
-        plan_refuse(steering, plan, &why);
-        log_info("%s; classes share its queues", why.text);
-        return;
-    }
-    for (unsigned i = 0; i < LLR_MAX_CLASSES; i++)
-        if (filter_plan_steers(plan, i))
-            log_info("%s: queue %d is reserved for %s", name, plan->queues.of_class[i],
-                     plan->class_names[i]);
-    for (unsigned i = 0; i < plan->rule_count; i++)
-        if (plan_reason(plan, i, reason)[0])
-            log_info("%s: %s is %s hardware: %s", name, plan->rules[i].text,
-                     plan->rules[i].installed ? "in" : "not in", reason);
 }
 
 static void nic_release(const struct steering *steering)
@@ -248,8 +205,8 @@ int steering_apply(struct steering *steering, const struct ruleset *ruleset, str
         plan->excuse = steering->plan->excuse;
     if (uses_nic && result == 0)
         result = plan_install(steering, plan, error);
-    if (steering->mode == STEER_NTUPLE && result == 0 && !plan_steers_any(plan))
-        result = plan_refuse(steering, plan, error);
+    if (steering->mode == STEER_NTUPLE && result == 0 && !filter_plan_steers_any(plan))
+        result = plan_refuse(plan, &steering->nic, error);
     if (steering->mode == STEER_NTUPLE && result < 0) {
         free(plan);
         steering_roll_back(steering, error);
@@ -260,7 +217,7 @@ int steering_apply(struct steering *steering, const struct ruleset *ruleset, str
     if (result < 0)
         return steering_fall_back(steering, error);
     if (uses_nic)
-        plan_log(steering);
+        plan_log(plan, &steering->nic);
     return 0;
 }
 
@@ -273,8 +230,8 @@ int steering_verify(struct steering *steering, struct error *error)
         return result < 0 ? steering_fall_back(steering, error) : 0;
     if (result < 0)
         steering_roll_back(steering, error);
-    else if (!plan_steers_any(steering->plan))
-        result = plan_refuse(steering, steering->plan, error);
+    else if (!filter_plan_steers_any(steering->plan))
+        result = plan_refuse(steering->plan, &steering->nic, error);
     return result;
 }
 
@@ -290,7 +247,7 @@ const char *steering_mode_name(const struct steering *steering)
 {
     if (steering->mode == STEER_MANUAL)
         return steer_mode_name(STEER_MANUAL);
-    return steer_mode_name(plan_steers_any(steering->plan) ? STEER_NTUPLE : STEER_XDP);
+    return steer_mode_name(filter_plan_steers_any(steering->plan) ? STEER_NTUPLE : STEER_XDP);
 }
 
 struct json_object *steering_report(const struct steering *steering)

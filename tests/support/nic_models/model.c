@@ -208,6 +208,12 @@ static int command_run(struct model *model, void *command)
     }
 }
 
+static void kill_point_pass(struct model *model)
+{
+    if (++model->kill_points == model->kill_at)
+        raise(SIGKILL);
+}
+
 static int model_call(struct nic_backend *backend, void *command)
 {
     struct model *model = (struct model *)backend;
@@ -216,12 +222,13 @@ static int model_call(struct nic_backend *backend, void *command)
     model->calls++;
     if (model->calls >= model->fail_from && model->calls <= model->fail_until)
         return -model->failure;
+    if (code != ETHTOOL_SFEATURES && code != ETHTOOL_SRXFHINDIR && code != ETHTOOL_SRXCLSRLINS &&
+        code != ETHTOOL_SRXCLSRLDEL)
+        return command_run(model, command);
+    kill_point_pass(model);
     int result = command_run(model, command);
-    if (result == 0 && (code == ETHTOOL_SFEATURES || code == ETHTOOL_SRXFHINDIR ||
-                        code == ETHTOOL_SRXCLSRLINS || code == ETHTOOL_SRXCLSRLDEL))
-        model->writes++;
-    if (model->calls == model->kill_after)
-        raise(SIGKILL);
+    model->writes += result == 0;
+    kill_point_pass(model);
     return result;
 }
 

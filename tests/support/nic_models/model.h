@@ -70,11 +70,12 @@ struct model {
     unsigned filter_count;
 
     unsigned calls;
-    unsigned writes;     /* calls that changed something */
-    unsigned fail_from;  /* calls from this number (counting from 1)... */
-    unsigned fail_until; /* ...up to this one fail without effect */
-    int failure;         /* the errno */
-    unsigned kill_after; /* the process gets SIGKILL once this call has taken effect */
+    unsigned writes;      /* calls that changed something */
+    unsigned fail_from;   /* calls from this number (counting from 1)... */
+    unsigned fail_until;  /* ...up to this one fail without effect */
+    int failure;          /* the errno */
+    unsigned kill_points; /* passed so far: one before and one after each call that changes */
+    unsigned kill_at;     /* the process gets SIGKILL at this one */
 };
 
 void model_init(struct model *model, const struct model_driver *driver, unsigned queues);
