@@ -74,13 +74,16 @@ forwarded("host route inside a blackhole", lambda f: f(f.to("gateway", 250)), po
 forwarded("from the second ingress", lambda f: f(port="side"))
 forwarded("from one ingress to the other", lambda f: f(f.to("back"), port="side"), port="source")
 case("from an interface that is no ingress", "source", lambda f: f(f.to("back"), port="sink"))
-forwarded("protocols", lambda f: [f(protocol=p) for p in (f.icmp, TCP, 4, 41, 47, ESP, SCTP, 255)])
+forwarded("protocols", lambda f: [f(protocol=p) for p in (f.icmp, TCP, ESP, SCTP, 255)])
+# On a veth the kernel gets these, since it alone knows if a checksum inside is unfinished.
+case("tunnels in transit", "sink",
+     lambda f: [f(protocol=4), f(protocol=41), f(protocol=47), f(ports=(4000, 4789))])
 forwarded("ecn", lambda f: [with_tos(f, ecn) for ecn in range(4)])
 forwarded("dscp that once selected routes", lambda f: [with_tos(f, tos) for tos in (0x08, 0x10)])
 forwarded("flow label", lambda f: f(flow_label=0xabcde), only=6)
-forwarded("header without payload", lambda f: f(size=0, protocol=NO_NEXT_HEADER))
+case("header without payload", "sink", lambda f: f(size=0, protocol=NO_NEXT_HEADER))
 forwarded("cut transport header",
-          lambda f: [f(size=f.header_size + n, protocol=p) for n in range(8) for p in (TCP, UDP)])
+          lambda f: [f(size=f.header_size + n, protocol=p) for n in range(1, 8) for p in (TCP, UDP)])
 forwarded("corrupt transport checksum",
           lambda f: [f(protocol=p, l4_checksum=lambda right: right ^ 0x0180)
                      for p in (UDP, TCP, f.icmp)])
@@ -120,7 +123,7 @@ case("above the link mtu with df", TOO_BIG,
 case("above the link mtu", "side", lambda f: f(f.to("side"), size=SIDE_MTU + 1), only=4)
 case("above both links' mtu", ("sink, source 3/4", TOO_BIG[1]),
      lambda f: [f(size=1504, fragment=DF), f(size=1504)])
-forwarded("above the ingress mtu only", lambda f: f(port="side", size=SIDE_MTU + 4, fragment=DF))
+case("above the ingress mtu", "sink", lambda f: f(port="side", size=SIDE_MTU + 4, fragment=DF))
 for route in ("mtu", "locked mtu"):
     forwarded(f"as big as the route's {route}",
               lambda f, route=route: f(f.to(route), size=ROUTE_MTU, fragment=DF))
@@ -149,7 +152,7 @@ case("other ethertypes", NOTHING, lambda f: [f(ethertype=n) for n in (100, 0x884
 case("cut header", NOTHING, lambda f: [f(cut=n) for n in range(f.header_size)])
 case("cut payload", NOTHING, lambda f: [f(cut=f.header_size), f(cut=99), f(length=0xffff)])
 case("length within the header", NOTHING, lambda f: [f(length=n) for n in (0, 1, 19)], only=4)
-forwarded("length that leaves no payload", lambda f: f(length=20 if f.version == 4 else 0))
+case("length that leaves no payload", "sink", lambda f: f(length=20 if f.version == 4 else 0))
 case("header length below 5", NOTHING, lambda f: [f(ihl=n) for n in range(5)], only=4)
 case("header longer than the packet", NOTHING, lambda f: f(ihl=15, size=40), only=4)
 case("wrong header checksum", NOTHING, lambda f: [

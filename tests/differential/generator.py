@@ -13,12 +13,14 @@ PLAIN_ROUTES = ("gateway", "link-local", "ipv6 gateway", "nexthop object", "next
 ODD_ROUTES = [route for route in ROUTES if route not in (*PLAIN_ROUTES, "two-way")]
 # An error sent along "hoplimit" would lack the TTL by which the router's own packets are known.
 SOURCE_ROUTES = [route for route in ROUTES if route != "hoplimit"]
+FIRST_PLAIN_PORT = 10_000  # above the ports of tunnels
 TIMESTAMP_OPTION = 0x44  # Linux would write the time of day into it
 SOCKET_FRAME_SIZES = (2048 - 256, 2048, 4096 - 256, 4096)  # a chunk, with and without headroom
 
 
 class Generator:
-    def __init__(self, twins, seed):
+    def __init__(self, twins, seed, oddity_counts=(0, 0, 1, 1, 1, 2, 3)):
+        self._oddity_counts = oddity_counts
         self._twins = twins
         self._random = random.Random(seed)
         self._mtu = twins.setting.mtu
@@ -31,8 +33,9 @@ class Generator:
         traits = {"dst": build.to(choose(PLAIN_ROUTES), below(248)), "ttl": below(2, 64),
                   "port": choose(("source", "source", "side")), "size": below(60, 300),
                   "protocol": choose((UDP, UDP, TCP, build.icmp)), "fragment": choose((0, DF)),
-                  "ports": (below(1 << 16), below(1 << 16)), "flow_label": below(1 << 20)}
-        oddities = self._random.sample(self._oddities, choose((0, 0, 1, 1, 1, 2, 3)))
+                  "ports": (below(1 << 16), below(FIRST_PLAIN_PORT, 1 << 16)),
+                  "flow_label": below(1 << 20)}
+        oddities = self._random.sample(self._oddities, choose(self._oddity_counts))
         self.plain += not oddities
         for oddity in sorted(oddities, key=lambda oddity: oddity == self._odd_source):
             traits.update(oddity(build))

@@ -48,9 +48,9 @@ def check_all_cases(twins):
     assert not differences, differences
 
 
-def check_random_frames(twins, count, seed):
+def check_random_frames(twins, count, seed, **options):
     """Return how many of them were plainly forwardable."""
-    generator = Generator(twins, seed)
+    generator = Generator(twins, seed, **options)
     for first in range(0, count, WINDOW):
         report = twins.compare([generator.frame() for _ in range(WINDOW)]).report()
         assert not report, f"seed {seed}, frames from {first}:\n{report}"
@@ -97,6 +97,12 @@ def test_100000_random_frames(binary, arguments):
         with twins.counting() as forwarded:
             plain = check_random_frames(twins, 100_000, seed=1812)
     assert forwarded["daemon"] >= plain > 0
+
+
+def test_the_kernel_forwards_no_plain_frame(twins):
+    with twins.counting() as forwarded:
+        plain = check_random_frames(twins, 5000, seed=8200, oddity_counts=(0,))
+    assert forwarded["kernel"] == 0 and forwarded["daemon"] >= plain >= 5000
 
 
 def test_linux_agrees_with_itself():
