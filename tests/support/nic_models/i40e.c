@@ -11,11 +11,7 @@ static int input_set_check(const struct model *model, const struct ethtool_rx_fl
         return -EOPNOTSUPP;
     if (spec_masks(spec).protocol)
         return -EINVAL;
-    for (unsigned i = 0; i < model->filter_count; i++)
-        if (model->filters[i].flow_type == spec->flow_type &&
-            !spec_same_masks(&model->filters[i], spec))
-            return -EOPNOTSUPP;
-    return 0;
+    return spec_changes_input_set(spec, model) ? -EOPNOTSUPP : 0;
 }
 
 /* i40e_match_fdir_filter(): of IPv6 addresses it sees only the first half of the source. */

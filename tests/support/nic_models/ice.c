@@ -12,11 +12,7 @@ static int input_set_check(const struct model *model, const struct ethtool_rx_fl
         return spec_type(spec) == IPV4_USER_FLOW ? -EINVAL : -EOPNOTSUPP;
     if (spec_masks(spec).protocol || !spec_masks_whole(spec))
         return -EOPNOTSUPP;
-    for (unsigned i = 0; i < model->filter_count; i++)
-        if (model->filters[i].flow_type == spec->flow_type &&
-            !spec_same_masks(&model->filters[i], spec))
-            return -EINVAL;
-    return 0;
+    return spec_changes_input_set(spec, model) ? -EINVAL : 0;
 }
 
 /* ice_fdir_comp_rules(): of ip6 filters it compares only the ports, which they do not have. */

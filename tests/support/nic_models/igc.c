@@ -71,14 +71,9 @@ static int igc_accept(const struct model *model, struct ethtool_rx_flow_spec *sp
     return 0;
 }
 
-static uint16_t ethertype_of(const struct model_packet *packet)
-{
-    return htons(packet->version == 4 ? ETH_P_IP : packet->version ? ETH_P_IPV6 : ETH_P_ARP);
-}
-
 static void frame_start(const struct model_packet *packet, uint8_t frame[FLEX_BYTES])
 {
-    uint16_t tag[] = {htons(ETH_P_8021Q), htons(packet->tci)}, type = ethertype_of(packet);
+    uint16_t tag[] = {htons(ETH_P_8021Q), htons(packet->tci)}, type = packet_ethertype(packet);
     uint8_t *ip = frame + ETH_HLEN + (packet->tagged ? sizeof(tag) : 0);
 
     memcpy(frame, packet->dmac, ETH_ALEN);
@@ -117,7 +112,7 @@ static bool igc_matches(const struct ethtool_rx_flow_spec *spec, const struct mo
         return packet->tagged && !((packet->tci ^ ntohs(spec->h_ext.vlan_tci)) & PRIORITY);
     return bytes_match(packet->dmac, value->h_dest, mask->h_dest, ETH_ALEN) &&
            bytes_match(packet->smac, value->h_source, mask->h_source, ETH_ALEN) &&
-           !((ethertype_of(packet) ^ value->h_proto) & mask->h_proto);
+           !((packet_ethertype(packet) ^ value->h_proto) & mask->h_proto);
 }
 
 const struct model_driver model_igc = {

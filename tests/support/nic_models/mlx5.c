@@ -31,13 +31,10 @@ static bool ether_matches(const struct ethtool_rx_flow_spec *spec,
                           const struct model_packet *packet)
 {
     const struct ethhdr *value = &spec->h_u.ether_spec, *mask = &spec->m_u.ether_spec;
-    uint16_t type = htons(packet->version == 4 ? ETH_P_IP
-                          : packet->version    ? ETH_P_IPV6
-                                               : ETH_P_ARP);
 
     return bytes_match(packet->smac, value->h_source, mask->h_source, ETH_ALEN) &&
            bytes_match(packet->dmac, value->h_dest, mask->h_dest, ETH_ALEN) &&
-           !((type ^ value->h_proto) & mask->h_proto);
+           !((packet_ethertype(packet) ^ value->h_proto) & mask->h_proto);
 }
 
 /* set_flow_attrs(), which looks at outer headers only and never asks whether it has a fragment. */

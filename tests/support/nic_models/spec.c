@@ -116,6 +116,20 @@ void spec_drop_extension(struct ethtool_rx_flow_spec *spec)
     spec->h_ext = spec->m_ext = (struct ethtool_flow_ext){0};
 }
 
+bool spec_changes_input_set(const struct ethtool_rx_flow_spec *spec, const struct model *model)
+{
+    for (unsigned i = 0; i < model->filter_count; i++)
+        if (model->filters[i].flow_type == spec->flow_type &&
+            !spec_same_masks(&model->filters[i], spec))
+            return true;
+    return false;
+}
+
+uint16_t packet_ethertype(const struct model_packet *packet)
+{
+    return htons(packet->version == 4 ? ETH_P_IP : packet->version ? ETH_P_IPV6 : ETH_P_ARP);
+}
+
 bool bytes_match(const void *bytes, const void *value, const void *mask, size_t size)
 {
     for (size_t i = 0; i < size; i++)

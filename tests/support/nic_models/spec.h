@@ -25,6 +25,10 @@ bool spec_same_match(const struct ethtool_rx_flow_spec *a, const struct ethtool_
 void spec_drop_tos(struct ethtool_rx_flow_spec *spec);
 void spec_drop_extension(struct ethtool_rx_flow_spec *spec);
 
+/* Whether the NIC has a filter of the same flow type with other masks. */
+bool spec_changes_input_set(const struct ethtool_rx_flow_spec *spec, const struct model *model);
+
+uint16_t packet_ethertype(const struct model_packet *packet); /* in network byte order */
 bool bytes_match(const void *bytes, const void *value, const void *mask, size_t size);
 
 /* Version, protocol, addresses and ports. A first fragment has ports, and later ones have none. */
