@@ -15,7 +15,8 @@ def normal_form(text):
 
 def test_it_prints_the_normal_form_without_privileges():
     rules = ROOT / "examples/classes.yaml"
-    assert llrouter("check", "--rules", rules, "--prb", "2,30", under=WITHOUT_PRIVILEGES).stdout == (
+    process = llrouter("check", "--rules", rules, "--prb", "2,30", under=WITHOUT_PRIVILEGES)
+    assert process.stdout == (
         "classes:\n"
         "  - name: be\n"
         "    budget: 2\n"

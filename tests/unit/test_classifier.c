@@ -1,12 +1,16 @@
 /* The XDP parser and classifier, through BPF_PROG_TEST_RUN. */
+#include <bpf/bpf.h>
 #include <errno.h>
+#include <json-c/json.h>
 #include <netinet/in.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "classifier/listing.h"
 #include "support/rules/fixture.h"
 #include "support/rules/sample.h"
 
@@ -128,6 +132,34 @@ static void class_settings_reach_the_program(void **state)
                                          LLR_CLASS_PATH_XDP | LLR_CLASS_MAX_DELAY);
 }
 
+static void bpftool_shows_the_rules_by_field(void **state)
+{
+    struct ruleset *ruleset =
+        ruleset_from(TWO_CLASSES "  - dscp: [ef, 40]\n- {name: caf\u00e9, match: {port: 5060}}");
+    struct json_object *expected = json_tokener_parse(
+        "[{'key': 0, 'value': {'line': 5, 'class': 'rt', 'dscp': '[CS5, EF]', 'port': 'any'}},"
+        " {'key': 1, 'value': {'line': 6, 'class': 'caf%C3%A9', 'dscp': 'any', 'port': '5060'}},"
+        " {'key': 2, 'value': {'line': 0, 'class': 'be', 'dscp': 'any', 'port': 'any'}}]");
+    struct bpf_map_info info = {0};
+    int map = listing_create(ruleset);
+    char command[64];
+
+    assert_int_equal(bpf_obj_get_info_by_fd(map, &info, &(uint32_t){sizeof(info)}), 0);
+    assert_string_equal(info.name, "llr_rules");
+    snprintf(command, sizeof(command), "PATH=$PATH:/usr/sbin bpftool map dump id %u", info.id);
+
+    FILE *output = popen(command, "r");
+    struct json_object *shown = json_object_from_fd(fileno(output));
+
+    assert_int_equal(pclose(output), 0);
+    assert_string_equal(json_object_to_json_string(shown), json_object_to_json_string(expected));
+    json_object_put(shown);
+    json_object_put(expected);
+    close(map);
+    ruleset_free(ruleset);
+    (void)state;
+}
+
 /* Rules that each name two IPv6 hosts with nothing in common. */
 static struct ruleset *ruleset_of_hosts(unsigned hosts_per_field)
 {
@@ -224,6 +256,7 @@ int main(void)
         cmocka_unit_test(a_frame_cut_anywhere_gives_only_what_it_holds),
         cmocka_unit_test(what_only_looks_like_ip_is_not),
         cmocka_unit_test(class_settings_reach_the_program),
+        cmocka_unit_test(bpftool_shows_the_rules_by_field),
         cmocka_unit_test(rules_that_do_not_fit_change_nothing),
         cmocka_unit_test(no_packet_sees_a_mixture_of_generations),
     };

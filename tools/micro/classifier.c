@@ -32,7 +32,7 @@ static const char *const traffic_names[TRAFFIC_COUNT] = {"matching", "near-miss"
 
 struct contender {
     unsigned rule_count;
-    struct micro_classifier *skeleton;
+    struct bpf_object *object;
     struct classifier *classifier;
     struct micro_state *state;
     double ns[ROUNDS];
@@ -40,14 +40,18 @@ struct contender {
 
 static int contender_open(struct contender *contender, struct error *error)
 {
-    contender->skeleton = micro_classifier__open_and_load();
-    if (!contender->skeleton)
-        return error_set(error, errno, "cannot load the BPF program: %m; run as root");
-    contender->state = mmap(NULL, sizeof(*contender->state), PROT_READ | PROT_WRITE, MAP_SHARED,
-                            bpf_map__fd(contender->skeleton->maps.llr_micro_state), 0);
+    size_t size;
+    const void *image = micro_classifier__elf_bytes(&size);
+
+    contender->object = bpf_object__open_mem(image, size, NULL);
+    if (!contender->object || bpf_object__load(contender->object))
+        return error_set(error, EPERM, "cannot load the BPF program: %m; run as root");
+    contender->state =
+        mmap(NULL, sizeof(*contender->state), PROT_READ | PROT_WRITE, MAP_SHARED,
+             bpf_object__find_map_fd_by_name(contender->object, "llr_micro_state"), 0);
     if (contender->state == MAP_FAILED)
         return error_set(error, errno, "cannot map the frames: %m");
-    return classifier_open(contender->skeleton->obj, &contender->classifier, error);
+    return classifier_open(contender->object, &contender->classifier, error);
 }
 
 static int contender_prepare(struct contender *contender, const struct shape *shape,
@@ -72,7 +76,8 @@ static int contender_time(struct contender *contender, bool classify, unsigned m
 
     contender->state->classify = classify;
     contender->state->class_sum = 0;
-    if (bpf_prog_test_run_opts(bpf_program__fd(contender->skeleton->progs.llr_micro), &run))
+    if (bpf_prog_test_run_opts(bpf_program__fd(bpf_object__next_program(contender->object, NULL)),
+                               &run))
         return error_set(error, errno, "cannot run the BPF program: %m");
     if (contender->state->class_sum != (__u64)matches * PASSES)
         return error_set(error, EBADMSG, "%llu frames matched a rule, and %u should have",
@@ -154,7 +159,7 @@ int main(void)
         log_error("%s", error.text);
     for (int i = 0; i < 2; i++) {
         classifier_close(pair[i].classifier);
-        micro_classifier__destroy(pair[i].skeleton);
+        bpf_object__close(pair[i].object);
     }
     return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

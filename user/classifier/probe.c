@@ -10,7 +10,8 @@
 #include "llr_classify.skel.h"
 
 struct probe {
-    struct llr_classify *skeleton;
+    struct bpf_object *object;
+    int program; /* a descriptor that the object owns */
     struct classifier *classifier;
     struct llr_verdict *shared; /* the program's map, mapped */
 };
@@ -19,14 +20,18 @@ static int program_load(struct probe *probe, struct error *error)
 {
     /* Without privileges libbpf prints a page of guesses, all of them wrong. */
     libbpf_print_fn_t printer = libbpf_set_print(NULL);
+    size_t size;
+    const void *image = llr_classify__elf_bytes(&size);
 
-    probe->skeleton = llr_classify__open_and_load();
+    probe->object = bpf_object__open_mem(image, size, NULL);
 
-    int code = errno;
+    int code = probe->object ? -bpf_object__load(probe->object) : errno;
 
     libbpf_set_print(printer);
-    if (probe->skeleton)
+    if (!code) {
+        probe->program = bpf_program__fd(bpf_object__next_program(probe->object, NULL));
         return 0;
+    }
     if (code == EPERM || code == EACCES)
         return error_set(error, code,
                          "not allowed to load the classifier's BPF program; run as root, or with "
@@ -37,7 +42,7 @@ static int program_load(struct probe *probe, struct error *error)
 static int verdict_map(struct probe *probe, struct error *error)
 {
     void *shared = mmap(NULL, sizeof(*probe->shared), PROT_READ | PROT_WRITE, MAP_SHARED,
-                        bpf_map__fd(probe->skeleton->maps.llr_verdict), 0);
+                        bpf_object__find_map_fd_by_name(probe->object, "llr_verdict"), 0);
 
     if (shared == MAP_FAILED)
         return error_set(error, errno, "cannot map llr_verdict: %m");
@@ -57,7 +62,7 @@ int probe_open(struct probe **out, struct error *error)
     if (!status)
         status = verdict_map(probe, error);
     if (!status)
-        status = classifier_open(probe->skeleton->obj, &probe->classifier, error);
+        status = classifier_open(probe->object, &probe->classifier, error);
     if (status)
         probe_close(probe);
     else
@@ -72,7 +77,7 @@ void probe_close(struct probe *probe)
     if (probe->shared)
         munmap(probe->shared, sizeof(*probe->shared));
     classifier_close(probe->classifier);
-    llr_classify__destroy(probe->skeleton);
+    bpf_object__close(probe->object);
     free(probe);
 }
 
@@ -91,7 +96,7 @@ int probe_run(struct probe *probe, const void *frame, size_t size, struct llr_ve
         return 0; /* not IP, and too short for the kernel to run */
     *probe->shared = *verdict;
 
-    int status = bpf_prog_test_run_opts(bpf_program__fd(probe->skeleton->progs.llr_classify), &run);
+    int status = bpf_prog_test_run_opts(probe->program, &run);
 
     *verdict = *probe->shared;
     return status ?: run.retval == XDP_PASS ? 0 : -ENODATA;
