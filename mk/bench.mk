@@ -13,6 +13,9 @@ BPF_FLAGS += -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
 tools: $(TOOLS)
 
+micro: $(patsubst tools/micro/%.c,$(BUILD)/tools/micro-%, \
+	$(wildcard $(addprefix tools/micro/,classifier.c fib.c worker.c)))
+
 $(BUILD)/tools/traffic-generator: \
 	$(addprefix $(BUILD)/tools/traffic/,generator.o amplifier.o blank.o load.o transmitter.o)
 $(BUILD)/tools/traffic-sink: $(BUILD)/tools/traffic/sink.o
