@@ -104,7 +104,7 @@ static int case_run(struct contender pair[2], const struct shape *shape, enum tr
                     double *ratio, struct error *error)
 {
     unsigned matches = traffic == TRAFFIC_MATCHING ? MICRO_FRAMES : 0;
-    double harness[ROUNDS];
+    double harness[ROUNDS] = {0};
     double ratios[ROUNDS];
 
     if (contender_prepare(&pair[0], shape, traffic, error) ||
