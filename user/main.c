@@ -31,6 +31,9 @@ static const struct command commands[] = {
      {.optional = OPTIONS_RULES | OPTIONS_PRB}},
     {"classify", "count how a pcap or pcapng file would be classified", command_classify,
      {.optional = OPTIONS_RULES | OPTIONS_JSON, .operand = "CAPTURE"}},
+    {"plan", "work out --prb for a latency target", command_plan,
+     {.required = OPTIONS_LATENCY_TARGET | OPTIONS_RT_LOAD | OPTIONS_SERVICE_TIME,
+      .optional = OPTIONS_DEVICE_BUDGET | OPTIONS_JSON}},
     {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}},
 };
 /* clang-format on */
