@@ -75,8 +75,9 @@ static int command_refuse(const char *word)
 
 static void help_print(const struct command *command, bool named)
 {
-    printf("Usage: " PROGRAM "%s%s", named ? " " : "", named ? command->name : "");
-    options_print_synopsis(stdout, &command->syntax);
+    int column = printf("Usage: " PROGRAM "%s%s", named ? " " : "", named ? command->name : "");
+
+    options_print_synopsis(stdout, column, &command->syntax);
     if (named) {
         printf("\n\n  %s\n", command->summary);
     } else {

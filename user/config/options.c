@@ -157,17 +157,27 @@ int options_parse(struct options *options, const struct syntax *syntax, int argc
                ?: requirements_check(options, syntax, seen, error);
 }
 
-void options_print_synopsis(FILE *out, const struct syntax *syntax)
+/* Continues a line that has reached `column`, or starts another. Returns the new column. */
+static int phrase_print(FILE *out, int column, const char *phrase)
+{
+    if (column + 1 + strlen(phrase) > HELP_WIDTH)
+        column = fprintf(out, "\n%*s", HELP_INDENT, "") - 1;
+    return column + fprintf(out, " %s", phrase);
+}
+
+void options_print_synopsis(FILE *out, int column, const struct syntax *syntax)
 {
     struct error spelling;
 
     for (const struct option_row *row = option_rows; row->name; row++)
         if (row->group & syntax->required)
-            fprintf(out, " %s", row_spell(&spelling, row));
+            column = phrase_print(out, column, row_spell(&spelling, row));
     if (syntax->optional)
-        fputs(" [OPTION]...", out);
-    if (syntax->operand)
-        fprintf(out, " %s%s", syntax->operand, syntax->many_operands ? "..." : "");
+        column = phrase_print(out, column, "[OPTION]...");
+    if (syntax->operand) {
+        error_format(&spelling, "%s%s", syntax->operand, syntax->many_operands ? "..." : "");
+        phrase_print(out, column, spelling.text);
+    }
 }
 
 /* Continues a line that has reached `column`, in the column of the explanations. */

@@ -109,8 +109,8 @@ void options_init(struct options *options);
 int options_parse(struct options *options, const struct syntax *syntax, int argc, char **argv,
                   struct error *error);
 
-/* Prints what follows the command's name in a usage line, with a space in front. */
-void options_print_synopsis(FILE *out, const struct syntax *syntax);
+/* Prints what follows the command's name in a usage line, which has reached `column`. */
+void options_print_synopsis(FILE *out, int column, const struct syntax *syntax);
 
 /* Prints each option that the syntax allows, with its meaning and default. */
 void options_print_help(FILE *out, const struct syntax *syntax);
