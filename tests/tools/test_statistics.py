@@ -32,7 +32,7 @@ def test_a_ratio_pairs_rounds_and_skips_those_without_overload():
 
     target = ratio("x", "x", above, below, at_least=16, overload=1.25)
 
-    assert target.measured == Spread(15, 10, 20)
+    assert (target.measured.median, target.measured.least, target.measured.most) == (15, 10, 20)
     assert (target.verdict, target.note) == ("missed", "2 of 3 rounds qualified")
 
 
@@ -48,6 +48,14 @@ def test_one_run_with_loss_is_not_hidden_by_the_others():
                                             (math.nan, "not measured")])
 def test_verdicts(value, verdict):
     assert Target("x", Spread.of([value]), at_least=0.9, at_most=1.1).verdict == verdict
+
+
+@pytest.mark.parametrize("values, caveat", [([0.1, 1.1, 1.2, 1.3, 1.4], ""),
+                                            ([0.8, 0.9, 1.1, 1.2, 1.3], "within noise")])
+def test_a_verdict_that_rests_on_noise_says_so(values, caveat):
+    target = Target("x", Spread.of(values), at_least=1)
+
+    assert (target.verdict, target.caveat) == ("met", caveat)
 
 
 def test_numbers_keep_three_digits():

@@ -30,7 +30,7 @@ SUITES = {
     "compare": Suite("only the ratios between contenders", [peers.compare], 0.15, 9, [SPLIT]),
     "bench": Suite("all peers, layouts and micro-benchmarks", [peers.run, micro.run], 0.15, 15),
     "micro": Suite("only the micro-benchmarks", [micro.run], 0.15, 15),
-    "paper": Suite("the paper's figures and findings", [paper.run, waiting.run], 0.15, 5),
+    "paper": Suite("the paper's figures and findings", [paper.run, waiting.run], 0.12, 5),
     "waiting": Suite("only RT's wait against the BE budget", [waiting.run], 0.15, 5),
 }
 

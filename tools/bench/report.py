@@ -20,12 +20,20 @@ class Target:
 
     @property
     def verdict(self) -> str:
-        value = self.measured.median
-        if math.isnan(value):
+        if math.isnan(self.measured.median):
             return "not measured"
-        too_low = self.at_least is not None and value < self.at_least
-        too_high = self.at_most is not None and value > self.at_most
-        return "missed" if too_low or too_high else "met"
+        return "missed" if self._side(self.measured.median) else "met"
+
+    @property
+    def caveat(self) -> str:
+        """Says so if another run could well give the other verdict."""
+        low, high = map(self._side, self.measured.likely)
+        return "" if low == high else "within noise"
+
+    def _side(self, value: float) -> int:
+        """-1 below the bounds, 0 within, 1 above."""
+        return ((self.at_most is not None and value > self.at_most)
+                - (self.at_least is not None and value < self.at_least))
 
     @property
     def bounds(self) -> str:
@@ -80,7 +88,8 @@ def markdown(session: Session, sections: Sequence[Section]) -> str:
         blocks += ["## Targets", table(
             ["what", "target", "measured", "verdict"],
             ([each.what, each.bounds, with_spread(each.measured),
-              "; ".join(filter(None, (each.verdict, each.note)))] for each in targets))]
+              "; ".join(filter(None, (each.verdict, each.caveat, each.note)))]
+             for each in targets))]
     for section in sections:
         blocks += [f"## {section.title}", *section.blocks]
     return "\n\n".join(blocks) + "\n"

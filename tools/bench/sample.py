@@ -79,16 +79,23 @@ def _wait_histogram(wait: Status) -> Histogram:
 
 @dataclass(frozen=True)
 class Spread:
-    """Median, least and most of the values that are numbers. NaN if none is."""
+    """Median, least and most of the values that are numbers. NaN if none is.
+
+    `likely` is an 80 % confidence interval of the median, from the ranks of the values.
+    """
 
     median: float
     least: float
     most: float
+    likely: tuple[float, float]
 
     @staticmethod
     def of(values: Iterable[float]) -> "Spread":
-        known = [value for value in values if not math.isnan(value)] or [math.nan]
-        return Spread(statistics.median(known), min(known), max(known))
+        known = sorted(value for value in values if not math.isnan(value)) or [math.nan]
+        # How many values lie below the true median is binomial; 80 % is 1.28 deviations each way.
+        rank = max(0, math.floor((len(known) - 1.28 * math.sqrt(len(known))) / 2))
+        return Spread(statistics.median(known), known[0], known[-1],
+                      (known[rank], known[-1 - rank]))
 
 
 def spread(samples: Iterable[Sample], name: str) -> Spread:

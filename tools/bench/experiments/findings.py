@@ -21,18 +21,15 @@ def evaluate(sweeps: Sweeps) -> list[Target]:
                          in zip(sweeps.samples[above, point], sweeps.samples[below, point]))
 
     def across(policy: str, figure: str, above: Point, below: Point) -> Spread:
-        return Spread.of([quotient(sweeps.median(policy, above, figure),
-                                   sweeps.median(policy, below, figure))])
-
-    def sq_rate(point: Point) -> float:
-        return sweeps.median("sq", point, "forwarded_mpps")
+        return Spread.of(quotient(one[figure], other[figure]) for one, other
+                         in zip(sweeps.samples[policy, above], sweeps.samples[policy, below]))
 
     rate, cpu, wakeups = "forwarded_mpps", "router_cpu_percent", "wakeups_per_second"
-    slowest, fastest = min(FLOOD_BY_SHARE, key=sq_rate), max(FLOOD_BY_SHARE, key=sq_rate)
     light = BY_LOAD[2]
     return [
         Target("SQ's throughput does not depend on the RT share",
-               across("sq", rate, slowest, fastest), at_least=0.9, note="lowest over highest"),
+               across("sq", rate, (None, 0.9), (None, 0.1)), at_least=0.9, at_most=1.1,
+               note="at 90 % RT over at 10 %"),
         *(Target(f"{policy.upper()} forwards almost as much as SQ",
                  over(policy, "sq", rate, FLOOD_BY_SHARE), at_least=0.94,
                  note="over SQ; the paper's least is 1.65/1.75") for policy in ("ll-wfq", "ll-rr")),

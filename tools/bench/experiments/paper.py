@@ -57,7 +57,8 @@ def run(session: Session) -> Section:
         f"at random. At the highest load sq was offered {reached} times what it forwarded.",
         table(["the paper finds", "measured as", "holds if", "here", "verdict"],
               ([each.what, each.note, each.bounds, with_spread(each.measured),
-                VERDICTS.get(each.verdict, each.verdict)] for each in verdicts)),
+                "; ".join(filter(None, (VERDICTS.get(each.verdict, each.verdict), each.caveat)))]
+               for each in verdicts)),
     ], data={"findings": [{**asdict(each), "verdict": each.verdict} for each in verdicts]})
     for plot in PLOTS:
         curves = _curves(plot, measured)

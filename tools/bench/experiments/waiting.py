@@ -1,5 +1,7 @@
 """RT's wait in its ring against the paper's bound b·x/(1−ρ), for BE budgets b from 1 to 64."""
 
+import math
+
 from .. import plots
 from ..contenders import router_with
 from ..report import Section, table, with_spread
@@ -19,8 +21,10 @@ def _figures(sample: Sample, budget: int) -> dict[str, float]:
 
 
 def _verdict(rows: dict[int, dict[str, Spread]], wait: str) -> str:
+    if any(math.isnan(row[f"{wait} wait µs"].median) for row in rows.values()):
+        return f"The {wait} wait was not measured for every b."
     over = [budget for budget, row in rows.items()
-            if not row[f"{wait} wait µs"].median <= row["b·x/(1−ρ) µs"].median]
+            if row[f"{wait} wait µs"].median > row["b·x/(1−ρ) µs"].median]
     if not over:
         return f"The {wait} wait is within the bound for every b."
     return f"The {wait} wait is not within the bound for b = {', '.join(map(str, over))}."
