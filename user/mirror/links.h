@@ -1,0 +1,54 @@
+/* The kernel's interfaces, each with an id that it keeps for life, published as struct iface. */
+#pragma once
+
+#include "mirror/facts.h"
+
+struct link {
+    struct link_facts facts;
+    uint16_t id;
+    bool listed; /* by the dump under way */
+
+    /* Since the last dump. */
+    bool used;         /* a route or nexthop object names it, or a VLAN on it */
+    bool egress;       /* we may forward to it */
+    bool has_dead_hop; /* which the kernel revives without a word */
+    unsigned ipv4_addresses;
+
+    bool ingress; /* on a port: set by the control plane, so that the next field is kept */
+    bool forwards[LLR_FAMILIES];
+};
+
+/* Links beyond the ids are not kept, which leaves their traffic to the kernel. */
+struct links {
+    struct fib *fib;
+    struct link *by_id[LLR_MAX_IFACES];
+    void *by_ifindex;
+    uint16_t last_id;
+    uint16_t end_id; /* no id in use is this high */
+    bool changed;    /* since links_publish() */
+};
+
+/* Iterates over all links. The current one may be removed. */
+#define links_for_each(links, link)                                           \
+    for (struct link * (link) = NULL, *const *slot_ = (links)->by_id;         \
+         slot_ < (links)->by_id + (links)->end_id; slot_++)                   \
+        for ((link) = *slot_; (link); (link) = NULL)
+
+struct link *links_find(const struct links *links, int ifindex);
+struct link *links_find_name(const struct links *links, const char *name);
+
+/* Both return true if the kernel may have changed routes on that account, and not said so. */
+bool links_update(struct links *links, const struct link_facts *facts);
+bool links_remove(struct links *links, int ifindex);
+
+/* Why AF_XDP cannot use the link as a port, as a phrase that follows its name; NULL if it can. */
+const char *link_obstacle(const struct link *link);
+
+/* The port that carries a link: itself, or a VLAN's parent. NULL if we cannot use it. */
+struct link *links_port(const struct links *links, const struct link *link);
+
+/* Notes that a route or nexthop object names the link. */
+void links_use(struct links *links, const struct hop_facts *hop);
+
+/* Reads the sysctls, and republishes each interface that differs. */
+void links_publish(struct links *links, bool check_local_sources);

@@ -1,0 +1,73 @@
+/*
+ * Our copy of the kernel's forwarding state, kept by applying rtnetlink messages. It opens no
+ * socket (feed.h does), so it is tested on messages alone.
+ *
+ * The kernel changes some routes without a message. Whatever may have done so makes the mirror
+ * stale: the tables are withdrawn, the kernel forwards, and a dump builds them anew.
+ */
+#pragma once
+
+#include "base/clock.h"
+#include "mirror/rib.h"
+
+/* For each family. Nodes take 84 bytes; an IPv4 /32 needs up to 2 and an IPv6 /48 up to 6. */
+#define MIRROR_LIMITS ((struct rib_limits){.routes = 4000000, .lpm_nodes = 1 << 23})
+
+/* How long a doubt, or a table past the limits, is left before another dump. */
+#define MIRROR_RETRY_NS (10 * NS_PER_S)
+
+#define MIRROR_LOADING "the routes are being loaded"
+
+enum mirror_phase {
+    MIRROR_STALE,
+    MIRROR_DUMPING,
+    MIRROR_REPLAYING, /* messages sent during the dump, which may already hold their effect */
+    MIRROR_LIVE,
+};
+
+struct mirror_family {
+    struct rib *rib;
+    unsigned rules;       /* enum rule_role, of all that exist */
+    bool default_table;   /* has routes */
+    bool overflowed;      /* past the limits, or out of memory */
+    bool dump_may_lack;   /* the table changed under the dump in a way that hides routes */
+    size_t dumped;        /* routes, in all tables */
+    const char *obstacle; /* why the kernel must forward this family; NULL if we may */
+};
+
+struct mirror {
+    struct fib *fib;
+    struct rib_limits limits;
+    struct local_observer observer;
+    enum mirror_phase phase;
+    uint64_t valid_until; /* when to dump again even if nothing happens */
+    bool locals_incomplete; /* the observer's owner could not take them all */
+    bool nexthops_changed;
+    bool forwards_ipv6;
+    bool learns_path_mtus;
+    struct links links;
+    struct neighbours neighbours;
+    struct nexthops nexthops;
+    struct mirror_family families[LLR_FAMILIES];
+};
+
+/* It starts stale, and with a FIB of its own. */
+struct mirror *mirror_create(struct rib_limits limits, struct local_observer observer);
+void mirror_destroy(struct mirror *mirror);
+
+/* Forgets all but the links. Apply a whole dump next, links first and routes last. */
+void mirror_begin_dump(struct mirror *mirror);
+
+/* Apply the messages that came during the dump next, then call mirror_end_replay(). */
+void mirror_end_dump(struct mirror *mirror);
+void mirror_end_replay(struct mirror *mirror);
+
+void mirror_apply(struct mirror *mirror, const struct nlmsghdr *message);
+void mirror_invalidate(struct mirror *mirror);
+
+/*
+ * Ends a batch of messages: publishes interfaces and tables, or withdraws them, and frees what the
+ * workers are done with. Reads the sysctls if links changed, or `links.changed` is set for that.
+ * Returns whether it did.
+ */
+bool mirror_commit(struct mirror *mirror);

@@ -1,0 +1,80 @@
+#include "mirror/nexthops.h"
+
+#include <errno.h>
+#include <search.h>
+#include <stdlib.h>
+
+/* The id is the first field, so a bare one serves as a key. */
+static int id_compare(const void *a, const void *b)
+{
+    uint32_t first = *(const uint32_t *)a, second = *(const uint32_t *)b;
+
+    return (first > second) - (first < second);
+}
+
+static struct nexthop_facts *find(const struct nexthops *nexthops, uint32_t id)
+{
+    struct nexthop_facts **found = tfind(&id, &nexthops->by_id, id_compare);
+
+    return found ? *found : NULL;
+}
+
+const struct nexthop_facts *nexthops_find(const struct nexthops *nexthops, uint32_t id)
+{
+    return find(nexthops, id);
+}
+
+int nexthops_update(struct nexthops *nexthops, const struct nexthop_facts *facts)
+{
+    struct nexthop_facts *known = find(nexthops, facts->id);
+    struct nexthop_facts *stored = known ? known : malloc(sizeof(*stored));
+
+    if (!stored)
+        return -ENOMEM;
+    *stored = *facts;
+    if (known || tsearch(stored, &nexthops->by_id, id_compare))
+        return 0;
+    free(stored);
+    return -ENOMEM;
+}
+
+void nexthops_remove(struct nexthops *nexthops, uint32_t id)
+{
+    struct nexthop_facts *known = find(nexthops, id);
+
+    tdelete(&id, &nexthops->by_id, id_compare);
+    free(known);
+}
+
+void nexthops_clear(struct nexthops *nexthops)
+{
+    tdestroy(nexthops->by_id, free);
+    nexthops->by_id = NULL;
+}
+
+static void path_add(struct path_facts *path, const struct nexthop_facts *nexthop, uint16_t weight)
+{
+    if (!nexthop || nexthop->member_count) {
+        path->kind = ROUTE_KERNEL;
+    } else if (nexthop->kind != ROUTE_FORWARD) {
+        path->kind = nexthop->kind;
+    } else {
+        path->hops[path->hop_count] = nexthop->hop;
+        path->hops[path->hop_count++].weight = weight;
+    }
+}
+
+void nexthops_expand(const struct nexthops *nexthops, struct path_facts *path)
+{
+    if (!path->nexthop_id || path->kind != ROUTE_FORWARD)
+        return;
+
+    const struct nexthop_facts *nexthop = find(nexthops, path->nexthop_id);
+
+    if (!nexthop || !nexthop->member_count) {
+        path_add(path, nexthop, 1);
+        return;
+    }
+    for (unsigned i = 0; i < nexthop->member_count; i++)
+        path_add(path, find(nexthops, nexthop->members[i].id), nexthop->members[i].weight);
+}

@@ -1,0 +1,243 @@
+/* Messages about routes, nexthop objects and policy rules. */
+#include <linux/fib_rules.h>
+#include <linux/nexthop.h>
+#include <linux/rtnetlink.h>
+
+#include "mirror/attributes.h"
+#include "mirror/facts.h"
+
+static enum route_kind kind_of_type(unsigned type)
+{
+    switch (type) {
+    case RTN_UNICAST:
+        return ROUTE_FORWARD;
+    case RTN_LOCAL:
+    case RTN_BROADCAST:
+    case RTN_ANYCAST:
+    case RTN_MULTICAST:
+        return ROUTE_LOCAL;
+    case RTN_BLACKHOLE:
+        return ROUTE_BLACKHOLE;
+    case RTN_UNREACHABLE:
+    case RTN_PROHIBIT:
+        return ROUTE_REJECT;
+    default:
+        return ROUTE_KERNEL;
+    }
+}
+
+/* RTA_VIA is a gateway that may be of the other family. */
+static bool via_parse(const struct nlattr *via, struct llr_address *gateway)
+{
+    for (unsigned family = 0; family < LLR_FAMILIES; family++) {
+        const struct rtvia *value =
+            attribute_payload(via, sizeof(*value) + family_address_size(family));
+
+        if (value && value->rtvia_family == family_to_af(family)) {
+            *gateway = (struct llr_address){.family = family};
+            memcpy(gateway->words, value->rtvia_addr, family_address_size(family));
+            return true;
+        }
+    }
+    return false;
+}
+
+static void path_add_hop(struct path_facts *path, unsigned family, const struct rtnexthop *header,
+                         const struct attributes *attributes)
+{
+    const struct nlattr *gateway = attributes->of[RTA_GATEWAY], *via = attributes->of[RTA_VIA];
+    struct hop_facts hop = {
+        .ifindex = header->rtnh_ifindex,
+        .weight = header->rtnh_hops + 1,
+        .has_gateway = gateway || via,
+        .dead = header->rtnh_flags & RTNH_F_DEAD,
+    };
+    bool understood = !attributes->of[RTA_ENCAP] && path->hop_count < MAX_HOPS;
+
+    if (via)
+        understood &= via_parse(via, &hop.gateway);
+    else if (gateway)
+        understood &= attribute_address(gateway, family, &hop.gateway);
+
+    if (path->hop_count < MAX_HOPS)
+        path->hops[path->hop_count++] = hop;
+    if (!understood)
+        path->kind = ROUTE_KERNEL;
+}
+
+static void path_add_hops(struct path_facts *path, unsigned family, const struct nlattr *multipath)
+{
+    const char *next = mnl_attr_get_payload(multipath);
+    size_t left = mnl_attr_get_payload_len(multipath);
+
+    while (left >= sizeof(struct rtnexthop)) {
+        const struct rtnexthop *header = (const struct rtnexthop *)next;
+        size_t length = MNL_ALIGN((size_t)header->rtnh_len);
+        struct attributes attributes;
+
+        if (length < sizeof(*header) || length > left)
+            break;
+        attributes_index(&attributes, header + 1, length - sizeof(*header));
+        path_add_hop(path, family, header, &attributes);
+        next += length;
+        left -= length;
+    }
+    if (left)
+        path->kind = ROUTE_KERNEL;
+}
+
+static void path_parse(struct path_facts *path, unsigned family, const struct rtmsg *header,
+                       const struct attributes *attributes)
+{
+    path->nexthop_id = attribute_u32(attributes->of[RTA_NH_ID], 0);
+    path->mtu = attribute_u32(inquiry_nested(attributes->of[RTA_METRICS], RTAX_MTU), 0);
+    path->kind = kind_of_type(header->rtm_type);
+    path->hop_count = 0;
+
+    if (path->nexthop_id) /* any hops beside it only repeat the object's */
+        return;
+    if (attributes->of[RTA_MULTIPATH]) {
+        path_add_hops(path, family, attributes->of[RTA_MULTIPATH]);
+    } else if (attributes->of[RTA_OIF]) {
+        const struct rtnexthop only = {
+            .rtnh_flags = header->rtm_flags & RTNH_F_DEAD,
+            .rtnh_ifindex = (int)attribute_u32(attributes->of[RTA_OIF], 0),
+        };
+
+        path_add_hop(path, family, &only, attributes);
+    }
+}
+
+/* FNV-1a. */
+static uint32_t hash_attribute(uint32_t hash, const struct nlattr *attribute)
+{
+    for (size_t i = 0; attribute && i < attribute->nla_len; i++)
+        hash = (hash ^ ((const uint8_t *)attribute)[i]) * 16777619;
+    return hash;
+}
+
+static uint32_t route_identity(const struct rtmsg *header, const struct attributes *attributes)
+{
+    if (header->rtm_family == AF_INET6) /* which tells routes apart by their hops alone */
+        return hash_attribute(header->rtm_src_len, attributes->of[RTA_SRC]);
+
+    uint32_t hash = header->rtm_protocol << 16 | header->rtm_scope << 8 | header->rtm_type;
+
+    hash = hash_attribute(hash, attributes->of[RTA_PREFSRC]);
+    hash = hash_attribute(hash, attributes->of[RTA_FLOW]);
+    return hash_attribute(hash, attributes->of[RTA_METRICS]);
+}
+
+bool route_parse(const struct nlmsghdr *message, struct route_facts *route)
+{
+    struct attributes attributes;
+    const struct rtmsg *header = attributes_of_message(&attributes, message, sizeof(*header));
+    struct llr_address prefix;
+    unsigned family;
+
+    if (!header || !family_from_af(header->rtm_family, &family) ||
+        header->rtm_flags & RTM_F_CLONED || header->rtm_dst_len > family_address_bits(family))
+        return false;
+    if (!attribute_address(attributes.of[RTA_DST], family, &prefix) && header->rtm_dst_len)
+        return false;
+
+    const struct rta_cacheinfo *cache =
+        attribute_payload(attributes.of[RTA_CACHEINFO], sizeof(*cache));
+    uint32_t table = attribute_u32(attributes.of[RTA_TABLE], header->rtm_table);
+    bool selective = header->rtm_tos || header->rtm_src_len;
+    uint64_t rank = table == RT_TABLE_LOCAL ? RANK_LOCAL : selective ? RANK_SELECTIVE : RANK_MAIN;
+
+    route->prefix = address_mask(&prefix, header->rtm_dst_len);
+    route->length = header->rtm_dst_len;
+    route->table = table;
+    route->order = rank << ORDER_RANK_SHIFT | (uint64_t)header->rtm_tos << 32 |
+                   attribute_u32(attributes.of[RTA_PRIORITY], 0);
+    route->identity = route_identity(header, &attributes);
+    route->expires = cache ? cache->rta_expires : 0;
+    path_parse(&route->path, family, header, &attributes);
+    if (selective || route->expires < 0)
+        route->path.kind = ROUTE_KERNEL;
+    return true;
+}
+
+static void nexthop_add_members(struct nexthop_facts *nexthop, const struct nlattr *group)
+{
+    const struct nexthop_grp *members = mnl_attr_get_payload(group);
+    size_t count = mnl_attr_get_payload_len(group) / sizeof(*members);
+
+    if (count == 0 || count > MAX_HOPS) {
+        nexthop->kind = ROUTE_KERNEL;
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        /* Linux 6.12 made the byte after the weight its high byte; it was zero before. */
+        unsigned high = ((const uint8_t *)&members[i])[offsetof(struct nexthop_grp, weight) + 1];
+
+        nexthop->members[i].id = members[i].id;
+        nexthop->members[i].weight = MIN((high << 8 | members[i].weight) + 1, UINT16_MAX);
+    }
+    nexthop->member_count = count;
+}
+
+bool nexthop_parse(const struct nlmsghdr *message, struct nexthop_facts *nexthop)
+{
+    struct attributes attributes;
+    const struct nhmsg *header = attributes_of_message(&attributes, message, sizeof(*header));
+    unsigned family;
+
+    if (!header)
+        return false;
+
+    *nexthop = (struct nexthop_facts){
+        .id = attribute_u32(attributes.of[NHA_ID], 0),
+        .kind = attributes.of[NHA_BLACKHOLE] ? ROUTE_BLACKHOLE : ROUTE_FORWARD,
+        .hop.ifindex = (int)attribute_u32(attributes.of[NHA_OIF], 0),
+        .hop.weight = 1,
+        .hop.has_gateway = attributes.of[NHA_GATEWAY] != NULL,
+    };
+    if (attributes.of[NHA_GROUP])
+        nexthop_add_members(nexthop, attributes.of[NHA_GROUP]);
+    if (attributes.of[NHA_ENCAP] || attributes.of[NHA_FDB])
+        nexthop->kind = ROUTE_KERNEL;
+    if (nexthop->hop.has_gateway &&
+        !(family_from_af(header->nh_family, &family) &&
+          attribute_address(attributes.of[NHA_GATEWAY], family, &nexthop->hop.gateway)))
+        nexthop->kind = ROUTE_KERNEL;
+    return nexthop->id != 0;
+}
+
+static bool rule_is_unconditional(const struct fib_rule_hdr *header,
+                                  const struct attributes *attributes)
+{
+    for (unsigned type = 0; type < ATTRIBUTE_TYPES; type++)
+        if (attributes->of[type] && type != FRA_TABLE && type != FRA_PRIORITY &&
+            type != FRA_PROTOCOL && type != FRA_SUPPRESS_PREFIXLEN)
+            return false;
+    return header->action == FR_ACT_TO_TBL && !header->dst_len && !header->src_len &&
+           !header->tos && !(header->flags & FIB_RULE_INVERT) &&
+           attribute_u32(attributes->of[FRA_SUPPRESS_PREFIXLEN], UINT32_MAX) == UINT32_MAX;
+}
+
+bool rule_parse(const struct nlmsghdr *message, unsigned *family, enum rule_role *role)
+{
+    struct attributes attributes;
+    const struct fib_rule_hdr *header =
+        attributes_of_message(&attributes, message, sizeof(*header));
+
+    if (!header || !family_from_af(header->family, family))
+        return false;
+
+    uint32_t table = attribute_u32(attributes.of[FRA_TABLE], header->table);
+    uint32_t priority = attribute_u32(attributes.of[FRA_PRIORITY], 0);
+
+    *role = RULE_CUSTOM;
+    if (!rule_is_unconditional(header, &attributes))
+        return true;
+    if (table == RT_TABLE_LOCAL && priority == 0)
+        *role = RULE_LOCAL;
+    else if (table == RT_TABLE_MAIN && priority > 0)
+        *role = RULE_MAIN;
+    else if (table == RT_TABLE_DEFAULT && priority > 0)
+        *role = RULE_DEFAULT;
+    return true;
+}
