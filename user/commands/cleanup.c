@@ -1,24 +1,20 @@
 /* Undoes the NIC settings that a killed daemon left in this network namespace. */
 #include <errno.h>
-#include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "commands/commands.h"
+#include "control/protocol.h"
 #include "nic/journal.h"
-
-#define DAEMON_SOCKET "\0xdp-llrouter"
 
 /* Holding the daemon's address shows that none runs, and keeps one from starting meanwhile. */
 static int daemon_exclude(void)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX, .sun_path = DAEMON_SOCKET};
-    socklen_t size = offsetof(struct sockaddr_un, sun_path) + sizeof(DAEMON_SOCKET) - 1;
+    struct sockaddr_un address;
+    socklen_t size = protocol_address(&address);
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 
     if (fd < 0)

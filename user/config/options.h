@@ -66,6 +66,7 @@ struct options {
     struct egress_rate egress_rates[MAX_INGRESSES];
     unsigned egress_rate_count;
     bool bypass_firewall;
+    bool no_sampling;
     const char *metrics; /* ADDR:PORT or [ADDR]:PORT; NULL: off */
 
     uint32_t rt_load_ppm;     /* below one million */

@@ -20,7 +20,8 @@ void controller_observe(struct controller *controller, const struct load_reading
 
     double load = (double)top_packets * controller->service_ns / (double)(reading->now - last->now);
 
-    /* A rise counts at once and a fall slowly, since the error that costs latency is too big a b. */
+    /* A rise counts at once and a fall slowly, since the error that costs latency is too big a b.
+     */
     controller->top_load = MIN(1, MAX(load, KEEP * controller->top_load + (1 - KEEP) * load));
     controller->last = *reading;
 }

@@ -16,9 +16,9 @@ struct egress {
     uint32_t held[LLR_MAX_CLASSES]; /* frames that each lane is sending here */
     uint32_t submitted;             /* the TX ring as far as the kernel has been told */
     uint16_t port;
-    bool active;    /* it holds frames, and is on the worker's list */
-    bool kick_due;  /* the kernel left packets in the TX ring */
-    bool busy_poll; /* the kernel sends only when asked, whatever the ring's flag says */
+    bool active;      /* it holds frames, and is on the worker's list */
+    bool kick_due;    /* the kernel left packets in the TX ring */
+    bool always_kick; /* copy mode or busy polling: the flag on the ring says nothing */
     int fd;
     struct shaper *shaper;
     struct egress *next_active;
@@ -89,6 +89,6 @@ static ALWAYS_INLINE void egress_flush(struct egress *egress, struct frames *fra
     egress->submitted = egress->tx.cached_prod;
     store_release(egress->tx.producer, egress->submitted);
     if (xsk_ring_prod__needs_wakeup(&egress->tx) || egress->kick_due ||
-        load_relaxed(&egress->busy_poll))
+        load_relaxed(&egress->always_kick))
         egress_kick(egress, frames, stats, fresh);
 }

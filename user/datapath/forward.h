@@ -33,9 +33,8 @@ enum verdict forward_refuse_size(struct packet packet, const struct iface *out);
 const struct hop *forward_choose_hop(const struct fib *fib, struct packet packet,
                                      const struct route *route);
 
-static ALWAYS_INLINE struct adjacency *forward_find_on_link(const struct fib *fib,
-                                                            const struct packet *packet,
-                                                            uint16_t iface)
+static ALWAYS_INLINE struct adjacency *
+forward_find_on_link(const struct fib *fib, const struct packet *packet, uint16_t iface)
 {
     struct llr_address address = {.family = packet->family};
 

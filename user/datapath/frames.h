@@ -44,6 +44,16 @@ static inline uint32_t frame_number(uint64_t address)
     return address / LLR_FRAME_SIZE;
 }
 
+/* Safe beside a running worker. */
+static inline uint32_t frames_sending(const struct frames *frames, unsigned lanes)
+{
+    uint32_t sending = 0;
+
+    for (unsigned lane = 0; lane < lanes; lane++)
+        sending += FRAMES_SENDING - load_relaxed(&frames->spare[lane]);
+    return sending;
+}
+
 static inline void frames_put(struct frames *frames, uint32_t number)
 {
     frames->free[frames->free_count] = number;

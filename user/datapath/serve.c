@@ -17,8 +17,8 @@ static void drop(struct worker *worker, const uint8_t *frame, enum drop_reason r
     frames_put(&worker->frames, frame_number(frame - worker->frames.memory));
 }
 
-static void divert(struct worker *worker, int punt_fd, struct packet packet,
-                   const struct iface *in, enum verdict verdict)
+static void divert(struct worker *worker, int punt_fd, struct packet packet, const struct iface *in,
+                   enum verdict verdict)
 {
     if (verdict == VERDICT_BLACKHOLE) {
         drop(worker, packet.frame, DROP_BLACKHOLE);

@@ -17,7 +17,7 @@ struct class_stats {
 struct worker_stats {
     uint64_t wakeups;
     uint64_t packets;
-    uint64_t busy_ns; /* spent on those packets: neither spinning nor asleep */
+    uint64_t busy_ns;                  /* spent on those packets: neither spinning nor asleep */
     uint32_t service_ns;               /* recent time per packet */
     uint32_t top_load_ppm;             /* recent share of the time taken by the highest class */
     uint32_t budgets[LLR_MAX_CLASSES]; /* in effect */

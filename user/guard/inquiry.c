@@ -14,6 +14,13 @@ void inquiry_close(struct inquiry *inquiry)
     inquiry->socket = NULL;
 }
 
+int inquiry_ignore(const struct nlmsghdr *message, void *context)
+{
+    (void)message;
+    (void)context;
+    return 0;
+}
+
 /* NLMSG_DONE and NLMSG_ERROR both begin with 0 or a negative errno. */
 static int final_status(const struct nlmsghdr *message)
 {

@@ -14,6 +14,9 @@ struct inquiry {
 /* Returns 0 for the next message, INQUIRY_ENOUGH, or a negative errno. */
 typedef int inquiry_reader(const struct nlmsghdr *message, void *context);
 
+/* For a request whose answer is only its success. */
+inquiry_reader inquiry_ignore;
+
 /*
  * Sends a request, which may be a dump, and gives the reader each message of the answer.
  * Returns 0 or a negative errno. The reader must not use the same inquiry.

@@ -11,8 +11,8 @@
 #define DATAGRAM_SIZE 32768
 
 static const int groups[] = {
-    RTNLGRP_LINK,       RTNLGRP_NEIGH,        RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV4_ROUTE,
-    RTNLGRP_IPV4_RULE,  RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_ROUTE,  RTNLGRP_IPV6_RULE,
+    RTNLGRP_LINK,         RTNLGRP_NEIGH,        RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV4_ROUTE,
+    RTNLGRP_IPV4_RULE,    RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_ROUTE,  RTNLGRP_IPV6_RULE,
     RTNLGRP_IPV6_NETCONF, RTNLGRP_NEXTHOP,
 };
 
@@ -45,8 +45,8 @@ int feed_open(struct feed *feed, struct error *error)
     for (size_t i = 0; ready && i < ARRAY_SIZE(groups); i++) {
         int group = groups[i];
 
-        ready = mnl_socket_setsockopt(feed->events, NETLINK_ADD_MEMBERSHIP, &group,
-                                      sizeof(group)) == 0;
+        ready =
+            mnl_socket_setsockopt(feed->events, NETLINK_ADD_MEMBERSHIP, &group, sizeof(group)) == 0;
     }
     if (!ready)
         return error_set(error, errno, "cannot follow the kernel's routes over netlink: %m");

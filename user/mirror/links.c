@@ -26,7 +26,7 @@ struct link *links_find(const struct links *links, int ifindex)
 
 struct link *links_find_name(const struct links *links, const char *name)
 {
-    links_for_each(links, link)
+    links_for_each (links, link)
         if (strcmp(link->facts.name, name) == 0)
             return link;
     return NULL;
@@ -201,7 +201,7 @@ static void link_publish(struct links *links, struct link *link, bool check_loca
 
 void links_publish(struct links *links, bool check_local_sources)
 {
-    links_for_each(links, link)
+    links_for_each (links, link)
         link_publish(links, link, check_local_sources);
     links->changed = false;
 }

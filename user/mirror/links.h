@@ -9,13 +9,18 @@ struct link {
     bool listed; /* by the dump under way */
 
     /* Since the last dump. */
-    bool used;         /* a route or nexthop object names it, or a VLAN on it */
-    bool egress;       /* we may forward to it */
-    bool has_dead_hop; /* which the kernel revives without a word */
+    bool used;           /* a route or nexthop object names it, or a VLAN on it */
+    bool egress;         /* we may forward to it */
+    bool has_dead_hop;   /* which the kernel revives without a word */
+    bool foreign_egress; /* routes lead to it, but we cannot */
+    bool cannot_send;    /* the control plane failed to open a socket on it */
     unsigned ipv4_addresses;
 
-    bool ingress; /* on a port: set by the control plane, so that the next field is kept */
-    bool forwards[LLR_FAMILIES];
+    /* The control plane's. */
+    bool ingress;
+    bool warned_of_tc;
+
+    bool forwards[LLR_FAMILIES]; /* by its sysctls; known only for an ingress and its VLANs */
 };
 
 /* Links beyond the ids are not kept, which leaves their traffic to the kernel. */
@@ -29,9 +34,9 @@ struct links {
 };
 
 /* Iterates over all links. The current one may be removed. */
-#define links_for_each(links, link)                                           \
-    for (struct link * (link) = NULL, *const *slot_ = (links)->by_id;         \
-         slot_ < (links)->by_id + (links)->end_id; slot_++)                   \
+#define links_for_each(links, link)                                   \
+    for (struct link * (link) = NULL, *const *slot_ = (links)->by_id; \
+         slot_ < (links)->by_id + (links)->end_id; slot_++)           \
         for ((link) = *slot_; (link); (link) = NULL)
 
 struct link *links_find(const struct links *links, int ifindex);

@@ -48,7 +48,7 @@ void mirror_destroy(struct mirror *mirror)
     if (!mirror)
         return;
     mirror_clear(mirror);
-    links_for_each(&mirror->links, link)
+    links_for_each (&mirror->links, link)
         links_remove(&mirror->links, link->facts.ifindex);
     fib_destroy(mirror->fib);
     free(mirror);
@@ -82,13 +82,16 @@ void mirror_begin_dump(struct mirror *mirror)
     mirror->valid_until = UINT64_MAX;
     mirror->locals_incomplete = false;
 
-    links_for_each(&mirror->links, link)
-        *link = (struct link){.facts = link->facts, .id = link->id, .ingress = link->ingress};
+    links_for_each (&mirror->links, link)
+        *link = (struct link){.facts = link->facts,
+                              .id = link->id,
+                              .ingress = link->ingress,
+                              .warned_of_tc = link->warned_of_tc};
 
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
-        mirror->families[family].rib = rib_create(family, &mirror->links, &mirror->neighbours,
-                                                  &mirror->nexthops, mirror->limits,
-                                                  mirror->observer);
+        mirror->families[family].rib =
+            rib_create(family, &mirror->links, &mirror->neighbours, &mirror->nexthops,
+                       mirror->limits, mirror->observer);
         if (!mirror->families[family].rib)
             mirror_overflow(mirror, family);
     }
@@ -98,7 +101,7 @@ void mirror_end_dump(struct mirror *mirror)
 {
     if (mirror->phase != MIRROR_DUMPING)
         return;
-    links_for_each(&mirror->links, link)
+    links_for_each (&mirror->links, link)
         if (!link->listed)
             links_remove(&mirror->links, link->facts.ifindex);
     mirror->phase = MIRROR_REPLAYING;

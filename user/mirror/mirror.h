@@ -40,7 +40,7 @@ struct mirror {
     struct rib_limits limits;
     struct local_observer observer;
     enum mirror_phase phase;
-    uint64_t valid_until; /* when to dump again even if nothing happens */
+    uint64_t valid_until;   /* when to dump again even if nothing happens */
     bool locals_incomplete; /* the observer's owner could not take them all */
     bool nexthops_changed;
     bool forwards_ipv6;
@@ -64,6 +64,14 @@ void mirror_end_replay(struct mirror *mirror);
 
 void mirror_apply(struct mirror *mirror, const struct nlmsghdr *message);
 void mirror_invalidate(struct mirror *mirror);
+
+/* In the main table. */
+static inline size_t mirror_route_count(const struct mirror *mirror, unsigned family)
+{
+    const struct rib *rib = mirror->families[family].rib;
+
+    return rib ? rib->main_routes : 0;
+}
 
 /*
  * Ends a batch of messages: publishes interfaces and tables, or withdraws them, and frees what the

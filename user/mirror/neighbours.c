@@ -95,13 +95,6 @@ void neighbours_release(struct neighbours *neighbours, struct adjacency *adjacen
     neighbour_remove_if_idle(neighbours, neighbour);
 }
 
-static int ignore_answer(const struct nlmsghdr *message, void *context)
-{
-    (void)message;
-    (void)context;
-    return 0;
-}
-
 /* A failure is tried again at the next use. */
 static void neighbour_report_use(const struct neighbour *neighbour, struct inquiry *rtnetlink)
 {
@@ -116,7 +109,7 @@ static void neighbour_report_use(const struct neighbour *neighbour, struct inqui
     header->ndm_ifindex = neighbour->ifindex;
     header->ndm_flags = NTF_USE;
     mnl_attr_put(request, NDA_DST, family_address_size(address->family), address->words);
-    inquiry_run(rtnetlink, request, ignore_answer, NULL);
+    inquiry_run(rtnetlink, request, inquiry_ignore, NULL);
 }
 
 void neighbours_refresh(struct neighbours *neighbours, struct inquiry *rtnetlink)

@@ -36,8 +36,13 @@ static bool route_add_hop(struct paths *paths, struct route *route, const struct
     struct link *link = links_find(paths->links, facts->ifindex);
     struct hop hop = {.last_hash = last_hash};
 
-    if (!link || !links_port(paths->links, link))
+    if (!link)
         return false;
+    if (!links_port(paths->links, link)) {
+        paths->links->changed |= !link->foreign_egress;
+        link->foreign_egress = true;
+        return false;
+    }
     if (facts->has_gateway) {
         hop.gateway = neighbours_hold(paths->neighbours, link, &facts->gateway);
         if (!hop.gateway)

@@ -40,7 +40,8 @@ static inline struct adjacency *adjacency_find(const struct adjacency_table *tab
 {
     struct adjacency *found = load_acquire(&table->buckets[adjacency_bucket(iface, address)]);
 
-    while (found && (found->iface != iface || memcmp(&found->address, address, sizeof(*address)) != 0))
+    while (found &&
+           (found->iface != iface || memcmp(&found->address, address, sizeof(*address)) != 0))
         found = load_acquire(&found->next);
     return found;
 }

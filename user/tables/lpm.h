@@ -16,8 +16,8 @@
 #define LPM_ROOT_BITS 24
 #define LPM_STRIDE 4
 #define LPM_FANOUT (1 << LPM_STRIDE)
-#define LPM_DEEP UINT16_MAX   /* in the root: the answer is in the trie. Values lie below it */
-#define LPM_CHILD (1U << 31)  /* in a node: the other bits number another node */
+#define LPM_DEEP UINT16_MAX  /* in the root: the answer is in the trie. Values lie below it */
+#define LPM_CHILD (1U << 31) /* in a node: the other bits number another node */
 
 struct lpm {
     uint16_t *root;

@@ -1,0 +1,38 @@
+"""Fixtures that every suite shares. LLR_BINARY names the daemon under test."""
+
+import os
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT / "tools"))
+
+from lab import Lab, Router  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def binary():
+    return Path(os.environ.get("LLR_BINARY", ROOT / "build/xdp-llrouter")).resolve()
+
+
+@pytest.fixture
+def lab(request):
+    """source - router - sink. Mark a test with `queues(N)` for more than one queue a link."""
+    mark = request.node.get_closest_marker("queues")
+    with Lab(queues=mark.args[0] if mark else 1) as raised:
+        yield raised
+
+
+@pytest.fixture
+def start(lab, binary):
+    """start("--iface", "eth0") runs the router. The test fails unless it also ends well."""
+    with ExitStack() as routers:
+        yield lambda *arguments, host=lab.router, **options: routers.enter_context(
+            Router(host, binary, *arguments, **options))
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "queues(count): how many queues the lab's links have")

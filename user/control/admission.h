@@ -1,0 +1,31 @@
+/* Decides which traffic the XDP program takes from the kernel, and says why it leaves the rest. */
+#pragma once
+
+#include "control/plane.h"
+#include "guard/guard.h"
+#include "mirror/mirror.h"
+
+#define MAX_REASONS 32
+
+struct reasons {
+    struct error each[MAX_REASONS];
+    unsigned count;
+};
+
+struct admission {
+    struct guard *guard;
+    struct error barrier; /* a firewall or IPsec policy that bars all forwarding; or empty */
+    bool takes[LLR_FAMILIES];
+    struct reasons reasons; /* for all that is left to the kernel */
+};
+
+/* Scans for what AF_XDP would go round, and sets `barrier`. `findings` has the details. */
+int admission_scan(struct admission *admission, const struct links *links, bool bypass_firewall,
+                   struct guard_findings *findings);
+
+/*
+ * Writes llr_ifaces, and logs the reasons that came or went. `trouble` is why the plane is closed.
+ */
+void admission_update(struct admission *admission, const struct mirror *mirror,
+                      const struct plane *plane, const struct port *ports, unsigned port_count,
+                      const char *trouble);

@@ -1,0 +1,108 @@
+#include "control/client.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/time.h>
+#include <unistd.h>
+
+/* The daemon answers nobody while it loads routes, which takes seconds for the largest tables. */
+#define TIMEOUT_S 15
+#define ANSWER_MAX_SIZE (64 << 20)
+
+static int send_text(int fd, const char *text)
+{
+    for (size_t left = strlen(text); left > 0;) {
+        ssize_t count = send(fd, text, left, MSG_NOSIGNAL);
+
+        if (count < 0 && errno != EINTR)
+            return -1;
+        text += count > 0 ? count : 0;
+        left -= count > 0 ? count : 0;
+    }
+    return 0;
+}
+
+static int receive_all(int fd, FILE *out)
+{
+    char buffer[16384];
+
+    while (ftell(out) < ANSWER_MAX_SIZE) {
+        ssize_t count = recv(fd, buffer, sizeof(buffer), 0);
+
+        if (count == 0)
+            return 0;
+        if (count < 0 && errno != EINTR)
+            return -1;
+        fwrite(buffer, 1, count > 0 ? count : 0, out);
+    }
+    errno = EMSGSIZE;
+    return -1;
+}
+
+static int exchange(enum request_kind kind, const char *operands, FILE *out)
+{
+    const struct timeval timeout = {.tv_sec = TIMEOUT_S};
+    struct sockaddr_un address;
+    socklen_t length = protocol_address(&address);
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return -errno;
+    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
+    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
+
+    bool failed = connect(fd, (const struct sockaddr *)&address, length) < 0 ||
+                  send_text(fd, request_name(kind)) < 0 || send_text(fd, "\n") < 0 ||
+                  send_text(fd, operands) < 0 || shutdown(fd, SHUT_WR) < 0 ||
+                  receive_all(fd, out) < 0;
+    int result = failed ? -errno : 0;
+
+    close(fd);
+    return result;
+}
+
+static int explain(int result, const char *text, size_t size, struct error *error)
+{
+    if (result == -ECONNREFUSED)
+        return error_set(error, ECONNREFUSED,
+                         "xdp-llrouter is not running in this network namespace");
+    if (result == -EAGAIN)
+        return error_set(error, ETIMEDOUT, "the daemon did not answer in %d s; is it stopped?",
+                         TIMEOUT_S);
+    if (result < 0)
+        return error_set(error, EIO, "cannot ask the daemon: %s", strerror(-result));
+    if (size < 2 || text[1] != '\n')
+        return error_set(error, EIO, "the daemon ended before it answered");
+    return text[0] == '0' ? 0 : error_set(error, text[0] == '2' ? EINVAL : EIO, "%s", text + 2);
+}
+
+int client_ask(enum request_kind kind, const char *operands, char **answer, struct error *error)
+{
+    char *text = NULL;
+    size_t size = 0;
+    FILE *out = open_memstream(&text, &size);
+    int result = out ? exchange(kind, operands, out) : -ENOMEM;
+
+    if (out && fclose(out) != 0)
+        result = -ENOMEM;
+    result = explain(result, text, size, error);
+    if (result == 0)
+        *answer = memmove(text, text + 2, size - 1);
+    else
+        free(text);
+    return result;
+}
+
+int client_status(struct json_object **status, struct error *error)
+{
+    char *answer;
+    int result = client_ask(REQUEST_STATUS, "", &answer, error);
+
+    if (result < 0)
+        return result;
+    *status = json_tokener_parse(answer);
+    free(answer);
+    return *status ? 0 : error_set(error, EIO, "the daemon's status is not JSON");
+}

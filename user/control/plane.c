@@ -1,0 +1,250 @@
+#include "control/plane.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "control/outlets.h"
+
+/* Frames that a zero-copy driver may have taken from the fill ring beyond its own ring: a poll. */
+#define DRIVER_BATCH 64
+
+/* Primes, so that samples do not fall in step with bursts. The first class is the flood. */
+#define SAMPLE_FIRST_CLASS 251
+#define SAMPLE_OTHER_CLASSES 61
+
+#define DRAIN_NS (200 * NS_PER_MS)
+
+static enum zero_copy port_zero_copy(const struct plane *plane, const struct port *port)
+{
+    bool impossible = !port->attachment.native && plane->options->zero_copy == ZERO_COPY_AUTO;
+
+    return impossible ? ZERO_COPY_OFF : plane->options->zero_copy;
+}
+
+static uint32_t queue_frame_count(const struct plane *plane, const struct port *port)
+{
+    uint32_t in_nic = port_zero_copy(plane, port) == ZERO_COPY_OFF ? 0 : port->nic.rx_ring_size;
+
+    return plane_lanes(plane) * plane->options->ring_size + in_nic + DRIVER_BATCH;
+}
+
+/* Deals the queues of all ports out to the workers in turn. */
+static int plane_deal_queues(struct plane *plane, struct port *ports, unsigned port_count,
+                             struct error *error)
+{
+    plane->queues = calloc(LLR_MAX_QUEUES, sizeof(*plane->queues));
+    if (!plane->queues)
+        return error_set(error, ENOMEM, "out of memory");
+
+    for (struct port *port = ports; port < ports + port_count; port++) {
+        if (!port->ifindex)
+            continue;
+        if (plane->queue_count + port->nic.rx_queues > LLR_MAX_QUEUES)
+            return error_set(error, E2BIG,
+                             "the interfaces have more than %d receive queues; use fewer with "
+                             "`ethtool -L`",
+                             LLR_MAX_QUEUES);
+        port->first_slot = plane->queue_count;
+        for (unsigned number = 0; number < port->nic.rx_queues; number++, plane->queue_count++)
+            plane->queues[plane->queue_count] = (struct plane_queue){
+                .port = port,
+                .number = number,
+                .worker = plane->queue_count % plane->cpu_count,
+            };
+    }
+    return 0;
+}
+
+/* The worker's queues are every cpu_count-th slot, so those of one port follow each other. */
+static int plane_create_worker(struct plane *plane, unsigned index)
+{
+    const unsigned step = plane->cpu_count;
+    struct worker_config config = plane->config;
+    unsigned ingresses = 0, receiving = 0;
+
+    for (unsigned slot = index; slot < plane->queue_count; slot += step) {
+        struct plane_queue *queue = &plane->queues[slot];
+        bool same_port = slot >= step && (queue - step)->port == queue->port;
+
+        queue->index = same_port ? (queue - step)->index + 1 : 0;
+        ingresses += !same_port;
+        receiving += queue_frame_count(plane, queue->port);
+    }
+
+    config.stats += index;
+    struct worker *worker = worker_create(&config, ingresses, receiving);
+
+    if (!worker)
+        return -ENOMEM;
+    plane->threads[plane->worker_count++] = (struct worker_thread){
+        .worker = worker,
+        .poll_mode = plane->options->poll,
+        .cpu = plane->cpus[index],
+        .realtime_priority = plane->options->realtime_priority,
+    };
+
+    struct ingress *ingress = worker->ingresses;
+
+    for (unsigned slot = index; slot < plane->queue_count; slot += step) {
+        struct plane_queue *queue = &plane->queues[slot];
+
+        queue->ingress = ingress;
+        if (queue->number + step < queue->port->nic.rx_queues)
+            continue;
+        if (ingress_init(ingress, queue->index + 1, worker->lane_count) < 0)
+            return -ENOMEM;
+        ingress++->punt_fd = queue->port->tap.fd;
+    }
+    return 0;
+}
+
+static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *outlet,
+                            struct error *error)
+{
+    struct plane_queue *queue = &plane->queues[slot];
+    struct port *port = queue->port;
+    bool sends = queue->index == 0 && queue->number < port->nic.tx_queues;
+    const struct queue_request request = {
+        .ifname = port->nic.name,
+        .queue = queue->number,
+        .zero_copy = port_zero_copy(plane, port),
+        .ring_size = plane->options->ring_size,
+        .frame_count = queue_frame_count(plane, port),
+        .frames = &plane->threads[queue->worker].worker->frames,
+        .ingress = queue->ingress,
+        .index = queue->index,
+        .egress = sends ? &outlet->shares[queue->worker].egress : NULL,
+    };
+    int result = queue_sockets_open(&queue->sockets, &request, error);
+
+    if (result < 0)
+        return result;
+    port->zero_copy = queue->sockets.zero_copy && (queue->number == 0 || port->zero_copy);
+    rx_queue_fill(&queue->ingress->queues[queue->index], request.frames, request.frame_count);
+
+    for (unsigned lane = 0; lane < plane_lanes(plane); lane++) {
+        struct rx_ring *rx = plane_queue_ring(queue, lane);
+
+        rx->shared = program_ring(plane->program, slot, lane);
+        *rx->shared = (struct llr_ring){
+            .capacity = request.ring_size,
+            .sample_every = plane->options->no_sampling ? 0
+                            : lane == 0                 ? SAMPLE_FIRST_CLASS
+                                                        : SAMPLE_OTHER_CLASSES,
+        };
+        if (program_set_socket(plane->program, slot, lane, rx->fd) < 0)
+            return error_set(error, errno, "%s: cannot enter a socket in its XSKMAP: %m",
+                             port->nic.name);
+    }
+    return 0;
+}
+
+static int plane_open_port(struct plane *plane, struct port *port, const struct links *links,
+                           struct error *error)
+{
+    struct outlet *outlet = outlet_create(plane, links->by_id[port->link_id]);
+    int result = outlet ? 0 : error_set(error, ENOMEM, "out of memory");
+
+    port->busy_poll = false;
+    for (unsigned number = 0; number < port->nic.rx_queues && result == 0; number++)
+        result = plane_open_queue(plane, port->first_slot + number, outlet, error);
+    if (result == 0)
+        result = outlet_adopt_ingress(plane, outlet, error);
+    if (result == 0)
+        result = steering_verify(port->steering, error);
+    return result;
+}
+
+int plane_open(struct plane *plane, struct port *ports, unsigned port_count,
+               const struct links *links, struct error *error)
+{
+    int result = plane_deal_queues(plane, ports, port_count, error);
+
+    for (unsigned i = 0; i < MIN(plane->cpu_count, plane->queue_count) && result == 0; i++)
+        if (plane_create_worker(plane, i) < 0)
+            result = error_set(error, ENOMEM, "out of memory for frames; lower --ring-size");
+    for (unsigned i = 0; i < port_count && result == 0; i++)
+        if (ports[i].ifindex)
+            result = plane_open_port(plane, &ports[i], links, error);
+    if (result == 0)
+        result = plane_resume(plane, error);
+
+    if (result < 0)
+        plane_close(plane);
+    plane->open = result == 0;
+    return result;
+}
+
+static bool plane_is_drained(const struct plane *plane)
+{
+    for (unsigned slot = 0; slot < plane->queue_count; slot++)
+        for (unsigned lane = 0; lane < plane_lanes(plane); lane++)
+            if (ring_entries(&plane_queue_ring(&plane->queues[slot], lane)->ring))
+                return false;
+    for (unsigned i = 0; i < plane->worker_count; i++)
+        if (frames_sending(&plane->threads[i].worker->frames, plane_lanes(plane)))
+            return false;
+    return true;
+}
+
+static void plane_drain(struct plane *plane)
+{
+    uint64_t deadline = clock_now() + DRAIN_NS;
+
+    do /* the first wait is for packets that the XDP program was still handling */
+        clock_sleep(2 * NS_PER_MS);
+    while (!plane_is_drained(plane) && clock_now() < deadline);
+    plane_pause(plane);
+
+    for (unsigned slot = 0; slot < plane->queue_count; slot++) {
+        for (unsigned lane = 0; lane < plane_lanes(plane); lane++) {
+            const struct llr_ring *ring = program_ring(plane->program, slot, lane);
+
+            plane->rx_failed[lane] +=
+                MAX((int32_t)((uint32_t)ring->admitted - ring->consumed - ring->lost), 0);
+        }
+    }
+}
+
+void plane_close(struct plane *plane)
+{
+    if (plane->open)
+        plane_drain(plane);
+    plane_pause(plane);
+    plane->open = false;
+
+    /* An outlet's own sockets may share a queue's registration; a queue's may use its rings. */
+    for (struct outlet *outlet = plane->outlets; outlet; outlet = outlet->next)
+        outlet_close(plane, outlet);
+    for (unsigned slot = 0; slot < plane->queue_count; slot++)
+        queue_sockets_close(&plane->queues[slot].sockets);
+    while (plane->outlets)
+        outlet_destroy(plane, plane->outlets);
+    while (plane->worker_count)
+        worker_destroy(plane->threads[--plane->worker_count].worker);
+    free(plane->queues);
+    plane->queues = NULL;
+    plane->queue_count = 0;
+}
+
+void plane_pause(struct plane *plane)
+{
+    for (unsigned i = 0; i < plane->worker_count; i++)
+        worker_thread_stop(&plane->threads[i]);
+}
+
+int plane_resume(struct plane *plane, struct error *error)
+{
+    for (unsigned i = 0; i < plane->worker_count; i++) {
+        int result = worker_thread_start(&plane->threads[i]);
+
+        if (result == -EPERM)
+            return error_set(error, EPERM,
+                             "no permission for --realtime; grant CAP_SYS_NICE and, in a cgroup, "
+                             "real-time run time");
+        if (result < 0)
+            return error_set(error, -result, "cannot start a worker on CPU %u: %s; check --cpus",
+                             plane->threads[i].cpu, strerror(-result));
+    }
+    return 0;
+}

@@ -1,0 +1,84 @@
+#include "control/preflight.h"
+
+#include <errno.h>
+#include <linux/capability.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "base/macros.h"
+#include "mirror/sysctl.h"
+
+static int check_privileges(struct error *error)
+{
+    static const struct {
+        unsigned number;
+        unsigned alternative;
+        const char *name;
+    } needed[] = {
+        {CAP_NET_ADMIN, CAP_NET_ADMIN, "CAP_NET_ADMIN"},
+        {CAP_NET_RAW, CAP_NET_RAW, "CAP_NET_RAW"},
+        {CAP_BPF, CAP_SYS_ADMIN, "CAP_BPF"},
+        {CAP_PERFMON, CAP_SYS_ADMIN, "CAP_PERFMON"},
+    };
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
+    struct error missing = {""};
+
+    syscall(SYS_capget, &header, sets);
+
+    uint64_t held = (uint64_t)sets[1].effective << 32 | sets[0].effective;
+
+    for (size_t i = 0; i < ARRAY_SIZE(needed); i++)
+        if (!(held >> needed[i].number & 1) && !(held >> needed[i].alternative & 1))
+            error_format(&missing, "%s%s%s", missing.text, missing.text[0] ? ", " : "",
+                         needed[i].name);
+    if (missing.text[0])
+        return error_set(error, EPERM,
+                         "not enough privileges: %s missing; run as root (sudo), or grant these "
+                         "capabilities",
+                         missing.text);
+    return 0;
+}
+
+static int check_interfaces(const struct options *options, struct error *error)
+{
+    bool any_forwards = sysctl_read("ipv4/ip_forward", 0);
+
+    for (unsigned i = 0; i < options->iface_count; i++) {
+        if (!if_nametoindex(options->ifaces[i]))
+            return error_set(error, ENODEV,
+                             "no such interface: \"%s\"; `ip link` lists those of this namespace",
+                             options->ifaces[i]);
+        any_forwards |= sysctl_read_conf("ipv4", options->ifaces[i], "forwarding", 0) != 0;
+    }
+    for (unsigned i = 0; i < options->egress_rate_count; i++)
+        if (!if_nametoindex(options->egress_rates[i].name))
+            return error_set(error, ENODEV,
+                             "--egress-rate: no such interface: \"%s\"; `ip link` lists those of "
+                             "this namespace",
+                             options->egress_rates[i].name);
+    if (!any_forwards)
+        return error_set(error, EPERM,
+                         "IP forwarding is off; turn it on with `sysctl -w net.ipv4.ip_forward=1`");
+    return 0;
+}
+
+static void raise_limit(int resource)
+{
+    struct rlimit limit;
+
+    if (getrlimit(resource, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(resource, &limit);
+    }
+}
+
+int preflight_check(const struct options *options, struct error *error)
+{
+    int result = check_privileges(error);
+
+    raise_limit(RLIMIT_MEMLOCK);
+    raise_limit(RLIMIT_NOFILE); /* a socket for each class on each queue */
+    return result < 0 ? result : check_interfaces(options, error);
+}

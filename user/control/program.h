@@ -1,0 +1,48 @@
+/* The XDP program and its maps. Nothing is pinned, so all of it goes with the process. */
+#pragma once
+
+#include <bpf/libbpf.h>
+
+#include "base/error.h"
+#include "config/options.h"
+#include "llr/xdp.h"
+
+struct program {
+    struct llr_xdp *skeleton;
+    struct llr_state *state;
+    struct llr_ring *rings;
+    uint32_t local_counts[1 << LLR_LOCAL_FILTER_BITS];
+};
+
+struct attachment {
+    int link_fd;
+    bool native;
+    struct llr_xdp_vlan *tag_reader; /* set if it is the variant that asks the driver for tags */
+};
+
+/* The kernel forwards until program_lease() says otherwise. */
+int program_load(struct program *program, bool single_ring, struct error *error);
+void program_unload(struct program *program);
+
+struct bpf_object *program_object(const struct program *program);
+int program_map_fd(const struct program *program, const char *name);
+
+/* `ask_for_tags`: try the variant for drivers that keep VLAN tags beside the frame. */
+int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
+                   bool ask_for_tags, struct attachment *attachment, struct error *error);
+void program_detach(struct attachment *attachment);
+
+/* Lets the program take packets until then, on CLOCK_MONOTONIC. 0 stops it at once. */
+void program_lease(struct program *program, uint64_t until);
+
+int program_set_local(struct program *program, const struct llr_address *address, bool present);
+int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd);
+
+/* Sums a class's counters over all CPUs. */
+struct llr_counters program_counters(const struct program *program, unsigned class);
+
+static inline struct llr_ring *program_ring(const struct program *program, unsigned slot,
+                                            unsigned lane)
+{
+    return &program->rings[slot * LLR_MAX_CLASSES + lane];
+}

@@ -1,0 +1,32 @@
+#include "control/protocol.h"
+
+#include <string.h>
+
+#define SOCKET_NAME "\0xdp-llrouter"
+
+const char *request_name(enum request_kind kind)
+{
+    static const char *const names[] = {"status", "route", "reload"};
+
+    return names[kind];
+}
+
+bool request_parse(const char *bytes, size_t size, struct request *request)
+{
+    for (enum request_kind kind = 0; kind < REQUEST_KINDS; kind++) {
+        size_t length = strlen(request_name(kind));
+
+        if (size > length && memcmp(bytes, request_name(kind), length) == 0 &&
+            bytes[length] == '\n') {
+            *request = (struct request){kind, bytes + length + 1, size - length - 1, false};
+            return true;
+        }
+    }
+    return false;
+}
+
+socklen_t protocol_address(struct sockaddr_un *address)
+{
+    *address = (struct sockaddr_un){.sun_family = AF_UNIX, .sun_path = SOCKET_NAME};
+    return offsetof(struct sockaddr_un, sun_path) + sizeof(SOCKET_NAME) - 1;
+}

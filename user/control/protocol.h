@@ -1,0 +1,35 @@
+/*
+ * The control socket. It is abstract, so each network namespace has its own and it goes with the
+ * daemon. A client writes a command's name, a newline and any operands, and shuts its side down.
+ * The answer is the exit status as one digit, a newline and the text.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#define REQUEST_MAX_SIZE (256 * 1024)
+
+enum request_kind {
+    REQUEST_STATUS,
+    REQUEST_ROUTE, /* one address a line */
+    REQUEST_RELOAD,
+    REQUEST_KINDS,
+};
+
+struct request {
+    enum request_kind kind;
+    const char *operands; /* not terminated */
+    size_t size;
+    bool privileged; /* from root or the daemon's own user */
+};
+
+const char *request_name(enum request_kind kind);
+
+/* Accepts any bytes. */
+bool request_parse(const char *bytes, size_t size, struct request *request);
+
+/* Fills in the socket's address, and returns its length. */
+socklen_t protocol_address(struct sockaddr_un *address);

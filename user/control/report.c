@@ -1,0 +1,201 @@
+/* The daemon's state as JSON. status, top and the metrics are all derived from it. */
+#include <unistd.h>
+
+#include "base/json.h"
+#include "control/daemon.h"
+#include "control/report_plane.h"
+
+static struct json_object *report_wait(const struct histogram *wait)
+{
+    struct json_object *report = json_object_new_object();
+    struct json_object *buckets = json_object_new_array();
+
+    json_add_count(report, "count", histogram_count(wait));
+    json_add_count(report, "sum_ns", wait->sum);
+    json_add_count(report, "p50_ns", histogram_quantile(wait, 0.5));
+    json_add_count(report, "p99_ns", histogram_quantile(wait, 0.99));
+    json_add_count(report, "max_ns", wait->max);
+    for (unsigned i = 0; i < HISTOGRAM_BUCKETS; i++) {
+        if (!wait->buckets[i])
+            continue;
+
+        struct json_object *pair = json_object_new_array();
+
+        json_object_array_add(pair, json_object_new_uint64(histogram_bound(i)));
+        json_object_array_add(pair, json_object_new_uint64(wait->buckets[i]));
+        json_object_array_add(buckets, pair);
+    }
+    json_object_object_add(report, "buckets", buckets);
+    return report;
+}
+
+static struct json_object *report_drops(const uint64_t *drops)
+{
+    struct json_object *report = json_object_new_object();
+
+    for (enum drop_reason reason = 0; reason < DROP_REASON_COUNT; reason++)
+        json_add_count(report, drop_reason_name(reason), drops[reason]);
+    return report;
+}
+
+static void class_sum(const struct daemon *daemon, unsigned class, struct class_stats *sum)
+{
+    *sum = (struct class_stats){.drops[DROP_RX_FAILED] = daemon->plane.rx_failed[class]};
+    for (unsigned i = 0; i < daemon->plane.cpu_count; i++) {
+        const struct class_stats *part = &daemon->stats[i].classes[class];
+
+        sum->forwarded += load_relaxed(&part->forwarded);
+        sum->punted += load_relaxed(&part->punted);
+        sum->ecn_marked += load_relaxed(&part->ecn_marked);
+        for (enum drop_reason reason = 0; reason < DROP_REASON_COUNT; reason++)
+            sum->drops[reason] += load_relaxed(&part->drops[reason]);
+        histogram_merge(&sum->wait, &part->wait);
+    }
+}
+
+static void add_rate(struct json_object *report, const char *key, struct rate rate)
+{
+    struct json_object *value = NULL;
+
+    if (rate.packets_per_s || rate.bits_per_s) {
+        value = json_object_new_object();
+        json_add_count(value, rate.packets_per_s ? "packets_per_s" : "bits_per_s",
+                       rate.packets_per_s ?: rate.bits_per_s);
+    }
+    json_object_object_add(report, key, value);
+}
+
+/* Under --latency-target each worker has its own; this is the smallest. */
+static uint32_t budget_in_effect(const struct daemon *daemon, unsigned lane)
+{
+    const struct options *options = daemon->options;
+    uint32_t least = UINT32_MAX;
+
+    for (unsigned i = 0; options->latency_target_ns && i < daemon->plane.worker_count; i++) {
+        uint32_t budget = load_relaxed(&daemon->stats[i].budgets[lane]);
+
+        least = MIN(least, budget);
+    }
+    return least != UINT32_MAX
+               ? least
+               : policy_budget(options->policy, daemon->tuning->prb, lane, options->device_budget);
+}
+
+/* Adds the class's drops to `all_drops`. */
+static struct json_object *report_class(const struct daemon *daemon, unsigned class,
+                                        uint64_t *all_drops)
+{
+    const struct traffic_class *settings = &daemon->ruleset->classes[class];
+    unsigned lane = MIN(class, plane_lanes(&daemon->plane) - 1);
+    struct json_object *report = json_object_new_object();
+    struct class_stats sum;
+    uint64_t dropped = 0;
+
+    /* In this order, so that no more is ever seen to leave than to arrive. */
+    class_sum(daemon, class, &sum);
+    const struct llr_counters xdp = program_counters(&daemon->program, class);
+
+    sum.drops[DROP_RING_FULL] += xdp.ring_full;
+    for (enum drop_reason reason = 0; reason < DROP_REASON_COUNT; reason++) {
+        dropped += sum.drops[reason];
+        all_drops[reason] += sum.drops[reason];
+    }
+
+    json_add_text(report, "name", settings->name);
+    json_add_count(report, "budget", settings->budget);
+    json_add_count(report, "budget_in_effect", budget_in_effect(daemon, lane));
+    json_add_count(report, "received", xdp.packets);
+    json_add_count(report, "received_bytes", xdp.bytes);
+    json_add_count(report, "forwarded", sum.forwarded + xdp.xdp_forwarded);
+    json_add_count(report, "punted", sum.punted);
+    json_add_count(report, "dropped", dropped);
+    json_object_object_add(report, "drops", report_drops(sum.drops));
+    json_object_object_add(report, "ring", report_lane_fill(&daemon->plane, lane));
+    json_object_object_add(report, "wait", report_wait(&sum.wait));
+    add_rate(report, "limit", settings->limit);
+    add_rate(report, "limit_per_source", settings->source_limit);
+    json_add_count(report, "over_limit", xdp.over_limit);
+    json_add_count(report, "max_delay_ns", settings->max_delay_ns);
+    json_add_count(report, "ecn_marked", sum.ecn_marked);
+    json_add_text(report, "path", settings->path_xdp ? "xdp" : "socket");
+    json_add_count(report, "xdp_forwarded", xdp.xdp_forwarded);
+    return report;
+}
+
+static struct json_object *report_fast_path(const struct daemon *daemon)
+{
+    const struct admission *admission = &daemon->admission;
+    bool loaded = daemon->mirror->phase == MIRROR_LIVE;
+    struct json_object *report = json_object_new_object();
+    struct json_object *reasons = json_object_new_array();
+
+    json_add_flag(report, "ipv4", loaded && admission->takes[LLR_IPV4]);
+    json_add_flag(report, "ipv6", loaded && admission->takes[LLR_IPV6]);
+    if (!loaded)
+        json_object_array_add(reasons, json_new_text("everything: " MIRROR_LOADING));
+    for (unsigned i = 0; i < admission->reasons.count; i++)
+        json_object_array_add(reasons, json_new_text(admission->reasons.each[i].text));
+    json_object_object_add(report, "reasons", reasons);
+    return report;
+}
+
+static void add_worker_totals(struct json_object *report, const struct daemon *daemon)
+{
+    uint64_t wakeups = 0, service_ns = 0;
+    bool missed = false;
+    struct json_object *target = NULL;
+
+    for (unsigned i = 0; i < daemon->plane.cpu_count; i++) {
+        uint64_t own_service_ns = load_relaxed(&daemon->stats[i].service_ns);
+
+        wakeups += load_relaxed(&daemon->stats[i].wakeups);
+        service_ns = MAX(service_ns, own_service_ns);
+        missed |= load_relaxed(&daemon->stats[i].target_missed);
+    }
+    if (daemon->options->latency_target_ns) {
+        target = json_object_new_object();
+        json_add_count(target, "ns", daemon->options->latency_target_ns);
+        json_add_flag(target, "attainable", !missed);
+    }
+    json_add_count(report, "wakeups", wakeups);
+    json_add_count(report, "service_time_ns", service_ns);
+    json_object_object_add(report, "latency_target", target);
+}
+
+struct json_object *daemon_report(const struct daemon *daemon)
+{
+    const struct options *options = daemon->options;
+    struct json_object *report = json_object_new_object();
+    struct json_object *routes = json_object_new_object();
+    struct json_object *interfaces = json_object_new_array();
+    struct json_object *classes = json_object_new_array();
+    uint64_t drops[DROP_REASON_COUNT] = {0};
+
+    json_add_count(routes, "ipv4", mirror_route_count(daemon->mirror, LLR_IPV4));
+    json_add_count(routes, "ipv6", mirror_route_count(daemon->mirror, LLR_IPV6));
+    for (unsigned i = 0; i < options->iface_count; i++)
+        json_object_array_add(interfaces,
+                              report_port(&daemon->plane, &daemon->ports[i], daemon->ruleset));
+    for (unsigned class = 0; class < daemon->ruleset->class_count; class ++)
+        json_object_array_add(classes, report_class(daemon, class, drops));
+
+    json_add_flag(report, "ready", daemon->ready);
+    json_add_text(report, "version", LLR_VERSION);
+    json_add_count(report, "pid", getpid());
+    json_add_count(report, "uptime_ns", clock_now() - daemon->started);
+    json_add_text(report, "policy", policy_name(options->policy));
+    json_add_text(report, "poll", poll_mode_name(options->poll));
+    json_add_count(report, "device_budget", options->device_budget);
+    json_add_count(report, "reloads", daemon->reloads);
+    json_add_count(report, "route_dumps", daemon->dumps);
+    json_object_object_add(report, "routes", routes);
+    json_object_object_add(report, "fast_path", report_fast_path(daemon));
+    json_object_object_add(report, "interfaces", interfaces);
+    json_object_object_add(report, "egresses",
+                           report_outlets(&daemon->plane, &daemon->mirror->links));
+    json_object_object_add(report, "classes", classes);
+    json_object_object_add(report, "drops", report_drops(drops));
+    json_object_object_add(report, "workers", report_workers(&daemon->plane));
+    add_worker_totals(report, daemon);
+    return report;
+}
