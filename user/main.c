@@ -32,8 +32,8 @@ static const struct command commands[] = {
     {"classify", "count how a pcap or pcapng file would be classified", command_classify,
      {.optional = OPTIONS_RULES | OPTIONS_JSON, .operand = "CAPTURE"}},
     {"plan", "work out --prb for a latency target", command_plan,
-     {.required = OPTIONS_LATENCY_TARGET | OPTIONS_RT_LOAD | OPTIONS_SERVICE_TIME,
-      .optional = OPTIONS_DEVICE_BUDGET | OPTIONS_JSON}},
+     {.required = OPTIONS_LATENCY_TARGET | OPTIONS_RT_LOAD,
+      .optional = OPTIONS_SERVICE_TIME | OPTIONS_DEVICE_BUDGET | OPTIONS_JSON}},
     {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}},
 };
 /* clang-format on */

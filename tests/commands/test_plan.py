@@ -51,3 +51,9 @@ def test_json():
 @pytest.mark.parametrize("load", ["1", "30", "100%", "-0.1", "0,3", "nan"])
 def test_a_load_is_a_share_below_one(load):
     assert "as in 0.3 or 30%" in plan("6us", load, "1us", status=2).stderr
+
+
+def test_without_a_router_it_asks_for_the_service_time():
+    process = llrouter("plan", "--latency-target", "6us", "--rt-load", "0.3", status=1,
+                       under=["unshare", "--net"])
+    assert "give --service-time" in process.stderr

@@ -1,5 +1,7 @@
 /* Budgets from the paper's model: a real-time packet waits at most b * x / (1 - load). */
+#include <errno.h>
 #include <inttypes.h>
+#include <json-c/json.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
@@ -7,6 +9,7 @@
 #include "base/macros.h"
 #include "commands/commands.h"
 #include "config/quantity.h"
+#include "control/client.h"
 
 /* Whole numbers throughout, so that a target which is just met is not lost to rounding. */
 struct plan {
@@ -27,6 +30,23 @@ static struct plan plan_make(const struct options *options, uint64_t service_tim
     plan.budget = MIN(plan.by_target, plan.by_share);
     plan.wait_ns = howmany(MAX(plan.budget, 1) * service_time_ns * PPM, plan.idle_ppm);
     return plan;
+}
+
+static int service_time_ask(uint64_t *ns, struct error *error)
+{
+    struct json_object *report;
+    int status = client_status(&report, error);
+
+    if (status)
+        return error_set(error, -status, "%s; without a router to ask, give --service-time",
+                         error->text);
+    *ns = json_object_get_uint64(json_object_object_get(report, "service_time_ns"));
+    json_object_put(report);
+    if (*ns)
+        return 0;
+    return error_set(error, ENODATA,
+                     "the router has not measured its service time yet; put it under load, or give "
+                     "--service-time");
 }
 
 static void plan_print_json(const struct plan *plan, const struct options *options)
@@ -67,7 +87,15 @@ static void plan_explain(const struct plan *plan, const struct options *options)
 
 int command_plan(const struct options *options)
 {
-    struct plan plan = plan_make(options, options->service_time_ns);
+    uint64_t service_time_ns = options->service_time_ns;
+    struct error error;
+
+    if (!service_time_ns && service_time_ask(&service_time_ns, &error)) {
+        log_error("%s", error.text);
+        return EXIT_FAILURE;
+    }
+
+    struct plan plan = plan_make(options, service_time_ns);
 
     if (options->json)
         plan_print_json(&plan, options);
