@@ -34,6 +34,8 @@ static const struct command commands[] = {
     {"plan", "work out --prb for a latency target", command_plan,
      {.required = OPTIONS_LATENCY_TARGET | OPTIONS_RT_LOAD,
       .optional = OPTIONS_SERVICE_TIME | OPTIONS_DEVICE_BUDGET | OPTIONS_JSON}},
+    {"check-steering", "watch on which hardware queues each class arrives",
+     command_check_steering, {0}},
     {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}},
 };
 /* clang-format on */
@@ -85,7 +87,7 @@ static void help_print(const struct command *command, bool named)
              "A software router that keeps real-time packets fast under a best-effort flood.\n\n"
              "Commands, each with its own --help (without one, run is meant):");
         for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-            printf("  %-11s %s\n", commands[i].name, commands[i].summary);
+            printf("  %-14s %s\n", commands[i].name, commands[i].summary);
     }
     puts("\nOptions:");
     options_print_help(stdout, &command->syntax);

@@ -16,4 +16,5 @@ int command_check(const struct options *options);
 int command_classify(const struct options *options);
 int command_plan(const struct options *options);
 int command_doctor(const struct options *options);
+int command_check_steering(const struct options *options);
 int command_cleanup(const struct options *options);
