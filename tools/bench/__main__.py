@@ -1,6 +1,7 @@
 """python3 -m bench SUITE [OPTION...], as root, with tools/ on PYTHONPATH."""
 
 import argparse
+import os
 import shlex
 import sys
 from dataclasses import dataclass
@@ -86,6 +87,8 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     given = parse_arguments()
+    if os.geteuid():
+        raise PermissionError("measuring makes network namespaces; run this with sudo")
     suite = SUITES[given.suite]
     settings = Settings(given.binary, given.output, given.seconds or suite.seconds,
                         given.repeats or suite.repeats, given.size, given.only,

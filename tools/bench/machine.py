@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+NICENESS = -20  # of everything measured, so that the rest of the machine seldom interrupts it
 GENERATOR_CPU = 0  # amplified frames leave on queue "CPU modulo queues", and BE needs queue 0
 
 

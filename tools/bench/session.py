@@ -48,6 +48,8 @@ class Session:
         machine.router_cpu()  # chooses it, while we may still use every CPU
         self._cleanup.callback(os.sched_setaffinity, 0, os.sched_getaffinity(0))
         os.sched_setaffinity(0, {machine.GENERATOR_CPU})
+        self._cleanup.callback(os.setpriority, os.PRIO_PROCESS, 0, os.nice(0))
+        os.setpriority(os.PRIO_PROCESS, 0, machine.NICENESS)
         return self
 
     def __exit__(self, *exception: object) -> None:

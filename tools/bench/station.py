@@ -100,6 +100,7 @@ class Station:
                                f"{len(threads)}; the one-core layout cannot run in a container")
         for thread in threads:
             os.sched_setaffinity(thread, {machine.router_cpu()})
+            os.setpriority(os.PRIO_PROCESS, thread, os.nice(0))  # as the contender, which inherits
         if self.contender.has_rt_queue:
             # Nothing tells which thread serves which queue, so see which one RT keeps busy.
             self.traffic.run(Load(count=5000, rate=1e5, rt_share=1, rt_queue=RT_QUEUE))

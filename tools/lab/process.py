@@ -1,6 +1,7 @@
 """A background process whose output can be read at any time."""
 
 import os
+import selectors
 import signal
 import subprocess
 import tempfile
@@ -50,7 +51,13 @@ class Process:
         return self.popen.poll()
 
     def wait(self, timeout: float = 30) -> int:
-        return self.popen.wait(timeout)
+        """Raise subprocess.TimeoutExpired if it runs on. Popen's own timed wait would poll."""
+        if self.poll() is None:
+            with open(os.pidfd_open(self.pid), "rb") as ended, selectors.DefaultSelector() as each:
+                each.register(ended, selectors.EVENT_READ)
+                if not each.select(timeout):
+                    raise subprocess.TimeoutExpired(self.argv, timeout)
+        return self.popen.wait()
 
     def send_signal(self, number: int) -> None:
         self.popen.send_signal(number)

@@ -13,7 +13,7 @@ from .sweeps import BY_LOAD, BY_SHARE, FLOOD_BY_SHARE, Point, Sweeps
 VERDICTS = {"met": "holds", "missed": "does not hold"}
 AT_SHARE = f"at {100 * sweeps.PAPER_SHARE:g} % RT"
 AT_LOAD = f"at {100 * sweeps.PAPER_LOAD:g} % load"
-LATENCIES = ("rt_mean_us", "be_mean_us")
+LATENCIES = ("rt_p50_us", "be_p50_us")
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ PLOTS = (
     Plot("5b", f"CPU use {AT_SHARE}", BY_LOAD, ["router_cpu_percent"], "% of the router's core"),
     Plot("6a", f"Wake-ups {AT_LOAD}", BY_SHARE, ["wakeups_per_second"], "per second"),
     Plot("6b", f"Wake-ups {AT_SHARE}", BY_LOAD, ["wakeups_per_second"], "per second"),
-    Plot("7a", f"Mean latency {AT_LOAD}", BY_SHARE, LATENCIES, "µs"),
-    Plot("7b", f"Mean latency {AT_SHARE}", BY_LOAD, LATENCIES, "µs"),
+    Plot("7a", f"Median latency {AT_LOAD}", BY_SHARE, LATENCIES, "µs"),
+    Plot("7b", f"Median latency {AT_SHARE}", BY_LOAD, LATENCIES, "µs"),
 )
 
 
@@ -42,7 +42,7 @@ def _curves(plot: Plot, measured: Sweeps) -> list[plots.Curve]:
 
     return [plots.Curve(policy + (f" {figure[:2].upper()}" if figure in LATENCIES else ""),
                         {position(point): measured.spread(policy, point, figure)
-                         for point in plot.points}, style, is_dashed=figure == "be_mean_us")
+                         for point in plot.points}, style, is_dashed=figure == "be_p50_us")
             for style, policy in enumerate(sweeps.POLICIES) for figure in plot.figures]
 
 
@@ -54,7 +54,9 @@ def run(session: Session) -> Section:
         "In the split layout, with `--poll irq`. Loads are fractions of sq's capacity, "
         f"{with_spread(Spread.of(measured.capacities))} Mpps, measured just before each point. "
         f"Packets come as Poisson arrivals of bursts of {sweeps.COPIES}, each packet's class drawn "
-        f"at random. At the highest load sq was offered {reached} times what it forwarded.",
+        f"at random. At the highest load sq was offered {reached} times what it forwarded. "
+        "The paper plots mean latency and the highest lossless rate. These are the median and the "
+        "rate in a flood, because a few stalls of the machine would decide the other two.",
         table(["the paper finds", "measured as", "holds if", "here", "verdict"],
               ([each.what, each.note, each.bounds, with_spread(each.measured),
                 "; ".join(filter(None, (VERDICTS.get(each.verdict, each.verdict), each.caveat)))]

@@ -59,8 +59,8 @@ def _measure(session: Session, has_light_load_for_all: bool) -> Measured:
     capacity = median(measured.flood.get(OURS, []), "forwarded_mpps")
     if math.isnan(capacity):
         return measured
-    # Half as much again as capacity: overload despite drift, and RT alone still fits.
-    heavy = replace(session.load(1.5 * capacity, 0.3, MAX_COPIES, amplify_rt=True), constant=True)
+    # Enough for overload despite drift, while RT alone takes only about half of capacity.
+    heavy = replace(session.load(1.8 * capacity, 0.3, MAX_COPIES, amplify_rt=True), constant=True)
     measured.heavy_rt = session.rounds(
         "overload, 30 % RT", [each for each in stations if each.name == OURS], lambda _: heavy)
     pair = [each for each in stations if each.name in (OURS, "ll-wfq-busy/split")]

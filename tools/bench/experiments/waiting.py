@@ -17,6 +17,7 @@ def _figures(sample: Sample, budget: int) -> dict[str, float]:
     rt_load = sample["rt_forwarded_mpps"] * service_us
     return {"x µs": service_us, "ρ": rt_load,
             "b·x/(1−ρ) µs": quotient(budget * service_us, 1 - rt_load),
+            "median wait µs": sample["rt_wait_p50_us"],
             "mean wait µs": sample["rt_wait_mean_us"], "p99 wait µs": sample["rt_wait_p99_us"]}
 
 
@@ -40,7 +41,8 @@ def run(session: Session) -> Section:
         rows[budget] = {name: Spread.of(each[name] for each in figures) for name in figures[0]}
     lines = [plots.Curve(name.removesuffix(" µs"), {b: row[name] for b, row in rows.items()},
                          style, is_dashed=style == 3)
-             for style, name in ((0, "mean wait µs"), (1, "p99 wait µs"), (3, "b·x/(1−ρ) µs"))]
+             for style, name in enumerate(("median wait µs", "mean wait µs", "p99 wait µs",
+                                           "b·x/(1−ρ) µs"))]
     return Section("RT's wait against the model", [
         "In overload with 5 % RT, under `--prb b,60`. The router samples the wait between its XDP "
         "program and the worker. x is the time per forwarded packet and ρ is RT's share of the "
@@ -49,5 +51,5 @@ def run(session: Session) -> Section:
                      "BE budget b, packets", "µs", lines, log_x=True, log_y=True),
         table(["b", *rows[1]], ([str(budget), *map(with_spread, row.values())]
                                 for budget, row in rows.items())),
-        f"{_verdict(rows, 'mean')} {_verdict(rows, 'p99')}",
+        " ".join(_verdict(rows, wait) for wait in ("median", "mean", "p99")),
     ], data={str(budget): row for budget, row in rows.items()})
