@@ -32,7 +32,3 @@ def start(lab, binary):
     with ExitStack() as routers:
         yield lambda *arguments, host=lab.router, **options: routers.enter_context(
             Router(host, binary, *arguments, **options))
-
-
-def pytest_configure(config):
-    config.addinivalue_line("markers", "queues(count): how many queues the lab's links have")
