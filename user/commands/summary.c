@@ -1,0 +1,65 @@
+#include "commands/summary.h"
+
+#include <string.h>
+
+#include "commands/figure.h"
+#include "config/quantity.h"
+
+void summary_print_conditions(FILE *out, const struct json_object *status)
+{
+    const struct json_object *target = json_member(status, "latency_target");
+    char text[QUANTITY_TEXT_SIZE];
+    struct json_object *reason;
+
+    if (target)
+        fprintf(out, "Latency target %s: %s, at %s a packet\n",
+                duration_format(text, json_count(target, "ns")),
+                json_flag(target, "attainable") ? "attainable" : "NOT ATTAINABLE by any budget",
+                figure_time(json_count(status, "service_time_ns")).text);
+    json_for_each (reason, json_member(status, "fast_path"), "reasons")
+        fprintf(out, "Left to the kernel: %s\n", json_object_get_string(reason));
+}
+
+static void limits_add(struct table *table, const struct json_object *class)
+{
+    const struct json_object *whole = json_member(class, "limit");
+    const struct json_object *source = json_member(class, "limit_per_source");
+
+    if (whole && source)
+        table_add(table, "limit %s, %s per source", figure_limit(whole).text,
+                  figure_limit(source).text);
+    else
+        table_add(table, "limit %s%s", figure_limit(whole ?: source).text,
+                  whole ? "" : " per source");
+}
+
+void summary_add_features(struct table *table, const struct json_object *status,
+                          summary_counter *add_counter, const void *context)
+{
+    char text[QUANTITY_TEXT_SIZE];
+    struct json_object *class;
+
+    json_for_each (class, status, "classes") {
+        const char *name = json_text(class, "name");
+
+        if (json_member(class, "limit") || json_member(class, "limit_per_source")) {
+            table_add(table, "%s", name);
+            limits_add(table, class);
+            add_counter(table, context, class_index, "over_limit");
+            table_add(table, "over the limit");
+        }
+        if (json_count(class, "max_delay_ns")) {
+            table_add(table, "%s", name);
+            table_add(table, "max-delay %s",
+                      duration_format(text, json_count(class, "max_delay_ns")));
+            add_counter(table, context, class_index, "ecn_marked");
+            table_add(table, "ECN-marked");
+        }
+        if (strcmp(json_text(class, "path"), "xdp") == 0) {
+            table_add(table, "%s", name);
+            table_add(table, "path xdp");
+            add_counter(table, context, class_index, "xdp_forwarded");
+            table_add(table, "forwarded in XDP");
+        }
+    }
+}
