@@ -8,7 +8,7 @@ PKG_CONFIG ?= pkg-config
 # Debian's own interpreter: it is the one that sees the python3-* packages.
 PYTHON ?= /usr/bin/python3
 
-LIBRARIES := libxdp libbpf yaml-0.1 libmnl liburcu-qsbr json-c zlib libpcap
+LIBRARIES := libxdp libbpf yaml-0.1 libmnl liburcu-qsbr json-c zlib libpcap ncursesw libmicrohttpd
 
 CFLAGS ?= -O2 -g
 WARNINGS := -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror

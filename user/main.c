@@ -24,6 +24,7 @@ static const struct command commands[] = {
                   OPTIONS_DAEMON}},
     {"status", "show the running router's modes and counters", command_status,
      {.optional = OPTIONS_JSON}},
+    {"top", "watch rates, drops, waiting times and the workers' load", command_top, {0}},
     {"reload", "make the running router read its rules file again", command_reload, {0}},
     {"route get", "ask the running router for routes; - reads one address a line",
      command_route_get, {.operand = "ADDR", .many_operands = true}},

@@ -12,10 +12,10 @@ void summary_print_conditions(FILE *out, const struct json_object *status)
     struct json_object *reason;
 
     if (target)
-        fprintf(out, "Latency target %s: %s, at %s a packet\n",
-                duration_format(text, json_count(target, "ns")),
-                json_flag(target, "attainable") ? "attainable" : "NOT ATTAINABLE by any budget",
-                figure_time(json_count(status, "service_time_ns")).text);
+        fprintf(out, "Latency target %s: %s\n", duration_format(text, json_count(target, "ns")),
+                json_flag(target, "attainable") ? "attainable" : "NOT ATTAINABLE by any budget");
+    if (!json_flag(status, "last_reload_successful"))
+        fputs("The latest reload was REFUSED, so older rules are in effect; see the log\n", out);
     json_for_each (reason, json_member(status, "fast_path"), "reasons")
         fprintf(out, "Left to the kernel: %s\n", json_object_get_string(reason));
 }

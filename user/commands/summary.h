@@ -6,12 +6,14 @@
 #include "base/json.h"
 #include "commands/table.h"
 
-/* A line on the latency target if there is one, and one for each thing left to the kernel. */
+/* A line each for the latency target, a refused reload, and every thing left to the kernel. */
 void summary_print_conditions(FILE *out, const struct json_object *status);
 
 /* A heading for summary_add_features(). */
-#define FEATURES_HEADINGS(counter) \
-    {.headings = {"CLASS", "SETTING", counter, ""}, .left = 1 << 1 | 1 << 3}
+#define FEATURES_HEADINGS(counter)                                             \
+    {                                                                          \
+        .headings = {"CLASS", "SETTING", counter, ""}, .left = 1 << 1 | 1 << 3 \
+    }
 
 /* Adds the cell for the counter `key` of the class at `index`. */
 typedef void summary_counter(struct table *table, const void *context, size_t index,
