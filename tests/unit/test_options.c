@@ -59,7 +59,7 @@ static void every_option_reaches_its_member(void **state)
 
     assert_int_equal(
         line_parse(&line, &router,
-                   "--iface a,b --iface=c --rules r.yaml --prb 1,4096 --policy LL-RR --poll irq "
+                   "--iface a,b --iface=c --rules r.yaml --prb 1,4096 --policy LL-WFQ --poll irq "
                    "--device-budget 32 --ring-size 64 --busy-poll-budget 16 --cpus 5,0-1 "
                    "--realtime 99 --xdp-mode native --zero-copy off --steer manual "
                    "--class-queue rt=3 --latency-target 2.5us --egress-rate eth1=1.5gbit "
@@ -70,7 +70,7 @@ static void every_option_reaches_its_member(void **state)
     assert_string_equal(options->rules_path, "r.yaml");
     assert_int_equal(options->prb_count, 2);
     assert_int_equal(options->prb[1], 4096);
-    assert_string_equal(policy_name(options->policy), "ll-rr");
+    assert_string_equal(policy_name(options->policy), "ll-wfq");
     assert_string_equal(poll_mode_name(options->poll), "irq");
     assert_string_equal(steer_mode_name(options->steer), "manual");
     assert_int_equal(options->device_budget, 32);
@@ -147,6 +147,8 @@ static void mistakes_name_the_option_and_the_remedy(void **state)
         {"--metrics :9464", "is not ADDR:PORT"},
         {"--metrics ::1:9464", "is not ADDR:PORT"},
         {"--metrics 127.0.0.1:65536", "is not ADDR:PORT"},
+        {"--metrics localhost:9464", "is not ADDR:PORT"},
+        {"--iface a --latency-target 20us --policy LL-RR", "remove --policy ll-rr"},
         {"--iface a --steer xdp --class-queue rt=1", "--steer xdp reserves no queue"},
         {"--iface a --xdp-mode skb --zero-copy on", "zero-copy needs native XDP"},
     };

@@ -1,6 +1,7 @@
 #include "config/option_values.h"
 
 #include <errno.h>
+#include <netdb.h>
 #include <sched.h>
 #include <string.h>
 
@@ -157,6 +158,25 @@ int option_set_latency_target(struct options *options, const char *text, struct 
     return duration_parse(text, &options->latency_target_ns, error);
 }
 
+/* Names are not looked up: one may stand for several addresses, or for others tomorrow. */
+static bool endpoint_parse(const char *text, const char *colon, uint16_t port,
+                           struct sockaddr_storage *address)
+{
+    int bracket = text[0] == '[';
+    const struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV,
+                                   .ai_family = bracket ? AF_INET6 : AF_INET};
+    char host[NI_MAXHOST], service[NI_MAXSERV];
+    struct addrinfo *found;
+
+    snprintf(host, sizeof(host), "%.*s", (int)(colon - text) - 2 * bracket, text + bracket);
+    snprintf(service, sizeof(service), "%u", port);
+    if (getaddrinfo(host, service, &hints, &found) != 0)
+        return false;
+    memcpy(address, found->ai_addr, found->ai_addrlen);
+    freeaddrinfo(found);
+    return true;
+}
+
 int option_set_metrics(struct options *options, const char *text, struct error *error)
 {
     const char *colon = strrchr(text, ':');
@@ -164,7 +184,8 @@ int option_set_metrics(struct options *options, const char *text, struct error *
 
     if (!colon || colon == text ||
         (text[0] == '[' ? colon[-1] != ']' : strchr(text, ':') != colon) ||
-        !number_parse(colon + 1, 1, UINT16_MAX, &port))
+        !number_parse(colon + 1, 1, UINT16_MAX, &port) ||
+        !endpoint_parse(text, colon, port, &options->metrics_address))
         return error_set(error, EINVAL,
                          "\"%s\" is not ADDR:PORT; write it as in 127.0.0.1:9464 or [::1]:9464",
                          text);

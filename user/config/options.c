@@ -118,6 +118,11 @@ static int requirements_check(const struct options *options, const struct syntax
         return error_set(error, EINVAL,
                          "--steer xdp reserves no queue; remove --class-queue, or use --steer "
                          "manual");
+    if (options->latency_target_ns && options->policy != POLICY_LL_WFQ)
+        return error_set(error, EINVAL,
+                         "--latency-target adapts the budgets of ll-wfq; remove it, or remove "
+                         "--policy %s",
+                         policy_name(options->policy));
     if (options->zero_copy == ZERO_COPY_ON && options->xdp_mode == XDP_MODE_SKB)
         return error_set(error, EINVAL,
                          "zero-copy needs native XDP; remove --xdp-mode skb or --zero-copy on");

@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <sys/socket.h>
 
 #include "base/error.h"
 #include "base/policy.h"
@@ -68,6 +69,7 @@ struct options {
     bool bypass_firewall;
     bool no_sampling;
     const char *metrics; /* ADDR:PORT or [ADDR]:PORT; NULL: off */
+    struct sockaddr_storage metrics_address;
 
     uint32_t rt_load_ppm;     /* below one million */
     uint64_t service_time_ns; /* 0: ask the daemon */

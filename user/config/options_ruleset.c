@@ -66,6 +66,17 @@ static int class_queues_check(const struct options *options, const char *source,
     return 0;
 }
 
+static int latency_target_check(const struct options *options, const char *source,
+                                const struct ruleset *ruleset, struct error *error)
+{
+    if (!options->latency_target_ns || ruleset->class_count > 1)
+        return 0;
+    return error_set(error, EINVAL,
+                     "--latency-target adapts the budgets of lower classes, but %s has only one "
+                     "class; add the class to protect, or remove the option",
+                     source);
+}
+
 int options_load_ruleset(const struct options *options, struct ruleset **ruleset,
                          struct error *error)
 {
@@ -78,7 +89,8 @@ int options_load_ruleset(const struct options *options, struct ruleset **ruleset
     if (status)
         return status;
     status = budgets_settle(options, source, result, error)
-                 ?: class_queues_check(options, source, result, error);
+                 ?: class_queues_check(options, source, result, error)
+ ?: latency_target_check(options, source, result, error);
     if (status)
         ruleset_free(result);
     else

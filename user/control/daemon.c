@@ -7,10 +7,13 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "config/quantity.h"
+#include "control/client.h"
 #include "control/preflight.h"
 
 #define TICK_NS (250 * NS_PER_MS)
 #define TICKS_PER_SURVEY 4
+#define TARGET_WARNING_NS (60 * NS_PER_S)
 
 static struct tuning *tuning_create(const struct ruleset *ruleset)
 {
@@ -52,6 +55,8 @@ static int daemon_open(struct daemon *daemon, struct error *error)
     /* The control socket comes first: it is also the lock against a second daemon. */
     if ((result = preflight_check(options, error)) < 0 ||
         (result = server_open(daemon_answer, daemon, &daemon->server, error)) < 0 ||
+        (options->metrics &&
+         (result = exporter_open(options, client_status, &daemon->exporter, error)) < 0) ||
         (result = journal_open(&daemon->journal, error)) < 0 ||
         (result = guard_open(&daemon->admission.guard, error)) < 0 ||
         (result = feed_open(&daemon->feed, error)) < 0 ||
@@ -61,7 +66,10 @@ static int daemon_open(struct daemon *daemon, struct error *error)
         (result = classifier_install(daemon->classifier, daemon->ruleset, error)) < 0)
         return result;
     daemon->plane.journal = daemon->journal;
-    return daemon_connect(daemon, error);
+    result = daemon_connect(daemon, error);
+    if (result < 0 || !daemon->exporter)
+        return result;
+    return exporter_start(daemon->exporter, daemon->plane.cpus, daemon->plane.cpu_count, error);
 }
 
 int daemon_start(const struct options *options, struct ruleset *ruleset, struct daemon **started,
@@ -104,6 +112,7 @@ void daemon_stop(struct daemon *daemon)
     feed_close(&daemon->feed);
     guard_close(daemon->admission.guard);
     server_close(daemon->server);
+    exporter_close(daemon->exporter); /* after the server, whose answer it may be waiting for */
     ruleset_free(daemon->ruleset);
     free((void *)daemon->tuning);
     free(daemon);
@@ -155,6 +164,7 @@ int daemon_reload(struct daemon *daemon, struct error *error)
                      ? -EINVAL
                      : daemon_install(daemon, ruleset, error);
 
+    daemon->reload_refused = result < 0;
     if (result < 0) {
         ruleset_free(ruleset);
         log_error("reload refused, the old rules stay: %s", error->text);
@@ -166,6 +176,25 @@ int daemon_reload(struct daemon *daemon, struct error *error)
     daemon_follow(daemon, true);
     log_info("reloaded: %u classes, %u rules", ruleset->class_count, ruleset->rule_count);
     return 0;
+}
+
+static void daemon_warn_of_target(struct daemon *daemon)
+{
+    char target[QUANTITY_TEXT_SIZE];
+
+    for (unsigned i = 0; i < daemon->plane.worker_count; i++) {
+        const struct worker_stats *stats = &daemon->stats[i];
+
+        if (!load_relaxed(&stats->target_missed) || clock_now() < daemon->next_target_warning)
+            continue;
+        log_warning("no budget can meet --latency-target %s: worker %u takes %uns a packet, and "
+                    "the highest class %.0f%% of its time; raise the target, or give that class a "
+                    "limit",
+                    duration_format(target, daemon->options->latency_target_ns), i,
+                    load_relaxed(&stats->service_ns),
+                    100.0 * load_relaxed(&stats->top_load_ppm) / PPM);
+        daemon->next_target_warning = clock_now() + TARGET_WARNING_NS;
+    }
 }
 
 /* Returns false when it is time to stop. */
@@ -220,6 +249,7 @@ int daemon_run(struct daemon *daemon, struct error *error)
             shortcut_collect_hops(&daemon->program, &daemon->mirror->links);
             neighbours_refresh(&daemon->mirror->neighbours, &daemon->feed.requests);
             plane_tend(&daemon->plane);
+            daemon_warn_of_target(daemon);
             next_tick = clock_now() + TICK_NS;
         }
         if (sources[SERVER].revents)

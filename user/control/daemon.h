@@ -8,6 +8,7 @@
 #include "control/admission.h"
 #include "control/server.h"
 #include "control/shortcut.h"
+#include "metrics/exporter.h"
 #include "mirror/feed.h"
 
 struct daemon {
@@ -17,6 +18,7 @@ struct daemon {
     const struct tuning *tuning;
 
     struct server *server;
+    struct exporter *exporter; /* NULL without --metrics */
     struct journal *journal;
     struct program program;
     struct classifier *classifier;
@@ -30,8 +32,10 @@ struct daemon {
     struct error trouble; /* why the plane is closed */
     uint64_t reopen_at;
     uint64_t next_dump; /* at the earliest */
+    uint64_t next_target_warning;
     uint64_t started;
     uint64_t dumps, reloads;
+    bool reload_refused; /* the latest one */
     bool ready;
 };
 

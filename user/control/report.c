@@ -187,6 +187,7 @@ struct json_object *daemon_report(const struct daemon *daemon)
     json_add_text(report, "poll", poll_mode_name(options->poll));
     json_add_count(report, "device_budget", options->device_budget);
     json_add_count(report, "reloads", daemon->reloads);
+    json_add_flag(report, "last_reload_successful", !daemon->reload_refused);
     json_add_count(report, "route_dumps", daemon->dumps);
     json_object_object_add(report, "routes", routes);
     json_object_object_add(report, "fast_path", report_fast_path(daemon));
