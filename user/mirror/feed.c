@@ -82,8 +82,23 @@ bool feed_read(struct feed *feed, struct mirror *mirror)
     return false;
 }
 
-static int apply_dumped(const struct nlmsghdr *message, void *mirror)
+struct dump {
+    const struct feed *feed;
+    struct mirror *mirror;
+};
+
+static void feed_advance(const struct feed *feed)
 {
+    if (feed->progress.advanced)
+        feed->progress.advanced(feed->progress.context);
+}
+
+static int apply_dumped(const struct nlmsghdr *message, void *context)
+{
+    const struct dump *dump = context;
+    struct mirror *mirror = dump->mirror;
+
+    feed_advance(dump->feed);
     /* For routes the replay makes up for changes during the dump. */
     if (message->nlmsg_flags & NLM_F_DUMP_INTR && message->nlmsg_type != RTM_NEWROUTE)
         mirror_invalidate(mirror);
@@ -95,7 +110,7 @@ int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error)
 {
     mirror_invalidate(mirror);
     while (!feed_read(feed, mirror))
-        continue;
+        feed_advance(feed);
     mirror_begin_dump(mirror);
 
     for (size_t i = 0; i < ARRAY_SIZE(dumps) && mirror->phase == MIRROR_DUMPING; i++) {
@@ -106,7 +121,8 @@ int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error)
         request->nlmsg_flags = NLM_F_DUMP;
         mnl_nlmsg_put_extra_header(request, dumps[i].header_size);
 
-        int result = inquiry_run(&feed->requests, request, apply_dumped, mirror);
+        int result =
+            inquiry_run(&feed->requests, request, apply_dumped, &(struct dump){feed, mirror});
 
         if (result < 0 && result != -EOPNOTSUPP) { /* a kernel may be built without rules */
             mirror_invalidate(mirror);
@@ -117,7 +133,7 @@ int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error)
 
     mirror_end_dump(mirror);
     while (!feed_read(feed, mirror))
-        continue;
+        feed_advance(feed);
     mirror_end_replay(mirror);
     return 0;
 }

@@ -4,7 +4,14 @@
 #include "base/error.h"
 #include "mirror/mirror.h"
 
+/* Called often while feed_dump() gets on with its work. It must leave feed and mirror alone. */
+struct feed_progress {
+    void (*advanced)(void *context);
+    void *context;
+};
+
 struct feed {
+    struct feed_progress progress; /* optional; set it after feed_open() */
     struct mnl_socket *events;
     struct inquiry requests; /* for dumps, and free for others between them */
 };
