@@ -34,6 +34,12 @@ static void local_changed(void *context, const struct llr_address *address, bool
         daemon->mirror->locals_incomplete = daemon->mirror->links.changed = true;
 }
 
+/* A dump keeps the control thread from its tick, for seconds if the table is large. */
+static void dump_advanced(void *context)
+{
+    notify_alive(context);
+}
+
 static int daemon_open(struct daemon *daemon, struct error *error)
 {
     const struct options *options = daemon->options;
@@ -66,6 +72,7 @@ static int daemon_open(struct daemon *daemon, struct error *error)
         (result = classifier_install(daemon->classifier, daemon->ruleset, error)) < 0)
         return result;
     daemon->plane.journal = daemon->journal;
+    daemon->feed.progress = (struct feed_progress){dump_advanced, &daemon->notify};
     result = daemon_connect(daemon, error);
     if (result < 0 || !daemon->exporter)
         return result;
@@ -85,6 +92,7 @@ int daemon_start(const struct options *options, struct ruleset *ruleset, struct 
     daemon->options = options;
     daemon->ruleset = ruleset;
     daemon->started = clock_now();
+    notify_open(&daemon->notify);
     for (unsigned i = 0; i < options->iface_count; i++)
         daemon->ports[i].wanted_name = options->ifaces[i];
 
@@ -99,6 +107,7 @@ int daemon_start(const struct options *options, struct ruleset *ruleset, struct 
 
 void daemon_stop(struct daemon *daemon)
 {
+    notify_close(&daemon->notify);
     if (daemon->program.state)
         program_lease(&daemon->program, 0);
     plane_close(&daemon->plane);
@@ -159,6 +168,8 @@ static int daemon_install(struct daemon *daemon, const struct ruleset *ruleset, 
 
 int daemon_reload(struct daemon *daemon, struct error *error)
 {
+    notify_reloading(&daemon->notify); /* daemon_run() says READY again, whatever the outcome */
+
     struct ruleset *ruleset = NULL;
     int result = options_load_ruleset(daemon->options, &ruleset, error) < 0
                      ? -EINVAL
@@ -249,11 +260,14 @@ int daemon_run(struct daemon *daemon, struct error *error)
             shortcut_collect_hops(&daemon->program, &daemon->mirror->links);
             neighbours_refresh(&daemon->mirror->neighbours, &daemon->feed.requests);
             plane_tend(&daemon->plane);
+            notify_alive(&daemon->notify);
             daemon_warn_of_target(daemon);
             next_tick = clock_now() + TICK_NS;
         }
         if (sources[SERVER].revents)
             server_serve(daemon->server);
+        if (daemon->ready)
+            notify_ready(&daemon->notify);
 
         uint64_t now = clock_now();
         uint64_t wake =

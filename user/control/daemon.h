@@ -6,6 +6,7 @@
 
 #include "classifier/classifier.h"
 #include "control/admission.h"
+#include "control/notify.h"
 #include "control/server.h"
 #include "control/shortcut.h"
 #include "metrics/exporter.h"
@@ -28,6 +29,7 @@ struct daemon {
     struct plane plane;
     struct shortcut shortcut;
     struct admission admission;
+    struct notify notify;
 
     struct error trouble; /* why the plane is closed */
     uint64_t reopen_at;
