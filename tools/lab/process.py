@@ -6,6 +6,7 @@ import signal
 import subprocess
 import tempfile
 from contextlib import suppress
+from pathlib import Path
 from typing import Mapping, Optional, Sequence
 
 from .waiting import wait_for
@@ -27,6 +28,10 @@ class Process:
                                       stderr=subprocess.STDOUT, env={**os.environ, **(env or {})},
                                       cwd=cwd, bufsize=0, start_new_session=True)
         self.pid = self.popen.pid
+        # A new session is a new scheduling group too, and niceness counts only within a group.
+        if niceness := os.nice(0):
+            with suppress(OSError):
+                Path(f"/proc/{self.pid}/autogroup").write_text(str(niceness))
 
     def output(self) -> str:
         """All that it has written so far."""

@@ -69,6 +69,8 @@ def _measure(session: Session, has_light_load_for_all: bool) -> Measured:
         measured.light = session.rounds("10 % load, adaptive and busy", pair, lambda _: light)
     if has_light_load_for_all:
         rest = [each for each in stations if each.name not in measured.light]
+        rest += [session.station(each.contender, SPLIT) for each in stations
+                 if not each.contender.can_split and not each.contender.has_rt_queue]
         measured.light |= session.rounds("10 % load", rest, lambda _: light, _few(session))
     return measured
 
@@ -138,7 +140,9 @@ def _light_blocks(measured: Measured) -> list[str]:
         return []
     rate = number(median(measured.light[OURS], "offered_mpps"))
     return ["### Light load",
-            f"Poisson arrivals at {rate} Mpps, a tenth of what {OURS} forwards, with 5 % RT.",
+            f"Poisson arrivals at {rate} Mpps, a tenth of what {OURS} forwards, with 5 % RT. "
+            "Split, Linux and the XDP forwarder run wholly on the generator's core, so nothing has "
+            "to wake. On one core, their latency includes waking it from idle.",
             _runs_table(measured.light, {**_latency_columns("rt"), "loss %": "loss_percent",
                                          "router core %": "router_cpu_percent"})]
 

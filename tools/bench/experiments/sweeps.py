@@ -11,7 +11,7 @@ from ..session import MAX_COPIES, Session
 
 POLICIES = ("ll-wfq", "ll-rr", "rr", "sq")
 SHARES = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
-LOADS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1, 1.15, 1.3)
+LOADS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1, 1.25, 1.6)
 PAPER_SHARE = 0.3
 PAPER_LOAD = 0.85  # its 1.5 Mpps, of the 1.75 that sq forwarded
 COPIES = 16  # the shortest burst with which the generator gets past capacity
