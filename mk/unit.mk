@@ -6,9 +6,9 @@ TEST_SUPPORT := $(BUILD)/libsupport.a
 .PHONY: unit-tests
 unit-tests: $(UNIT_TESTS)
 
-$(BUILD)/tests/%.o: INCLUDES += -Itests
+$(BUILD)/tests/%.o: INCLUDES += -Itests -Itools
 
-$(TEST_SUPPORT): $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c tests/support/*/*.c))
+$(TEST_SUPPORT): $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c tests/support/*/*.c tools/rig/*.c))
 	$(call say,AR) rm -f $@; $(AR) rcs $@ $^
 
 $(UNIT_TESTS): %: %.o $(TEST_SUPPORT) $(ARCHIVE)
