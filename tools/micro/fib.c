@@ -9,6 +9,11 @@
 #include <rte_malloc.h>
 #include <stdlib.h>
 
+/* DPDK has its own of these, with the same meaning. */
+#undef NS_PER_S
+#undef likely
+#undef unlikely
+
 #include "../rig/random.h"
 #include "base/clock.h"
 #include "base/log.h"
