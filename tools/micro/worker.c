@@ -75,7 +75,9 @@ static void *run_round(void *argument)
 {
     const struct run *run = argument;
     struct contender *contender = run->contender;
-    uint64_t spent = 0, served = 0, sent = 0;
+    const struct egress *egress = &contender->rig->ports[EGRESS].egress;
+    const uint32_t queued_before = egress->tx.cached_prod;
+    uint64_t spent = 0, served = 0;
     uint32_t length;
     cpu_set_t cpus;
 
@@ -92,9 +94,9 @@ static void *run_round(void *argument)
         served += worker_pass(contender->rig->worker);
         spent += clock_now() - start;
         while (rig_transmit(contender->rig, EGRESS, &length))
-            sent++;
+            continue;
     }
-    if (sent != served) {
+    if (egress->tx.cached_prod - queued_before != served) {
         log_error("the worker did not forward every packet");
         exit(EXIT_FAILURE);
     }

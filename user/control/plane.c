@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "control/outlets.h"
 
@@ -81,6 +82,7 @@ static int plane_create_worker(struct plane *plane, unsigned index)
         .poll_mode = plane->options->poll,
         .cpu = plane->cpus[index],
         .realtime_priority = plane->options->realtime_priority,
+        .favoured = plane->cpu_count < sysconf(_SC_NPROCESSORS_ONLN),
     };
 
     struct ingress *ingress = worker->ingresses;
@@ -125,6 +127,7 @@ static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *o
     for (unsigned lane = 0; lane < plane_lanes(plane); lane++) {
         struct rx_ring *rx = plane_queue_ring(queue, lane);
 
+        rx->is_copied = !queue->sockets.zero_copy;
         rx->shared = program_ring(plane->program, slot, lane);
         *rx->shared = (struct llr_ring){
             .capacity = request.ring_size,

@@ -21,8 +21,15 @@ int ingress_init(struct ingress *ingress, unsigned queues, unsigned lanes)
         ingress_destroy(ingress);
         return -ENOMEM;
     }
-    for (unsigned lane = 0; lane < lanes; lane++)
-        ingress->lanes[lane].rings = &rings[lane * queues];
+    for (unsigned lane = 0; lane < lanes; lane++, rings += queues) {
+        ingress->lanes[lane] = (struct lane){.rings = rings, .first = rings};
+        for (unsigned queue = 0; queue < queues; queue++)
+            rings[queue] = (struct rx_ring){
+                .lane = lane,
+                .next = &rings[(queue + 1) % queues],
+                .ingress = ingress,
+            };
+    }
     for (unsigned queue = 0; queue < queues; queue++)
         ingress->queues[queue].busy_poll_fd = -1;
     return 0;
@@ -66,6 +73,7 @@ void ingress_refill(struct ingress *ingress, struct frames *frames)
                 continue;
             /* In this order: XDP admits no packet before its frame and its slot are there. */
             rx_queue_fill(queue, frames, taken);
+            ingress->lanes[lane].served += taken;
             rx->refilled = rx->ring.cached_cons;
             store_release(rx->ring.consumer, rx->refilled);
             store_release(&rx->shared->consumed, rx->refilled);
@@ -91,6 +99,19 @@ void ingress_forget_routes(struct ingress *ingress)
 
     for (unsigned i = 0; i < ingress->queue_count * ingress->lane_count; i++)
         rings[i].looked_up = rings[i].ring.cached_cons;
+}
+
+/* The headers are rewritten. In copy mode the kernel will read the next line too. */
+static void frame_prefetch(const uint8_t *frame, bool is_copied)
+{
+#ifdef __x86_64__
+    /* Compilers emit it only on request, but every x86-64 runs it, the oldest as a no-op. */
+    __asm__("prefetchw %0" : : "m"(*frame));
+#else
+    __builtin_prefetch(frame, 1);
+#endif
+    if (is_copied)
+        __builtin_prefetch(frame + LLR_CACHE_LINE);
 }
 
 void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memory)
@@ -123,4 +144,8 @@ void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memo
         }
     }
     rx->looked_up += count;
+
+    /* The NIC or another CPU wrote these, so fetch them while the packets before are served. */
+    for (uint32_t i = count; i < MIN(known, 2 * LOOKAHEAD); i++)
+        frame_prefetch(memory + rx_ring_at(rx, first + i)->addr, rx->is_copied);
 }

@@ -17,8 +17,12 @@ struct rx_ring {
     uint32_t looked_up;        /* `routes` is valid from the next packet up to here */
     uint32_t refilled;         /* the packets before this have been replaced in the fill ring */
     int fd;
+    unsigned lane;
+    bool is_copied; /* by the kernel: not zero-copy */
+    struct rx_ring *next; /* in its lane, in a circle */
+    const struct ingress *ingress;
     struct llr_ring *shared; /* how full it is, for the XDP program */
-    const struct route *routes[2 * LOOKAHEAD];
+    const struct route *routes[LOOKAHEAD];
 };
 
 struct rx_queue {
@@ -29,7 +33,7 @@ struct rx_queue {
 
 struct lane {
     struct rx_ring *rings; /* one for each queue */
-    unsigned next;         /* they take turns to be first */
+    struct rx_ring *first; /* they take turns */
     uint64_t served;
 };
 

@@ -27,7 +27,7 @@ struct scheduler {
 };
 
 struct scheduler_steps {
-    void (*begin_turn)(void *context, unsigned ingress);
+    void (*begin_turn)(void *context);
     /* Takes up to `budget` packets from a lane, and returns how many. */
     unsigned (*serve)(void *context, unsigned ingress, unsigned lane, unsigned budget);
     /* Sends what the round has taken, highest class first: one system call for all of them. */
@@ -55,8 +55,9 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
     unsigned lane = device->lane;
     unsigned spent = MIN(device->spent, scheduler->budgets[lane] - 1);
     unsigned found_empty = 0;
+    bool cut_short = false;
 
-    steps->begin_turn(context, device->ingress);
+    steps->begin_turn(context);
     while (left > 0) {
         unsigned budget = scheduler->budgets[lane] - spent;
         unsigned served = steps->serve(context, device->ingress, lane, MIN(budget, left));
@@ -64,6 +65,7 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
         left -= served;
         if (left == 0 && served < budget) { /* cut short: the next turn resumes here */
             spent += served;
+            cut_short = true;
             break;
         }
         spent = 0;
@@ -81,6 +83,9 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
             lane = device->highest;
         }
     }
+    /* A device that is alone goes on with its round at once, and so saves a system call. */
+    if (!cut_short || scheduler->device_count > 1)
+        steps->end_round(context);
     steps->end_turn(context, device->ingress);
 
     device->lane = lane;

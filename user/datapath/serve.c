@@ -2,12 +2,14 @@
 #include "datapath/shaper.h"
 #include "datapath/worker.h"
 
+#define NEAR_AHEAD 4
+
 /* What the packets of one batch have in common. */
 struct batch {
     struct worker *worker;
     const struct fib *fib;
     uint8_t *memory;
-    const struct ingress *ingress;
+    const struct rx_ring *rx;
     unsigned lane;
 };
 
@@ -104,7 +106,7 @@ static ALWAYS_INLINE void route_packet(const struct batch *batch, struct packet 
         }
         verdict = VERDICT_KERNEL;
     }
-    divert(worker, batch->ingress->punt_fd, packet, in, verdict);
+    divert(worker, batch->rx->ingress->punt_fd, packet, in, verdict);
 }
 
 /* How long ago XDP stamped the frame. Its clock may be a little ahead of this CPU's. */
@@ -119,7 +121,7 @@ static void record_wait(struct worker *worker, const uint8_t *frame, uint64_t no
                   frame_wait(frame, now));
 }
 
-/* Serves the next `count` packets of a ring, which are there, and at most LOOKAHEAD. */
+/* Serves the next `count` packets of a ring, which are there. */
 static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_ring *rx,
                                         uint32_t count)
 {
@@ -127,11 +129,14 @@ static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_rin
     const uint32_t end = index + count;
     uint64_t now = 0;
 
-    if (rx->looked_up - index < count)
-        rx_ring_look_ahead(rx, batch->fib, batch->memory);
     rx->ring.cached_cons = end;
-
     for (; index != end; index++) {
+        if (unlikely(index == rx->looked_up))
+            rx_ring_look_ahead(rx, batch->fib, batch->memory);
+
+        /* Frames lie 2 kB apart, so the first-level cache holds very few of their headers. */
+        __builtin_prefetch(batch->memory + rx_ring_at(rx, index + NEAR_AHEAD)->addr);
+
         const struct xdp_desc *received = rx_ring_at(rx, index);
         const struct route *route = *rx_ring_route(rx, index);
         uint8_t *frame = batch->memory + received->addr;
@@ -189,38 +194,37 @@ static __attribute__((noinline)) unsigned serve_ring_shedding(struct batch batch
     return served + shed / LOOKAHEAD;
 }
 
-static ALWAYS_INLINE unsigned serve_ring(const struct batch *batch, struct rx_ring *rx,
-                                         unsigned budget)
+/* Out of line, so that the loop over the packets has the registers to itself. */
+static __attribute__((noinline)) unsigned serve_ring(struct worker *worker, struct rx_ring *rx,
+                                                     unsigned budget)
 {
-    const unsigned count = rx_ring_waiting(rx, budget);
+    const struct batch batch = {worker, worker->config.fib, worker->frames.memory, rx, rx->lane};
 
-    if (count == 0)
-        return 0;
-    if (unlikely(batch->worker->delays[batch->lane].target_ns))
-        return serve_ring_shedding(*batch, rx, budget);
+    if (unlikely(worker->delays[batch.lane].target_ns))
+        return serve_ring_shedding(batch, rx, budget);
 
-    for (unsigned done = 0; done < count; done += LOOKAHEAD)
-        serve_packets(batch, rx, MIN(count - done, LOOKAHEAD));
+    unsigned count = rx_ring_waiting(rx, budget);
+
+    serve_packets(&batch, rx, count);
     return count;
 }
 
-static ALWAYS_INLINE unsigned serve_lane(void *context, unsigned ingress_index, unsigned lane_index,
+static ALWAYS_INLINE unsigned serve_lane(void *context, unsigned ingress, unsigned index,
                                          unsigned budget)
 {
     struct worker *worker = context;
-    struct ingress *ingress = &worker->ingresses[ingress_index];
-    struct lane *lane = &ingress->lanes[lane_index];
-    const struct batch batch = {worker, worker->config.fib, worker->frames.memory, ingress,
-                                lane_index};
+    struct lane *lane = &worker->ingresses[ingress].lanes[index];
+    struct rx_ring *const first = lane->first;
+    struct rx_ring *rx = first;
     unsigned served = 0;
 
-    for (unsigned left = ingress->queue_count; left > 0 && served < budget; left--) {
-        struct rx_ring *rx = &lane->rings[lane->next];
-
-        lane->next = lane->next + 1 == ingress->queue_count ? 0 : lane->next + 1;
-        served += serve_ring(&batch, rx, budget - served);
-    }
-    lane->served += served;
+    do {
+        if (rx_ring_waiting(rx, 1)) {
+            served += serve_ring(worker, rx, budget - served);
+            lane->first = rx->next;
+        }
+        rx = rx->next;
+    } while (rx != first && served < budget);
     return served;
 }
 
@@ -233,20 +237,15 @@ static void release_shaped(struct egress *egress)
         egress_push(egress, packet);
 }
 
-static ALWAYS_INLINE void flush_egresses(struct worker *worker)
+static ALWAYS_INLINE void end_round(void *context)
 {
+    struct worker *worker = context;
+
     for (struct egress *egress = worker->active; egress; egress = egress->next_active) {
         if (unlikely(egress->shaper))
             release_shaped(egress);
         egress_flush(egress, &worker->frames, worker->config.stats);
     }
-}
-
-static ALWAYS_INLINE void end_round(void *context)
-{
-    struct worker *worker = context;
-
-    flush_egresses(worker);
     if (unlikely(load_relaxed(&worker->busy_poll)))
         for (unsigned i = 0; i < worker->ingress_count; i++)
             ingress_busy_poll(&worker->ingresses[i]);
@@ -256,11 +255,10 @@ static ALWAYS_INLINE void end_turn(void *context, unsigned ingress)
 {
     struct worker *worker = context;
 
-    flush_egresses(worker);
     ingress_refill(&worker->ingresses[ingress], &worker->frames);
 }
 
-static void begin_turn(void *context, unsigned ingress)
+static void begin_turn(void *context)
 {
     struct worker *worker = context;
 
@@ -274,8 +272,6 @@ static void begin_turn(void *context, unsigned ingress)
         else
             *link = egress->next_active;
     }
-    if (unlikely(load_relaxed(&worker->busy_poll)))
-        ingress_busy_poll(&worker->ingresses[ingress]);
 }
 
 unsigned worker_pass(struct worker *worker)

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "datapath/shaper.h"
@@ -29,6 +30,9 @@
  */
 #define REALTIME_RUN_NS (300 * NS_PER_US)
 #define REALTIME_REST_NS (20 * NS_PER_US)
+
+/* A task that shares the CPU stops all classes for a time slice. This makes it move elsewhere. */
+#define FAVOURED_NICENESS (-20)
 
 static void cpu_relax(void)
 {
@@ -108,6 +112,10 @@ static void thread_loop(struct worker_thread *thread)
 
 static void *thread_main(void *argument)
 {
+    const struct worker_thread *thread = argument;
+
+    if (thread->favoured) /* needs CAP_SYS_NICE, and is no loss without */
+        setpriority(PRIO_PROCESS, gettid(), FAVOURED_NICENESS);
     prctl(PR_SET_NAME, "llr-worker");
     prctl(PR_SET_TIMERSLACK, 1UL); /* the default 50 µs would blur the shaper */
     rcu_reader_start();

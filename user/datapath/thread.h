@@ -11,6 +11,7 @@ struct worker_thread {
     enum poll_mode poll_mode;
     unsigned cpu;
     unsigned realtime_priority; /* 0: the ordinary scheduler */
+    bool favoured; /* over other tasks, which have another CPU to run on */
 
     pthread_t id;
     bool running;
@@ -19,7 +20,7 @@ struct worker_thread {
     unsigned fd_count;
 };
 
-/* The first four fields are the caller's to set. A stopped thread may be started again. */
+/* The first five fields are the caller's to set. A stopped thread may be started again. */
 int worker_thread_start(struct worker_thread *thread);
 
 /* Returns once the thread has ended. Packets that arrive meanwhile wait in the rings. */

@@ -2,10 +2,13 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
+#include <string.h>
 
 #include "base/pages.h"
 
 #define ROOT_SIZE ((size_t)1 << LPM_ROOT_BITS)
+#define SUMMARY_SIZE ((size_t)1 << LPM_SUMMARY_BITS)
+#define BLOCK_SIZE (ROOT_SIZE / SUMMARY_SIZE)
 
 struct assignment {
     const uint8_t *prefix;
@@ -17,6 +20,7 @@ struct assignment {
 int lpm_init(struct lpm *lpm, uint32_t max_nodes)
 {
     *lpm = (struct lpm){
+        .summary = pages_map(SUMMARY_SIZE * sizeof(*lpm->summary), true),
         .root = pages_map(ROOT_SIZE * sizeof(*lpm->root), true),
         .first_nodes = pages_map(ROOT_SIZE * sizeof(*lpm->first_nodes), false),
         .nodes = pages_map(max_nodes * sizeof(*lpm->nodes), true),
@@ -26,7 +30,7 @@ int lpm_init(struct lpm *lpm, uint32_t max_nodes)
         .nodes_touched = 1,
         .max_nodes = max_nodes,
     };
-    if (lpm->root && lpm->first_nodes && lpm->nodes && lpm->root_lengths && lpm->node_lengths &&
+    if (lpm->summary && lpm->root && lpm->first_nodes && lpm->nodes && lpm->root_lengths && lpm->node_lengths &&
         lpm->next_unused)
         return 0;
     lpm_destroy(lpm);
@@ -35,6 +39,7 @@ int lpm_init(struct lpm *lpm, uint32_t max_nodes)
 
 void lpm_destroy(struct lpm *lpm)
 {
+    pages_unmap(lpm->summary, SUMMARY_SIZE * sizeof(*lpm->summary));
     pages_unmap(lpm->root, ROOT_SIZE * sizeof(*lpm->root));
     pages_unmap(lpm->first_nodes, ROOT_SIZE * sizeof(*lpm->first_nodes));
     pages_unmap(lpm->nodes, lpm->max_nodes * sizeof(*lpm->nodes));
@@ -119,6 +124,14 @@ static int entry_assign(struct lpm *lpm, const struct assignment *assignment, ui
     return result;
 }
 
+static void block_summarize(struct lpm *lpm, uint32_t block)
+{
+    const uint16_t *entries = &lpm->root[block * BLOCK_SIZE];
+    bool uniform = memcmp(entries, entries + 1, (BLOCK_SIZE - 1) * sizeof(*entries)) == 0;
+
+    store_release(&lpm->summary[block], uniform ? entries[0] : LPM_DEEP);
+}
+
 int lpm_assign(struct lpm *lpm, const void *prefix, unsigned length, unsigned owner_length,
                uint16_t value)
 {
@@ -136,6 +149,8 @@ int lpm_assign(struct lpm *lpm, const void *prefix, unsigned length, unsigned ow
             store_release(&lpm->first_nodes[i], entry);
         store_release(&lpm->root[i], entry & LPM_CHILD ? LPM_DEEP : entry);
     }
+    for (uint32_t block = first / BLOCK_SIZE; block * BLOCK_SIZE < first + count; block++)
+        block_summarize(lpm, block);
     return result;
 }
 
@@ -150,27 +165,24 @@ void lpm_reclaim(struct lpm *lpm)
     }
 }
 
-/* The first loop has no branch on what it reads, so all its cache misses overlap. */
+/* Lists, without a branch, the addresses that the summary leaves open, so their misses overlap. */
 void lpm_lookup_ipv4_batch(const struct lpm *lpm, const uint32_t *addresses, uint16_t *values,
                            unsigned count)
 {
-    const uint16_t *root = lpm->root;
-    uint32_t carries = 0;
+    const uint16_t *summary = lpm->summary, *root = lpm->root;
+    uint8_t open[LPM_MAX_BATCH + 1];
+    unsigned open_count = 0;
 
-#pragma GCC unroll 8
     for (unsigned i = 0; i < count; i++) {
-        uint32_t value = load_relaxed(&root[addresses[i] >> (32 - LPM_ROOT_BITS)]);
-
-        values[i] = value;
-        carries |= value + 1;
+        values[i] = load_acquire(&summary[addresses[i] >> (32 - LPM_SUMMARY_BITS)]);
+        open[open_count] = i;
+        open_count += values[i] == LPM_DEEP;
     }
-    if (likely(carries <= LPM_DEEP))
-        return;
+    for (unsigned i = 0; i < open_count; i++)
+        __builtin_prefetch(&root[addresses[open[i]] >> (32 - LPM_ROOT_BITS)]);
+    for (unsigned i = 0; i < open_count; i++) {
+        uint32_t address = htonl(addresses[open[i]]);
 
-    for (unsigned i = 0; i < count; i++) {
-        uint32_t address = htonl(addresses[i]);
-
-        if (values[i] == LPM_DEEP)
-            values[i] = lpm_lookup(lpm, &address);
+        values[open[i]] = lpm_lookup(lpm, &address);
     }
 }

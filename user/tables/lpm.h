@@ -3,6 +3,8 @@
  *
  * The first 24 bits index one flat table, as in DIR-24-8, so nearly every IPv4 look-up is one
  * read. Longer prefixes continue in a trie of four bits a level, whose nodes are one cache line.
+ * The flat table is larger than a cache, so a small summary answers for the blocks of it that hold
+ * one value throughout: on the Internet's table, most addresses.
  * One thread writes while any number look up; a look-up gives the old answer or the new one.
  */
 #pragma once
@@ -13,6 +15,7 @@
 #include "base/atomic.h"
 #include "base/macros.h"
 
+#define LPM_SUMMARY_BITS 17 /* 256 kB */
 #define LPM_ROOT_BITS 24
 #define LPM_STRIDE 4
 #define LPM_FANOUT (1 << LPM_STRIDE)
@@ -20,6 +23,7 @@
 #define LPM_CHILD (1U << 31) /* in a node: the other bits number another node */
 
 struct lpm {
+    uint16_t *summary; /* LPM_DEEP: see the root, which is always complete */
     uint16_t *root;
     uint32_t *first_nodes; /* beside the root, valid where it says LPM_DEEP */
     uint32_t (*nodes)[LPM_FANOUT];
@@ -48,6 +52,8 @@ int lpm_assign(struct lpm *lpm, const void *prefix, unsigned length, unsigned ow
 
 /* Lets removed nodes be used again. No look-up begun before their removal may still be running. */
 void lpm_reclaim(struct lpm *lpm);
+
+#define LPM_MAX_BATCH 64
 
 /* `addresses` are IPv4, in host byte order. */
 void lpm_lookup_ipv4_batch(const struct lpm *lpm, const uint32_t *addresses, uint16_t *values,
