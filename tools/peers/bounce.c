@@ -10,6 +10,7 @@
 #include <sys/socket.h>
 #include <xdp/xsk.h>
 
+#include "../traffic/skeleton.h"
 #include "base/log.h"
 #include "bounce.skel.h"
 

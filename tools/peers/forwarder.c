@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "../traffic/skeleton.h"
 #include "base/log.h"
 #include "forwarder.skel.h"
 

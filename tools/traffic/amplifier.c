@@ -4,6 +4,8 @@
 #include <net/if.h>
 #include <string.h>
 
+#include "skeleton.h"
+
 #include "amplifier.skel.h"
 
 static int amplifier_load(struct amplifier *amplifier, const struct amplifier_settings *settings)
