@@ -6,7 +6,7 @@
 JOBS ?= $(shell nproc)
 # Options for a second make. It uses every core, unless the first was told how many.
 SUBMAKE_FLAGS = --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
-TEST_GROUPS := build demo $(notdir $(wildcard tools/packages/test*))
+TEST_GROUPS := build demo $(notdir $(wildcard tools/packages/test*)) $(if $(SLOW),slow)
 THREAD_UNIT_TESTS := $(patsubst %.c,%,$(wildcard tests/unit/test_*_threads.c))
 
 .PHONY: test test-deps test-builds test-build-asan test-build-tsan
