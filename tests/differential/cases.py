@@ -29,6 +29,11 @@ class Case:
     fast: bool  # the daemon must forward it without the kernel
     steps: tuple  # each makes a frame or a list of frames from a Builder
 
+    @property
+    def needs_offloaded_tag(self):
+        """Only a router that sees the tag outside the data can know to drop it."""
+        return self.name.endswith(" offloaded") and self.linux == NOTHING
+
 
 CASES = []
 
@@ -251,12 +256,14 @@ for name, dmac in (("foreign", b"\2\0\0\0\1\x77"), ("the egress's", mac("sink", 
                    ("multicast", b"\1\0\x5e\0\0\1"), ("zero", bytes(6))):
     case(f"to {name} mac", NOTHING, lambda f, dmac=dmac: [f(dmac=dmac), f(dmac=dmac, ttl=1)])
 forwarded("odd source macs", lambda f: [f(smac=m) for m in (bytes(6), BROADCAST, mac("source", 1))])
+forwarded("untagged through the offload port", lambda f: f(port="offload"))
 for port, place in (("source", "in the frame"), ("offload", "offloaded")):
     for name, linux, tags in (("unknown vlan", NOTHING, [(DOT1Q, 7)]),
                               ("unknown vlan with priority", NOTHING, [(DOT1Q, 0xa007)]),
                               ("vlan 4095", NOTHING, [(DOT1Q, 0xfff)]),
                               ("unknown service vlan", NOTHING, [(DOT1AD, 7)]),
                               ("two tags", NOTHING, [(DOT1AD, 7), (DOT1Q, 8)]),
+                              ("vlan on a priority tag", NOTHING, [(DOT1Q, 7), (DOT1Q, 0)]),
                               ("priority tag", "sink", [(DOT1Q, 0xa000)]),
                               ("empty tag", "sink", [(DOT1Q, 0)]),
                               ("service priority tag", "sink", [(DOT1AD, 0x2000)]),

@@ -39,6 +39,8 @@ class Generator:
         self.plain += not oddities
         for oddity in sorted(oddities, key=lambda oddity: oddity == self._odd_source):
             traits.update(oddity(build))
+        if "tags" in traits and traits["port"] == "offload" and not self._twins.sees_offloaded_tags:
+            traits["port"] = "source"
         frame = build(**traits)
         # The link would not carry more.
         return frame._replace(data=frame.data[:18 + (SIDE_MTU if frame.port == "side"

@@ -186,9 +186,9 @@ def _add_offload_port(source, mtu):
     """Linux takes the tag out of a frame that it receives, and veth passes it on like that."""
     source.ip(f"link add offload mtu {mtu} up type veth peer untagger mtu {mtu}",
               "link set untagger up")
-    source.run("tc", "-batch", "-", input="qdisc add dev untagger ingress\n"
-               "filter add dev untagger ingress protocol all u32 match u8 0 0 "
-               "action mirred egress redirect dev eth0\n")
+    # Not "fwd", nor tc's mirred: they mark the frame as redirected, and XDP in skb mode skips it.
+    source.run("nft", "table netdev relay { chain untagged { type filter hook ingress "
+               "device untagger priority 0; dup to eth0 drop; }; }")
 
 
 def build(lab, setting):
@@ -201,6 +201,7 @@ def build(lab, setting):
     for host in hosts.values():
         host.sysctl("net.ipv6.conf.all.disable_ipv6", 1)
         host.ip("address flush dev eth0", f"link set eth0 mtu {host_mtu}")
+        host.run("ethtool", "-K", "eth0", "gro", "on")  # or `path: xdp` could not send to it
     _add_offload_port(lab.source, host_mtu)
 
     _make_repeatable(lab.router)

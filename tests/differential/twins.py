@@ -1,6 +1,7 @@
 """Two copies of the network. Linux alone forwards in one; the other may run the daemon."""
 
 import os
+import re
 import select
 import socket
 import struct
@@ -114,6 +115,7 @@ class Twins(ExitStack):
         super().__init__()
         self.setting = setting
         self.router = None
+        self.sees_offloaded_tags = True
         self._serials = Serials()
         self._patience = PATIENCE
 
@@ -129,6 +131,10 @@ class Twins(ExitStack):
         self.router = self.enter_context(Router(
             self.subject.lab.router, binary, "--iface", network.INGRESSES, *arguments,
             prefix=("nice", "-n", "-20")))
+        # A veth shows such a tag only to a native program, and only since Linux 6.8.
+        release = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+        self.sees_offloaded_tags = "skb" not in arguments and release >= (6, 8)
+        assert ("VLAN tags may be hidden" in self.router.log()) != self.sees_offloaded_tags
 
     def expect_loss(self):
         self._patience = PATIENCE_AFTER_LOSS
