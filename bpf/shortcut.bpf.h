@@ -51,6 +51,9 @@ static __always_inline bool shortcut_forward(struct xdp_md *ctx, const struct fr
     if (!ethernet || packet->tags || frame->partial_checksum ||
         frame->length != LLR_ETH_LENGTH + frame->ip_length)
         return false;
+    /* bpf_fib_lookup() heeds a route's MTU only if it is locked; forwarding heeds any. */
+    if (iface->least_route_mtu && frame->ip_length > iface->least_route_mtu)
+        return false;
 
     struct iphdr *ip = (void *)(ethernet + 1);
     struct bpf_fib_lookup route = {

@@ -69,6 +69,7 @@ struct llr_iface {
     __u16 queues;
     __u16 mtu;
     __u16 flags;
+    __u32 least_route_mtu; /* among all routes; 0 if none has an MTU of its own */
 };
 
 /*

@@ -97,6 +97,7 @@ static void port_admit(const struct admission *admission, const struct port *por
             .queues = port->nic.rx_queues,
             .mtu = MIN(link->facts.mtu, UINT16_MAX),
             .flags = link_flags(admission, port, link, iface),
+            .least_route_mtu = links->least_route_mtu,
         };
 
         memcpy(entry.mac, iface->mac, sizeof(entry.mac));

@@ -29,9 +29,18 @@ struct links {
     struct link *by_id[LLR_MAX_IFACES];
     void *by_ifindex;
     uint16_t last_id;
-    uint16_t end_id; /* no id in use is this high */
-    bool changed;    /* since links_publish() */
+    uint16_t end_id;          /* no id in use is this high */
+    bool changed;             /* since links_publish() */
+    uint32_t least_route_mtu; /* that a route has ever had of its own; 0: none */
 };
+
+static inline void links_note_route_mtu(struct links *links, uint32_t mtu)
+{
+    if (mtu && (!links->least_route_mtu || mtu < links->least_route_mtu)) {
+        links->least_route_mtu = mtu;
+        links->changed = true;
+    }
+}
 
 /* Iterates over all links. The current one may be removed. */
 #define links_for_each(links, link)                                   \

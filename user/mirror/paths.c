@@ -73,6 +73,7 @@ static const struct route *route_build(struct paths *paths, const struct path_fa
     if (!route)
         return route_of_kind(ROUTE_KERNEL);
     *route = (struct route){.kind = ROUTE_FORWARD, .mtu = facts.mtu ? facts.mtu : UINT32_MAX};
+    links_note_route_mtu(paths->links, facts.mtu);
 
     for (unsigned i = 0; i < facts.hop_count; i++) {
         if (facts.hops[i].dead)
