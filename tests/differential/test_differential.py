@@ -102,7 +102,7 @@ def test_frames_too_big_for_a_socket_are_forwarded(binary, arguments, mtu):
 
 
 def test_100000_random_frames(binary, arguments):
-    with Twins() as twins:
+    with Twins(SETTINGS["no anyip route"]) as twins:
         twins.start_router(binary, *arguments)
         with twins.counting() as forwarded:
             plain = check_random_frames(twins, 100_000, seed=1812)
