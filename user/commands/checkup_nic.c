@@ -1,0 +1,186 @@
+/* Checks of what ethtool and /proc/irq show. */
+#include <errno.h>
+#include <linux/ethtool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/macros.h"
+#include "commands/checkup.h"
+#include "nic/features.h"
+#include "nic/placement.h"
+#include "nic/plan_report.h"
+#include "nic/sysfs.h"
+
+/* Twice the paper's 11 us: beyond it, moderation outweighs the wait in the router. */
+#define MODERATION_MOST_US 20
+
+static void refusal_add(struct checkup *checkup, const char *topic, const char *what, int result)
+{
+    checkup_add(checkup, VERDICT_UNKNOWN, topic, "cannot read %s: %s", what,
+                result == -EPERM ? "that takes root" : strerror(-result));
+}
+
+static void queues_check(struct checkup *checkup, const struct nic *nic,
+                         const struct nic_info *info, unsigned wanted)
+{
+    struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
+
+    nic_ethtool(nic, &channels);
+
+    unsigned most = channels.max_combined ?: channels.max_rx;
+
+    if (info->rx_queues >= wanted) {
+        checkup_add(checkup, VERDICT_OK, "queues", "%u RX and %u TX", info->rx_queues,
+                    info->tx_queues);
+        return;
+    }
+    checkup_add(checkup, most > info->rx_queues ? VERDICT_WARNING : VERDICT_NOTE, "queues",
+                "%u RX for %u classes, so a flood in one can fill another's queue", info->rx_queues,
+                wanted);
+    if (most > info->rx_queues)
+        checkup_advise(checkup, "ethtool -L %s %s %u", checkup->word,
+                       channels.max_combined ? "combined" : "rx", MIN(most, wanted));
+}
+
+static void plan_check(struct checkup *checkup, struct filter_plan *plan)
+{
+    char reason[REASON_SIZE];
+
+    for (unsigned i = 0; i < plan->filter_count; i++) /* as if the NIC had taken them all */
+        plan->rules[plan->filters[i].rule].installed++;
+    checkup_add(checkup, plan->filter_count ? VERDICT_OK : VERDICT_NOTE, "ntuple",
+                "the rules make %u filters; only installing them shows what the NIC keeps",
+                plan->filter_count);
+    for (unsigned i = 0; i < plan->rule_count; i++)
+        if (plan_reason(plan, i, reason)[0])
+            checkup_add(checkup, VERDICT_NOTE, "ntuple", "%s would %s in hardware: %s",
+                        plan->rules[i].text, plan->rules[i].installed ? "be" : "not be", reason);
+}
+
+static void filters_check(struct checkup *checkup, const struct nic *nic,
+                          const struct nic_info *info, const struct ruleset *ruleset)
+{
+    struct filter_plan *plan = NULL;
+    struct filter_table foreign;
+    struct class_queues queues;
+    struct options defaults;
+    struct error ignored;
+    int result = filter_table_read(nic, &foreign);
+
+    options_init(&defaults);
+    if (result == 0)
+        result = class_queues_init(&queues, &defaults, ruleset, info, &ignored);
+    if (result == 0)
+        plan = filter_plan_new(ruleset, &queues);
+    if (plan && filter_plan_compile(plan, ruleset, driver_find(info->driver), &foreign) == 0)
+        plan_check(checkup, plan);
+    else
+        refusal_add(checkup, "ntuple", "the NIC's filters", result ?: -ENOMEM);
+    filter_table_free(&foreign);
+    free(plan);
+}
+
+void checkup_steering(struct checkup *checkup, const struct nic *nic, const struct nic_info *info,
+                      const struct ruleset *ruleset)
+{
+    const struct driver *driver = driver_find(info->driver);
+    struct features features;
+    int result = features_read(nic, &features);
+
+    queues_check(checkup, nic, info, ruleset->class_count);
+    if (result < 0) {
+        refusal_add(checkup, "ntuple", "the NIC's features", result);
+        return;
+    }
+    if (!driver->ignores_feature && !((features.changeable | features.active) & features.ntuple)) {
+        checkup_add(checkup, VERDICT_NOTE, "ntuple", "none, so XDP alone separates the classes");
+        return;
+    }
+    if (!driver->ignores_feature && !(features.active & features.ntuple)) {
+        checkup_add(checkup, VERDICT_WARNING, "ntuple",
+                    "off; the router turns it on to steer, which may reset the link at each start");
+        checkup_advise(checkup, "ethtool -K %s ntuple on", checkup->word);
+    }
+    filters_check(checkup, nic, info, ruleset);
+}
+
+void checkup_interrupts(struct checkup *checkup, const struct nic *nic)
+{
+    char reason[256], vectors[SYSFS_PATH_SIZE];
+    struct nic_info info;
+    struct error ignored;
+    unsigned cpu;
+
+    placement_choose(&nic->ifindex, 1, 1, &cpu, reason, sizeof(reason));
+    if (nic_query(nic, &info, &ignored) == 0 && placement_shares_interrupts(nic->ifindex, cpu)) {
+        sysfs_pci_path(vectors, info.bus, "msi_irqs");
+        checkup_add(checkup, VERDICT_WARNING, "interrupts",
+                    "they reach every CPU that a worker may use; unless it busy-polls, it then "
+                    "loses packets early. Keep irqbalance from undoing this");
+        checkup_advise(checkup,
+                       "for i in $(ls %s); do echo %u >/proc/irq/$i/smp_affinity_list; done",
+                       vectors, cpu ? 0 : 1);
+    } else if (strstr(reason, "interrupts")) {
+        checkup_add(checkup, VERDICT_OK, "interrupts", "a worker would take CPU %u: %s", cpu,
+                    reason);
+    } else {
+        checkup_add(checkup, VERDICT_UNKNOWN, "interrupts",
+                    "it has no PCI interrupts to look up; keep its receive work off CPU %u, the "
+                    "first worker's, or give --cpus",
+                    cpu);
+    }
+}
+
+void checkup_moderation(struct checkup *checkup, const struct nic *nic)
+{
+    struct ethtool_coalesce now = {.cmd = ETHTOOL_GCOALESCE};
+    int result = nic_ethtool(nic, &now);
+
+    if (result == -EOPNOTSUPP) {
+        checkup_add(checkup, VERDICT_OK, "moderation", "the driver has no such setting");
+    } else if (result < 0) {
+        refusal_add(checkup, "moderation", "the setting", result);
+    } else if (now.use_adaptive_rx_coalesce) {
+        checkup_add(checkup, VERDICT_WARNING, "moderation",
+                    "adaptive: under a flood, real-time packets wait longer in the NIC");
+        checkup_advise(checkup, "ethtool -C %s adaptive-rx off rx-usecs 0", checkup->word);
+    } else if (now.rx_coalesce_usecs > MODERATION_MOST_US) {
+        checkup_add(checkup, VERDICT_WARNING, "moderation", "a packet may wait %uus in the NIC",
+                    now.rx_coalesce_usecs);
+        checkup_advise(checkup, "ethtool -C %s rx-usecs 0", checkup->word);
+    } else if (now.rx_coalesce_usecs > 0 && now.rx_coalesce_usecs <= 3) {
+        checkup_add(checkup, VERDICT_UNKNOWN, "moderation",
+                    "rx-usecs %u, which several Intel drivers take to mean adaptive",
+                    now.rx_coalesce_usecs);
+        checkup_advise(checkup, "ethtool -C %s rx-usecs 0", checkup->word);
+    } else {
+        checkup_add(checkup, VERDICT_OK, "moderation", "rx-usecs %u", now.rx_coalesce_usecs);
+    }
+}
+
+void checkup_offloads(struct checkup *checkup, const struct nic *nic, const struct nic_info *info)
+{
+    struct ethtool_value flags = {.cmd = ETHTOOL_GFLAGS};
+    struct features features;
+    int result = MIN(nic_ethtool(nic, &flags), 0) ?: features_read(nic, &features);
+
+    if (result < 0) {
+        refusal_add(checkup, "offloads", "the NIC's features", result);
+        return;
+    }
+    if (flags.data & ETH_FLAG_LRO) {
+        checkup_add(checkup, VERDICT_WARNING, "offloads",
+                    "LRO merges packets, and drivers refuse native XDP with it");
+        checkup_advise(checkup, "ethtool -K %s lro off", checkup->word);
+    } else {
+        checkup_add(checkup, VERDICT_OK, "offloads", "LRO is off");
+    }
+    if (strcmp(info->driver, "veth") == 0)
+        checkup_add(checkup, VERDICT_NOTE, "offloads",
+                    "veth shows VLAN tags only to native XDP on Linux 6.8 or later");
+    else if (features.vlan_stripping & features.active & ~features.changeable)
+        checkup_add(checkup, VERDICT_NOTE, "offloads",
+                    "VLAN stripping cannot be turned off; with a VLAN on it, the kernel forwards");
+    else if (info->strips_vlan_tags)
+        checkup_add(checkup, VERDICT_OK, "offloads", "the router will turn VLAN stripping off");
+}

@@ -1,0 +1,169 @@
+/* Says whether the host is ready for the router, and how to mend what is not. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "commands/checkup.h"
+#include "commands/commands.h"
+#include "control/client.h"
+#include "mirror/feed.h"
+
+#define DUMP_TRIES 3 /* a dump that a route change cuts across leaves the mirror stale */
+
+static void local_ignore(void *context, const struct llr_address *address, bool present)
+{
+    (void)context, (void)address, (void)present;
+}
+
+static struct mirror *mirror_load(struct error *error)
+{
+    struct mirror *mirror = mirror_create(MIRROR_LIMITS, (struct local_observer){local_ignore, 0});
+    struct feed feed = {0};
+    int result = mirror ? feed_open(&feed, error) : error_set(error, ENOMEM, "out of memory");
+
+    for (int i = 0; result == 0 && i < DUMP_TRIES && mirror->phase != MIRROR_LIVE; i++)
+        result = feed_dump(&feed, mirror, error);
+    feed_close(&feed);
+    if (result < 0) {
+        mirror_destroy(mirror);
+        return NULL;
+    }
+    mirror->links.changed = true;
+    mirror_commit(mirror);
+    return mirror;
+}
+
+static const struct json_object *status_find(const struct json_object *status, const char *name)
+{
+    struct json_object *interface;
+
+    json_for_each (interface, status, "interfaces")
+        if (strcmp(json_text(interface, "name"), name) == 0)
+            return interface;
+    return NULL;
+}
+
+static void nic_examine(struct checkup *checkup, int ifindex, const struct ruleset *ruleset,
+                        const struct json_object *running)
+{
+    const struct nic nic = {.ifindex = ifindex};
+    struct nic_info info;
+    struct error error;
+
+    if (nic_query(&nic, &info, &error) < 0) {
+        checkup_add(checkup, VERDICT_PROBLEM, "driver", "%s", error.text);
+        checkup_advise(checkup, "dmesg");
+        return;
+    }
+    checkup_add(checkup, VERDICT_OK, "driver", "%s%s%s", info.driver[0] ? info.driver : "unnamed",
+                info.bus[0] ? " at " : "", info.bus);
+    checkup_xdp(checkup, ifindex, running);
+    if (running) /* its filters would look like the operator's */
+        checkup_add(checkup, VERDICT_OK, "queues", "%u RX, steering %s; `status` has each rule",
+                    info.rx_queues, json_text(running, "steering"));
+    else
+        checkup_steering(checkup, &nic, &info, ruleset);
+    checkup_interrupts(checkup, &nic);
+    checkup_moderation(checkup, &nic);
+    checkup_offloads(checkup, &nic, &info);
+}
+
+static struct json_object *host_examine(const struct options *options,
+                                        const struct ruleset *ruleset, struct mirror *mirror)
+{
+    struct json_object *findings = json_object_new_array(), *status = NULL;
+    struct checkup checkup;
+    struct error ignored;
+
+    client_status(&status, &ignored);
+    for (unsigned i = 0; i < options->iface_count; i++) {
+        struct link *link = links_find(&mirror->links, (int)if_nametoindex(options->ifaces[i]));
+
+        checkup = checkup_begin(findings, options->ifaces[i]);
+        if (!link) {
+            checkup_add(&checkup, VERDICT_PROBLEM, "link", "no such interface in this namespace");
+            checkup_advise(&checkup, "ip -brief link");
+        } else if (checkup_link(&checkup, mirror, link)) {
+            link->ingress = true;
+            nic_examine(&checkup, link->facts.ifindex, ruleset,
+                        status_find(status, link->facts.name));
+            checkup_tc(&checkup, link);
+        }
+    }
+    links_for_each (&mirror->links, link) {
+        checkup = checkup_begin(findings, link->facts.name);
+        if (!link->ingress && link->used && links_port(&mirror->links, link))
+            checkup_tc(&checkup, link);
+    }
+    checkup = checkup_begin(findings, NULL);
+    checkup_routing(&checkup, mirror);
+    checkup_firewall(&checkup, mirror);
+    json_object_put(status);
+    return findings;
+}
+
+static unsigned verdict_count(const struct json_object *report, enum verdict verdict)
+{
+    struct json_object *finding;
+    unsigned count = 0;
+
+    json_for_each (finding, report, "findings")
+        count += strcmp(json_text(finding, "verdict"), verdict_name(verdict)) == 0;
+    return count;
+}
+
+static void report_print(const struct json_object *report)
+{
+    const char *subject = NULL;
+    struct json_object *finding;
+
+    json_for_each (finding, report, "findings") {
+        const char *interface = json_text(finding, "interface");
+
+        if (!subject || strcmp(subject, interface) != 0)
+            printf("%s%s\n", subject ? "\n" : "", interface[0] ? interface : "This host");
+        subject = interface;
+        printf("  %-8s %-11s %s\n", json_text(finding, "verdict"), json_text(finding, "topic"),
+               json_text(finding, "text"));
+        if (json_member(finding, "command"))
+            printf("%23s$ %s\n", "", json_text(finding, "command"));
+    }
+    printf("\nProblems: %u. Warnings: %u. Unknown: %u. Nothing was changed.\n",
+           verdict_count(report, VERDICT_PROBLEM), verdict_count(report, VERDICT_WARNING),
+           verdict_count(report, VERDICT_UNKNOWN));
+}
+
+int command_doctor(const struct options *options)
+{
+    struct ruleset *ruleset;
+    struct error error;
+
+    if (options_load_ruleset(options, &ruleset, &error) < 0) {
+        log_error("%s", error.text);
+        return EXIT_USAGE;
+    }
+
+    struct mirror *mirror = mirror_load(&error);
+
+    if (!mirror) {
+        ruleset_free(ruleset);
+        log_error("%s", error.text);
+        return EXIT_FAILURE;
+    }
+
+    struct json_object *report = json_object_new_object();
+
+    json_object_object_add(report, "findings", host_examine(options, ruleset, mirror));
+    if (options->json)
+        puts(json_object_to_json_string_ext(report, JSON_C_TO_STRING_NOSLASHESCAPE));
+    else
+        report_print(report);
+
+    int status = verdict_count(report, VERDICT_PROBLEM) ? EXIT_FAILURE : EXIT_SUCCESS;
+
+    json_object_put(report);
+    mirror_destroy(mirror);
+    ruleset_free(ruleset);
+    return status;
+}
