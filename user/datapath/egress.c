@@ -2,6 +2,8 @@
 
 #include <errno.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 /* What Linux sends for one call in copy mode (TX_BATCH_SIZE in net/xdp/xsk.c). */
 #define KICK_BATCH 32
@@ -18,7 +20,8 @@ uint32_t egress_ring_size(unsigned lanes)
 int egress_kick_xsk(struct egress *egress, const struct frames *frames)
 {
     (void)frames;
-    return sendto(egress->fd, NULL, 0, MSG_DONTWAIT, NULL, 0) < 0 ? -errno : 0;
+    /* libc's sendto() is a cancellation point, which costs two atomic operations. */
+    return syscall(SYS_sendto, egress->fd, NULL, 0L, MSG_DONTWAIT, NULL, 0L) < 0 ? -errno : 0;
 }
 
 /* Plays the kernel's part on rings in our own memory. The socket copies, so frames are done. */

@@ -114,11 +114,21 @@ static void frame_prefetch(const uint8_t *frame, bool is_copied)
         __builtin_prefetch(frame + LLR_CACHE_LINE);
 }
 
+/* How many packets wait from `first` on; rereads the end while there is still time to prefetch. */
+static uint32_t rx_ring_known_from(struct rx_ring *rx, uint32_t first)
+{
+    uint32_t known = rx->ring.cached_prod - first;
+
+    if (known >= LOOKAHEAD && known < 2 * LOOKAHEAD)
+        rx->ring.cached_prod = load_acquire(rx->ring.producer);
+    return rx->ring.cached_prod - first;
+}
+
 void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memory)
 {
     const struct route_table *table = load_acquire(&fib->tables[LLR_IPV4]);
     const uint32_t first = rx->looked_up;
-    const uint32_t known = rx->ring.cached_prod - first;
+    const uint32_t known = rx_ring_known_from(rx, first);
     const uint32_t count = MIN(known, LOOKAHEAD);
     uint32_t destinations[LOOKAHEAD];
     uint16_t ids[LOOKAHEAD];

@@ -121,10 +121,25 @@ static void record_wait(struct worker *worker, const uint8_t *frame, uint64_t no
                   frame_wait(frame, now));
 }
 
+/* One prefetch a packet never fills the CPU's miss queue, as a batch of them would. */
+static ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, const struct rx_ring *rx,
+                                         uint32_t index, const struct route_table *table)
+{
+    /* Frames lie 2 kB apart, so the first-level cache holds very few of their headers. */
+    __builtin_prefetch(batch->memory + rx_ring_at(rx, index + NEAR_AHEAD)->addr);
+
+    if (likely(table) && rx->ring.cached_prod - index > LOOKAHEAD) {
+        const uint8_t *later = batch->memory + rx_ring_at(rx, index + LOOKAHEAD)->addr;
+
+        lpm_prefetch_ipv4(&table->lpm, ntohl(read32(later + LLR_ETH_LENGTH + IPV4_AT(daddr))));
+    }
+}
+
 /* Serves the next `count` packets of a ring, which are there. */
 static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_ring *rx,
                                         uint32_t count)
 {
+    const struct route_table *table = load_acquire(&batch->fib->tables[LLR_IPV4]);
     uint32_t index = rx->ring.cached_cons;
     const uint32_t end = index + count;
     uint64_t now = 0;
@@ -134,8 +149,7 @@ static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_rin
         if (unlikely(index == rx->looked_up))
             rx_ring_look_ahead(rx, batch->fib, batch->memory);
 
-        /* Frames lie 2 kB apart, so the first-level cache holds very few of their headers. */
-        __builtin_prefetch(batch->memory + rx_ring_at(rx, index + NEAR_AHEAD)->addr);
+        prefetch_ahead(batch, rx, index, table);
 
         const struct xdp_desc *received = rx_ring_at(rx, index);
         const struct route *route = *rx_ring_route(rx, index);

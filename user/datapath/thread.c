@@ -1,6 +1,7 @@
 #include "datapath/thread.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -110,6 +111,39 @@ static void thread_loop(struct worker_thread *thread)
     }
 }
 
+/* The lowest descriptor from `least` up that the thread uses, or INT_MAX. */
+static int thread_next_fd(const struct worker_thread *thread, int least)
+{
+    const struct worker *worker = thread->worker;
+    int next = INT_MAX;
+
+#define CONSIDER(fd) next = (fd) >= least && (fd) < next ? (fd) : next
+    for (unsigned i = 0; i < thread->fd_count; i++)
+        CONSIDER(thread->fds[i].fd);
+    for (unsigned i = 0; i < worker->ingress_count; i++)
+        CONSIDER(worker->ingresses[i].punt_fd);
+    for (unsigned port = 0; port < LLR_MAX_IFACES; port++)
+        if (worker->egresses[port])
+            CONSIDER(worker->egresses[port]->fd);
+#undef CONSIDER
+    return next;
+}
+
+/*
+ * With a descriptor table of its own, a thread's system calls skip the file's reference count.
+ * It closes its copies of all others, or they would outlive the control thread's close().
+ */
+static void thread_take_own_fds(const struct worker_thread *thread)
+{
+    if (unshare(CLONE_FILES) < 0)
+        return;
+    for (int first = STDERR_FILENO + 1, kept = 0; kept != INT_MAX; first = kept + (kept < INT_MAX)) {
+        kept = thread_next_fd(thread, first);
+        if (kept > first)
+            close_range(first, kept - 1, 0);
+    }
+}
+
 static void *thread_main(void *argument)
 {
     const struct worker_thread *thread = argument;
@@ -118,6 +152,7 @@ static void *thread_main(void *argument)
         setpriority(PRIO_PROCESS, gettid(), FAVOURED_NICENESS);
     prctl(PR_SET_NAME, "llr-worker");
     prctl(PR_SET_TIMERSLACK, 1UL); /* the default 50 µs would blur the shaper */
+    thread_take_own_fds(thread);
     rcu_reader_start();
     thread_loop(argument);
     rcu_reader_stop();

@@ -169,7 +169,7 @@ void lpm_reclaim(struct lpm *lpm)
 void lpm_lookup_ipv4_batch(const struct lpm *lpm, const uint32_t *addresses, uint16_t *values,
                            unsigned count)
 {
-    const uint16_t *summary = lpm->summary, *root = lpm->root;
+    const uint16_t *summary = lpm->summary;
     uint8_t open[LPM_MAX_BATCH + 1];
     unsigned open_count = 0;
 
@@ -179,7 +179,7 @@ void lpm_lookup_ipv4_batch(const struct lpm *lpm, const uint32_t *addresses, uin
         open_count += values[i] == LPM_DEEP;
     }
     for (unsigned i = 0; i < open_count; i++)
-        __builtin_prefetch(&root[addresses[open[i]] >> (32 - LPM_ROOT_BITS)]);
+        lpm_prefetch_ipv4(lpm, addresses[open[i]]);
     for (unsigned i = 0; i < open_count; i++) {
         uint32_t address = htonl(addresses[open[i]]);
 

@@ -59,6 +59,11 @@ void lpm_reclaim(struct lpm *lpm);
 void lpm_lookup_ipv4_batch(const struct lpm *lpm, const uint32_t *addresses, uint16_t *values,
                            unsigned count);
 
+static inline void lpm_prefetch_ipv4(const struct lpm *lpm, uint32_t address)
+{
+    __builtin_prefetch(&lpm->root[address >> (32 - LPM_ROOT_BITS)]);
+}
+
 static inline uint32_t lpm_root_index(const uint8_t *address)
 {
     return (uint32_t)address[0] << 16 | address[1] << 8 | address[2];
