@@ -43,6 +43,8 @@ lint-types:
 
 lint-tidy: $(TIDY_TARGETS)
 
+tidy/tools/micro/fib.c: private INCLUDES += $(DPDK_CFLAGS)
+
 # Without carets, clang does not count aloud the warnings that it hid in system headers.
 $(TIDY_TARGETS): tidy/%: % | $(INCLUDED_SKELETONS)
 	@$(CLANG_TIDY) --quiet $< -- -fno-caret-diagnostics \

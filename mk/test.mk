@@ -1,6 +1,6 @@
 # `sudo make test` runs every suite but the virtual machine's; tests/run.py says against which build.
 #   SLOW=1         also the tests marked `slow`
-#   PASSES='a b'   only these of: unit unit-threads sanitized plain threads
+#   PASSES='a b'   only these of: unit sanitized plain threads
 #   TEST_FLAGS=    for pytest, as in TEST_FLAGS='-k reload'
 
 JOBS ?= $(shell nproc)

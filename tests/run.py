@@ -1,11 +1,10 @@
 """What `make test` runs once all is built. The last line is `N passed, N failed`.
 
-    pass          build        tests
-    unit          ASan, UBSan  every cmocka program
-    unit-threads  TSan         the cmocka programs named test_*_threads
-    sanitized     ASan, UBSan  every pytest suite but those of PLAIN_SUITES
-    plain         as shipped   PLAIN_SUITES, and the tests marked `core`
-    threads       TSan         the tests marked `threads`
+    pass       build        tests
+    unit       ASan, UBSan  every cmocka program; those named test_*_threads also under TSan
+    sanitized  ASan, UBSan  every pytest suite but PLAIN_SUITES
+    plain      as shipped   PLAIN_SUITES, and CORE once more
+    threads    TSan         the pytest tests marked `threads`
 
 A crash, a sanitizer's report and a pass that ran nothing each count as a failure.
 """
@@ -22,8 +21,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from xml.etree import ElementTree
 
-ROOT = Path(__file__).resolve().parent.parent
+TESTS = Path(__file__).resolve().parent
+ROOT = TESTS.parent
 PLAIN_SUITES = ("tools", "packaging")  # they test what is measured, and what is installed
+# Where the optimiser's code or the router's real pace could change the outcome.
+CORE = ("scenarios/test_modes.py", "scenarios/test_accounting.py", "scenarios/test_scheduling.py")
 OTHER_SUITES = ("vm",)  # `make test-vm`
 PROGRAM_TIMEOUT = 300  # seconds; only a hung program comes near it
 
@@ -94,20 +96,22 @@ def run_program(path):
 
 def run_programs(build, pattern):
     """The sources say what must run, so a program that was not built is a failure."""
-    sources = sorted((ROOT / "tests/unit").glob(pattern))
+    sources = sorted((TESTS / "unit").glob(pattern))
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         return sum(pool.map(run_program, (build / "tests/unit" / source.stem
                                           for source in sources)), Counter())
 
 
-def run_pytest(options, name, build, suites, marker=None):
+def run_pytest(options, name, build, paths, marker=None):
+    if not paths:
+        return Counter()
     report = options.build / f"junit-{name}.xml"
     report.unlink(missing_ok=True)
     markers = " and ".join(filter(None, (marker, None if options.slow else "not slow")))
     status = subprocess.run(
         [*launcher(), sys.executable, "-m", "pytest", "-q", "-ra", "--durations=5",
          "-p", "no:cacheprovider", "--continue-on-collection-errors", f"--junitxml={report}",
-         "-m", markers, *(f"tests/{suite}" for suite in suites), *options.pytest_flags],
+         "-m", markers, *(TESTS / path for path in paths), *options.pytest_flags],
         cwd=ROOT, env=environment(BUILD=str(options.build), LLR_BINARY=str(build / "xdp-llrouter"))
     ).returncode
     if options.pytest_flags and status == 5:  # the caller's selection left nothing for this pass
@@ -115,30 +119,21 @@ def run_pytest(options, name, build, suites, marker=None):
     return count_junit(report, status)
 
 
-def find_suites(marker=None):
-    """The folders that hold pytest files. With a marker, only those that mention it."""
-    return sorted({path.relative_to(ROOT / "tests").parts[0]
-                   for path in (ROOT / "tests").glob("*/**/test_*.py")
-                   if not marker or f"mark.{marker}" in path.read_text()}
-                  - {*PLAIN_SUITES, *OTHER_SUITES})
-
-
-def run_marked(options, build, marker):
-    suites = find_suites(marker)
-    if not suites:
-        print(f"FAILED: no test is marked `{marker}`")
-        return Counter(failed=1)
-    return run_pytest(options, marker, build, suites, marker)
+def find_files(mentioning=""):
+    """The pytest files that run under sanitizers."""
+    return [path.relative_to(TESTS) for path in sorted(TESTS.glob("*/**/test_*.py"))
+            if path.relative_to(TESTS).parts[0] not in PLAIN_SUITES + OTHER_SUITES
+            and mentioning in path.read_text()]
 
 
 PASSES = {
-    "unit": lambda options: run_programs(options.build / "asan", "test_*.c"),
-    "unit-threads": lambda options: run_programs(options.build / "tsan", "test_*_threads.c"),
+    "unit": lambda options: (run_programs(options.build / "asan", "test_*.c")
+                             + run_programs(options.build / "tsan", "test_*_threads.c")),
     "sanitized": lambda options: run_pytest(options, "sanitized", options.build / "asan",
-                                            find_suites()),
-    "plain": lambda options: (run_pytest(options, "plain", options.build, PLAIN_SUITES)
-                              + run_marked(options, options.build, "core")),
-    "threads": lambda options: run_marked(options, options.build / "tsan", "threads"),
+                                            find_files()),
+    "plain": lambda options: run_pytest(options, "plain", options.build, PLAIN_SUITES + CORE),
+    "threads": lambda options: run_pytest(options, "threads", options.build / "tsan",
+                                          find_files("mark.threads"), "threads"),
 }
 
 
@@ -160,7 +155,7 @@ def main():
             print(f"FAILED: {name} ran no test")
             counts["failed"] = 1
         total += counts
-        summary.append(f"{name:<13}{time.monotonic() - started:4.0f} s  {describe(counts)}")
+        summary.append(f"{name:<10}{time.monotonic() - started:4.0f} s  {describe(counts)}")
     print("", *summary, f"{total['passed']} passed, {total['failed']} failed", sep="\n")
     return 1 if total["failed"] or not total["passed"] else 0
 
