@@ -23,13 +23,20 @@ static void *map_memory(const struct bpf_map *map, size_t size)
     return memory == MAP_FAILED ? NULL : memory;
 }
 
+static int explain_load_failure(struct error *error)
+{
+    return error_set(error, errno,
+                     "cannot load the XDP program: %m; it needs Linux 6.1 or later with "
+                     "CONFIG_XDP_SOCKETS, and root outside any user namespace");
+}
+
 int program_load(struct program *program, bool single_ring, struct error *error)
 {
-    program->skeleton = llr_xdp__open_and_load();
-    if (!program->skeleton)
-        return error_set(error, errno,
-                         "cannot load the XDP program: %m; it needs Linux 6.1 or later with "
-                         "CONFIG_XDP_SOCKETS, and root outside any user namespace");
+    program->skeleton = llr_xdp__open();
+    if (program->skeleton)
+        bpf_program__set_autoload(program->skeleton->progs.llr_xdp, false);
+    if (!program->skeleton || llr_xdp__load(program->skeleton) != 0)
+        return explain_load_failure(error);
 
     program->state = map_memory(program->skeleton->maps.llr_state, sizeof(*program->state));
     program->rings = map_memory(program->skeleton->maps.llr_rings, RINGS_SIZE);
@@ -45,6 +52,7 @@ void program_unload(struct program *program)
         munmap(program->state, sizeof(*program->state));
     if (program->rings)
         munmap(program->rings, RINGS_SIZE);
+    llr_xdp__destroy(program->plain);
     llr_xdp__destroy(program->skeleton);
     *program = (struct program){0};
 }
@@ -59,23 +67,47 @@ int program_map_fd(const struct program *program, const char *name)
     return bpf_object__find_map_fd_by_name(program->skeleton->obj, name);
 }
 
+static bool object_share_maps(struct bpf_object *object, const struct program *program)
+{
+    struct bpf_map *map;
+
+    bpf_object__for_each_map (map, object)
+        if (bpf_map__reuse_fd(map, program_map_fd(program, bpf_map__name(map))) != 0)
+            return false;
+    return true;
+}
+
+static int program_load_plain(struct program *program, struct error *error)
+{
+    if (program->plain)
+        return 0;
+
+    struct llr_xdp *plain = llr_xdp__open();
+
+    if (plain && object_share_maps(plain->obj, program) && llr_xdp__load(plain) == 0) {
+        program->plain = plain;
+        return 0;
+    }
+
+    int result = explain_load_failure(error);
+
+    llr_xdp__destroy(plain);
+    return result;
+}
+
 /* NULL on a kernel or driver that cannot tell a program the tag. */
 static struct llr_xdp_vlan *tag_reader_load(const struct program *program, int ifindex)
 {
     libbpf_print_fn_t print = libbpf_set_print(NULL);
     struct llr_xdp_vlan *reader = llr_xdp_vlan__open();
-    int result = reader ? 0 : -ENOMEM;
 
     if (reader) {
         struct bpf_program *entry = reader->progs.llr_xdp_vlan;
-        struct bpf_map *map;
 
         bpf_program__set_ifindex(entry, ifindex);
         bpf_program__set_flags(entry, bpf_program__flags(entry) | PROGRAM_BOUND_TO_DEVICE);
-        bpf_object__for_each_map (map, reader->obj)
-            result |= bpf_map__reuse_fd(map, program_map_fd(program, bpf_map__name(map)));
     }
-    if (result != 0 || llr_xdp_vlan__load(reader) != 0) {
+    if (!reader || !object_share_maps(reader->obj, program) || llr_xdp_vlan__load(reader) != 0) {
         llr_xdp_vlan__destroy(reader);
         reader = NULL;
     }
@@ -90,11 +122,11 @@ static int link_create(const struct bpf_program *entry, int ifindex, uint32_t fl
     return bpf_link_create(bpf_program__fd(entry), ifindex, BPF_XDP, &options);
 }
 
-static int attach_native(struct program *program, int ifindex, bool ask_for_tags,
+/* Takes the reader over. Without one, the plain program must be loaded. */
+static int attach_native(struct program *program, int ifindex, struct llr_xdp_vlan *reader,
                          struct attachment *attachment)
 {
-    struct llr_xdp_vlan *reader = ask_for_tags ? tag_reader_load(program, ifindex) : NULL;
-    int fd = link_create(reader ? reader->progs.llr_xdp_vlan : program->skeleton->progs.llr_xdp,
+    int fd = link_create(reader ? reader->progs.llr_xdp_vlan : program->plain->progs.llr_xdp,
                          ifindex, XDP_FLAGS_DRV_MODE);
 
     if (fd < 0)
@@ -108,6 +140,7 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
                    bool ask_for_tags, struct attachment *attachment, struct error *error)
 {
     LIBBPF_OPTS(bpf_xdp_query_opts, query);
+    int result;
 
     *attachment = (struct attachment){.link_fd = -1};
     if (bpf_xdp_query(ifindex, 0, &query) == 0 && query.attach_mode != XDP_ATTACHED_NONE)
@@ -118,8 +151,11 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
                          query.skb_prog_id ? "xdpgeneric" : "xdp");
 
     if (mode != XDP_MODE_SKB) {
-        int result = attach_native(program, ifindex, ask_for_tags, attachment);
+        struct llr_xdp_vlan *reader = ask_for_tags ? tag_reader_load(program, ifindex) : NULL;
 
+        if (!reader && (result = program_load_plain(program, error)) < 0)
+            return result;
+        result = attach_native(program, ifindex, reader, attachment);
         if (result >= 0)
             return 0;
         if (mode == XDP_MODE_NATIVE)
@@ -131,8 +167,9 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
                     strerror(-result));
     }
 
-    attachment->link_fd =
-        link_create(program->skeleton->progs.llr_xdp, ifindex, XDP_FLAGS_SKB_MODE);
+    if ((result = program_load_plain(program, error)) < 0)
+        return result;
+    attachment->link_fd = link_create(program->plain->progs.llr_xdp, ifindex, XDP_FLAGS_SKB_MODE);
     if (attachment->link_fd < 0)
         return error_set(error, errno, "%s: cannot attach the XDP program: %m", name);
     return 0;

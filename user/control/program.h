@@ -8,7 +8,8 @@
 #include "llr/xdp.h"
 
 struct program {
-    struct llr_xdp *skeleton;
+    struct llr_xdp *skeleton; /* its maps only: verifying a program takes some 0.2 s */
+    struct llr_xdp *plain;    /* loaded for the first port that has no tag reader */
     struct llr_state *state;
     struct llr_ring *rings;
     uint32_t local_counts[1 << LLR_LOCAL_FILTER_BITS];
