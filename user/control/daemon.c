@@ -258,7 +258,9 @@ int daemon_run(struct daemon *daemon, struct error *error)
             daemon_follow(daemon, survey);
         if (tick) {
             shortcut_collect_hops(&daemon->program, &daemon->mirror->links);
-            neighbours_refresh(&daemon->mirror->neighbours, &daemon->feed.requests);
+            /* A stale copy may not know that an entry is permanent, and a refresh undoes that. */
+            if (daemon->mirror->phase == MIRROR_LIVE)
+                neighbours_refresh(&daemon->mirror->neighbours, &daemon->feed.requests);
             plane_tend(&daemon->plane);
             notify_alive(&daemon->notify);
             daemon_warn_of_target(daemon);
