@@ -10,6 +10,13 @@
 /* An IPv6 dump of more routes than this may not have fitted one read of 32 kB. */
 #define SHORT_DUMP_ROUTES 100
 
+/* A doubt is left for about ten times as long as a dump takes, so dumps never take over. */
+#define DOUBT_LEAST_NS (200 * NS_PER_MS)
+#define DOUBT_NS_PER_ROUTE (20 * NS_PER_US)
+
+/* A route that expires sooner than this is left to the kernel. */
+#define LAPSING_NS (2 * NS_PER_S)
+
 struct mirror *mirror_create(struct rib_limits limits, struct local_observer observer)
 {
     struct mirror *mirror = calloc(1, sizeof(*mirror));
@@ -79,7 +86,7 @@ void mirror_begin_dump(struct mirror *mirror)
     mirror_clear(mirror);
     malloc_trim(0); /* a full table is a million small blocks */
     mirror->phase = MIRROR_DUMPING;
-    mirror->valid_until = UINT64_MAX;
+    mirror->valid_until = mirror->lapsing_until > clock_now() ? mirror->lapsing_until : UINT64_MAX;
     mirror->locals_incomplete = false;
 
     links_for_each (&mirror->links, link)
@@ -128,9 +135,41 @@ static int mirror_replay_route(struct mirror *mirror, const struct route_facts *
         mirror_dump_again_in(mirror, NS_PER_S);
     } else if (route->prefix.family == LLR_IPV4 && family->rib->has_ties &&
                order_rank(route->order) == RANK_MAIN && (deleted || !(flags & NLM_F_EXCL))) {
-        mirror_dump_again_in(mirror, MIRROR_RETRY_NS);
+        size_t routes = family->dumped + mirror->families[LLR_IPV6].dumped;
+
+        mirror_dump_again_in(mirror,
+                             MIN(DOUBT_LEAST_NS + routes * DOUBT_NS_PER_ROUTE, MIRROR_RETRY_NS));
         return rib_distrust(family->rib, route);
     }
+    return 0;
+}
+
+/*
+ * The kernel ignores an expired route long before it says so, and prolongs one without a word. In
+ * the very moment of expiry it reports "never", so no dump from then may be the last.
+ */
+static void mirror_follow_expiry(struct mirror *mirror, struct route_facts *route)
+{
+    uint64_t left = (uint64_t)route->expires * 10 * NS_PER_MS;
+
+    if (left > LAPSING_NS) {
+        mirror_dump_again_in(mirror, left - LAPSING_NS / 2);
+        return;
+    }
+    route->path.kind = ROUTE_KERNEL;
+    mirror->lapsing_until = clock_now() + LAPSING_NS + LAPSING_NS / 2;
+    mirror->valid_until = MIN(mirror->valid_until, mirror->lapsing_until);
+}
+
+static int mirror_follow_ipv6_ties(struct mirror *mirror, const struct route_facts *route)
+{
+    struct rib *rib = mirror->families[LLR_IPV6].rib;
+
+    if (rib->last_was_tied)
+        ties_add(&mirror->ipv6_ties, route);
+    if (mirror->phase == MIRROR_DUMPING && route->path.hop_count > 1 &&
+        ties_have(&mirror->ipv6_ties, route))
+        return rib_distrust(rib, route);
     return 0;
 }
 
@@ -154,11 +193,13 @@ static void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *mes
     }
     if (family->overflowed || (route.table != RT_TABLE_MAIN && route.table != RT_TABLE_LOCAL))
         return;
-    if (route.expires > 0 && !deleted) /* the kernel ignores it long before it says so */
-        mirror_dump_again_in(mirror, route.expires * 10 * NS_PER_MS);
+    if (route.expires > 0 && !deleted)
+        mirror_follow_expiry(mirror, &route);
 
     int result = rib_apply(family->rib, &route, flags, deleted);
 
+    if (route.prefix.family == LLR_IPV6 && result == 0)
+        result = mirror_follow_ipv6_ties(mirror, &route);
     if (mirror->phase == MIRROR_REPLAYING && (result == 0 || result == -ENOENT))
         result = mirror_replay_route(mirror, &route, flags, deleted);
     if (result == -ENOENT) /* so our copy was not what the kernel had */

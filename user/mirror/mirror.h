@@ -9,11 +9,12 @@
 
 #include "base/clock.h"
 #include "mirror/rib.h"
+#include "mirror/ties.h"
 
 /* For each family. Nodes take 84 bytes; an IPv4 /32 needs up to 2 and an IPv6 /48 up to 6. */
 #define MIRROR_LIMITS ((struct rib_limits){.routes = 4000000, .lpm_nodes = 1 << 23})
 
-/* How long a doubt, or a table past the limits, is left before another dump. */
+/* How long a table past the limits, or at most a doubt, is left before another dump. */
 #define MIRROR_RETRY_NS (10 * NS_PER_S)
 
 #define MIRROR_LOADING "the routes are being loaded"
@@ -41,10 +42,12 @@ struct mirror {
     struct local_observer observer;
     enum mirror_phase phase;
     uint64_t valid_until;   /* when to dump again even if nothing happens */
+    uint64_t lapsing_until; /* when every route that was about to expire will have */
     bool locals_incomplete; /* the observer's owner could not take them all */
     bool nexthops_changed;
     bool forwards_ipv6;
     bool learns_path_mtus;
+    struct ties ipv6_ties; /* kept from dump to dump */
     struct links links;
     struct neighbours neighbours;
     struct nexthops nexthops;

@@ -157,6 +157,7 @@ int rib_apply(struct rib *rib, const struct route_facts *route, unsigned flags, 
 
     if (prefix_is_local(prefix) != was_local)
         rib_follow_local(rib, prefix, !was_local);
+    rib->last_was_tied = edit.tied;
     rib->has_ties |= edit.tied;
     candidates_free(&rib->paths, edit.removed);
 

@@ -23,6 +23,7 @@ struct rib {
     size_t main_routes;
     unsigned local_networks; /* local prefixes wider than one address, as for AnyIP */
     bool has_ties;           /* ever, since it was made */
+    bool last_was_tied;      /* the latest message's route */
     struct paths paths;
 };
 
