@@ -1,0 +1,131 @@
+"""Who carried the packets, and where every packet and frame is afterwards."""
+
+import json
+import socket
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from lab import wait_for
+from traffic import Load
+
+BOTH = ("--iface", "eth0,eth1")
+FAMILIES = ("ipv4", "ipv6")
+SOCKET_FAMILIES = {"ipv4": socket.AF_INET, "ipv6": socket.AF_INET6}
+
+# A worker that the machine keeps waiting for 50 ms loses its traffic to the kernel for a moment.
+KERNEL_SHARE = 0.1
+
+
+def total(status, counter):
+    return sum(entry[counter] for entry in status["classes"])
+
+
+def is_at_rest(status):
+    outcomes = ("forwarded", "punted", "dropped")
+    return (all(entry["received"] == sum(entry[name] for name in outcomes)
+                for entry in status["classes"])
+            and not any(worker["frames"][place] for worker in status["workers"]
+                        for place in ("sending", "in_driver", "in_rx_rings")))
+
+
+def wait_for_status(router, test, what):
+    """Return the first status that passes the test."""
+    seen = {}
+
+    def passes():
+        seen.update(router.status())
+        return test(seen)
+
+    try:
+        wait_for(passes, what)
+    except TimeoutError as error:
+        raise AssertionError(f"{error}:\n{json.dumps(seen)}\n{router.log()}") from None
+    return seen
+
+
+def at_rest(router):
+    """The status once each packet has been counted out and each frame is back."""
+    return wait_for_status(router, is_at_rest, "every packet and frame to be accounted for")
+
+
+def wait_for_fast_path(router):
+    return wait_for_status(router, lambda status: status["fast_path"] == {
+        "ipv4": True, "ipv6": True, "reasons": []}, "the fast path")
+
+
+def route_get(router, address):
+    """The daemon's answer, without the address in front."""
+    return router.command("route", "get", address).stdout.split(maxsplit=1)[1].strip()
+
+
+def wait_for_route(router, address, answer):
+    wait_for(lambda: route_get(router, address) == answer, f"{address} to go {answer}")
+
+
+def link(host, name):
+    """What `ip` knows of an interface."""
+    return json.loads(host.run("ip", "-json", "-stats", "link", "show", "dev", name).stdout)[0]
+
+
+def packets_received(host, name):
+    return link(host, name)["stats64"]["rx"]["packets"]
+
+
+def leftovers(host):
+    """Whatever a router puts into its namespace. It is all there while one runs."""
+    links = json.loads(host.run("ip", "-json", "link").stdout)
+    return ([f"XDP on {each['ifname']}" for each in links if "xdp" in each]
+            + [each["ifname"] for each in links if each["ifname"].startswith("llr")]
+            + [line for line in host.run("ss", "--unix", "--listening").stdout.splitlines()
+               if "llr" in line])
+
+
+@dataclass
+class Counts:
+    """What a `counting` block added. `by_kernel` is ForwDatagrams; the rest is from status."""
+
+    received: int = 0
+    forwarded: int = 0
+    punted: int = 0
+    dropped: int = 0
+    by_kernel: int = 0
+    classes: dict = field(default_factory=dict)  # forwarded, by name
+
+
+@contextmanager
+def counting(router):
+    counts = Counts()
+    before, by_kernel = at_rest(router), router.host.forwarded()
+    yield counts
+    after = at_rest(router)
+    counts.by_kernel = router.host.forwarded() - by_kernel
+    for name in ("received", "forwarded", "punted", "dropped"):
+        setattr(counts, name, total(after, name) - total(before, name))
+    counts.classes = {new["name"]: new["forwarded"] - old["forwarded"]
+                      for old, new in zip(before["classes"], after["classes"])}
+
+
+@contextmanager
+def fast_path(router, packets, kernel_share=KERNEL_SHARE):
+    """Fail unless the block sends that many packets across, and AF_XDP carries them."""
+    with counting(router) as counts:
+        yield counts
+    assert counts.forwarded + counts.by_kernel >= packets, counts
+    assert counts.by_kernel <= kernel_share * counts.forwarded, counts
+
+
+def assert_forwards(router, traffic, generator=None, **load):
+    """A burst of both classes crosses by AF_XDP, and none of it is lost."""
+    with fast_path(router, 100):
+        result = traffic.run(Load(count=100, rate=100_000, rt_share=0.3, **load), generator)
+    assert (result.received, result.be.unrouted, result.rt.unrouted) == (100, 0, 0)
+
+
+def ping(host, address, *options, count=1):
+    """How many answers come. Each request waits for the answer to the one before."""
+    output = host.run("ping", "-nA", "-c", count, "-W", 5, *options, address, check=False).stdout
+    return output.count("bytes from")
+
+
+def wait_for_listener(host, port):
+    wait_for(lambda: host.run("ss", "-Hltun", f"sport = :{port}").stdout, f"port {port} to open")

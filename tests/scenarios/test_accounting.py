@@ -1,0 +1,48 @@
+"""No packet is left waiting in a ring, and after a flood each one is accounted for."""
+
+import pytest
+from traffic import Load
+
+from .observe import at_rest, counting, fast_path
+
+
+@pytest.mark.parametrize("poll", ["adaptive", "busy", "irq"])
+@pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
+def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
+        start, traffic, policy, poll):
+    """Linux sends 32 packets for each call, and the device budget is 64."""
+    router = start("--iface", "eth0", "--policy", policy, "--poll", poll, "--cpus", 1)
+
+    with fast_path(router, 2 * 234) as counts:
+        for count in (1, 33, 200):
+            for rt_share in (0, 1):
+                result = traffic.run(Load(count=count, batch=32, rt_share=rt_share))
+                assert result.received == count
+    assert counts.classes["be"] >= 200 and counts.classes["rt"] >= 200
+    assert (router.status()["policy"], router.status()["poll"]) == (policy, poll)
+
+
+@pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
+def test_after_a_flood_the_counters_and_the_sink_agree(start, traffic, policy):
+    router = start("--iface", "eth0", "--policy", policy, "--ring-size", 64, "--cpus", 1)
+
+    with counting(router) as counts:
+        result = traffic.run(Load(seconds=0.3, copies=8, batch=16, rt_share=0.05, flows=16))
+
+    assert counts.dropped == at_rest(router)["drops"]["ring_full"] > 0
+    assert counts.forwarded + counts.by_kernel == result.received
+    assert counts.forwarded > counts.by_kernel and counts.received <= result.sent
+    assert result.be.duplicates == result.rt.duplicates == 0
+
+
+def test_each_packet_that_is_not_forwarded_has_its_reason(lab, start, traffic):
+    lab.router.ip("route add blackhole 10.9.0.0/16")
+    router = start("--iface", "eth0")
+
+    with counting(router) as counts:
+        traffic.run(Load(count=30, dst="10.9.0.1"))
+        traffic.run(Load(count=20, dst="10.8.0.1"))
+
+    assert (counts.received, counts.forwarded, counts.punted) == (50, 0, 20)
+    assert {name: count for name, count in router.status()["drops"].items() if count} == {
+        "blackhole": 30}

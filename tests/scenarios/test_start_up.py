@@ -1,0 +1,99 @@
+"""A start that fails names the cause and the fix, and leaves nothing behind."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from traffic import Sink
+
+from .observe import BOTH, assert_forwards, leftovers, wait_for_route
+
+WITHOUT_IPC_LOCK = ("setpriv", "--bounding-set", "-ipc_lock")
+EIGHT_MIB = ("prlimit", f"--memlock={8 << 20}")
+
+
+@pytest.fixture
+def refused(lab, binary):
+    """refused(*arguments) returns the last line that a failed start wrote."""
+    def run(*arguments, prefix=(), program=binary):
+        before = leftovers(lab.router)
+        result = lab.router.run(*prefix, program, *arguments, check=False, timeout=20)
+        assert (result.returncode, result.stdout) == (1, ""), result.stderr
+        assert leftovers(lab.router) == before and "Sanitizer" not in result.stderr
+        return result.stderr.splitlines()[-1]
+    return run
+
+
+def test_no_privileges(refused, binary):
+    with tempfile.TemporaryDirectory() as directory:
+        os.chmod(directory, 0o755)
+        error = refused(*BOTH, program=shutil.copy(binary, directory),
+                        prefix=("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"))
+    assert "CAP_NET_ADMIN" in error and "sudo" in error
+
+
+def test_no_such_interface(refused):
+    error = refused("--iface", "eth0,eth7")
+    assert 'no such interface: "eth7"' in error and "ip link" in error
+
+
+def test_forwarding_is_off(lab, refused):
+    lab.router.sysctl("net.ipv4.ip_forward", 0)
+    assert "sysctl -w net.ipv4.ip_forward=1" in refused(*BOTH)
+
+
+def test_another_xdp_program_on_the_second_interface(lab, refused):
+    Sink(lab.egress, xdp=True)
+    error = refused(*BOTH)
+    assert "eth1 already has an XDP program" in error and "xdp off" in error
+
+
+def test_a_second_daemon_leaves_the_first_alone(start, traffic, refused):
+    first = start("--iface", "eth0")
+    error = refused("--iface", "eth1")
+    assert "already running" in error and str(first.pid) in error
+    assert_forwards(first, traffic)
+
+
+def test_memlock_too_low(refused):
+    error = refused(*BOTH, prefix=(*WITHOUT_IPC_LOCK, "prlimit", "--memlock=65536"))
+    assert "memlock limit of 64 KiB" in error and "ulimit -l" in error
+
+
+@pytest.mark.queues(2)
+def test_modes_that_the_driver_lacks(lab, refused):
+    assert "--zero-copy auto" in refused(*BOTH, "--zero-copy", "on")
+    lab.router.run("ethtool", "-L", "eth1", "rx", 1)  # fewer than its peer sends on
+    assert "--xdp-mode auto" in refused(*BOTH, "--xdp-mode", "native")
+
+
+def test_a_cpu_that_the_machine_lacks(lab, binary):
+    result = lab.router.run(binary, *BOTH, "--cpus", os.cpu_count() + 100, check=False)
+    assert result.returncode in (1, 2) and "--cpus" in result.stderr.splitlines()[-1]
+    assert leftovers(lab.router) == []
+
+
+def test_an_interface_that_is_no_ethernet_port(refused):
+    assert "lo is not an Ethernet interface" in refused("--iface", "eth0,lo")
+
+
+@pytest.mark.queues(2)
+def test_root_needs_no_more_than_the_default_memlock_limit_and_no_bpffs(lab, start, traffic):
+    router = start(*BOTH, prefix=EIGHT_MIB)
+
+    assert_forwards(router, traffic)
+    assert " /sys/fs/bpf " not in Path(f"/proc/{router.pid}/mounts").read_text()
+    assert len(leftovers(lab.router)) == 5  # two programs, two TAP devices, the control socket
+    router.stop()
+    assert leftovers(lab.router) == []
+
+
+def test_an_ingress_that_is_down_at_the_start(lab, start, traffic):
+    lab.router.ip("link set eth0 down")
+    router = start("--iface", "eth0")
+    lab.router.ip("link set eth0 up")
+
+    wait_for_route(router, lab.source_port.ipv4, "dev eth0")
+    assert_forwards(router, traffic)
