@@ -58,7 +58,8 @@ def test_ping_traceroute_iperf_and_a_call(lab, start, interfaces, tmp_path):
         assert ping(lab.source, lab.sink_port.ipv4, count=5) == 5
         assert ping(lab.sink, lab.source_port.ipv4, count=5) == 5
         for family in FAMILIES:
-            hops = lab.source.run("traceroute", "-n", "-q", 1, "-N", 1, getattr(lab.sink_port, family))
+            hops = lab.source.run("traceroute", "-n", "-q", 1, "-N", 1,
+                                  getattr(lab.sink_port, family))
             assert [line.split()[1] for line in hops.stdout.splitlines()[1:]] == [
                 getattr(port, family) for port in (lab.ingress, lab.sink_port)]
 

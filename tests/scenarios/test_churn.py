@@ -50,7 +50,8 @@ def test_ten_thousand_route_changes_a_second(lab, start, traffic, cpus, seconds)
         assert result().lost == 0
 
     assert counts.punted == 0 and router.status()["route_dumps"] == dumps
-    assert_same_routes(router, [f"10.9.{index // 4}.{index % 4 * 32 + 65}" for index in range(1000)])
+    assert_same_routes(router, [f"10.9.{third}.{fourth}" for third in range(250)
+                                for fourth in (65, 97, 129, 161)])
 
 
 @pytest.mark.threads

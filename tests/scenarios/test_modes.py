@@ -51,13 +51,13 @@ def bpftool(host, *arguments):
 
 
 def test_bpftool_shows_the_rules_and_the_counters(lab, start, traffic):
-    """Maps are found through the attached program, as other routers may have the same names."""
+    """Maps are found through the daemon's descriptors, as other routers may have the same names."""
     router = start("--iface", "eth0", "--rules", RULES)
     assert_forwards(router, traffic)
 
-    program = bpftool(lab.router, "prog", "show", "id", link(lab.router, "eth0")["xdp"]["prog"]["id"])
-    maps = {each["name"]: each for each in (bpftool(lab.router, "map", "show", "id", number)
-                                            for number in program["map_ids"])}
+    attached = link(lab.router, "eth0")["xdp"]["prog"]["id"]
+    program = bpftool(lab.router, "prog", "show", "id", attached)
+    maps = {}
     held = "".join(path.read_text() for path in Path(f"/proc/{router.pid}/fdinfo").iterdir())
     for number in set(re.findall(r"^map_id:\s*(\d+)", held, re.MULTILINE)):
         each = bpftool(lab.router, "map", "show", "id", number)

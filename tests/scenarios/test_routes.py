@@ -56,6 +56,13 @@ STORIES = {
     "an IPv6 next hop for IPv4": [
         (f"route add {NET} via inet6 fe80::7 dev eth1", "via fe80::7 dev eth1"),
     ],
+    "one of two tied IPv6 routes is replaced": [
+        (f"route add {NET6} dev eth1", "dev eth1"),
+        (f"nexthop add id 1 {A6}", "dev eth1"),
+        (f"route replace {NET6} nhid 1\nroute append blackhole {NET6}\n"
+         f"route replace unreachable {NET6}\nroute append {NET6} {B6}\nroute del {NET6}", "kernel"),
+        (f"route del {NET6}", B6),
+    ],
     "IPv6 multipath is edited hop by hop": [
         (f"route add {NET6} {A6}", A6),
         (f"route append {NET6} {B6}", f"{A6} {B6}"),
@@ -133,7 +140,8 @@ def test_an_ipv6_route_that_dumps_hide_behind_a_multipath_route(lab, start):
     lab.router.ip(f"route del {NET6}", f"route add fd00:8::/64 {A6}")
 
     wait_for_route(router, "fd00:8::1", A6)
-    assert [route_get(router, "fd00:9::1")] == kernel_routes(lab.router, ["fd00:9::1"]) == ["kernel"]
+    assert kernel_routes(lab.router, ["fd00:9::1"]) == ["kernel"]
+    assert route_get(router, "fd00:9::1") == "kernel"
 
 
 def test_route_get(lab, start):

@@ -120,6 +120,16 @@ void mirror_end_replay(struct mirror *mirror)
         mirror->phase = MIRROR_LIVE;
 }
 
+/* Leaves the route's prefix to the kernel until a dump has settled it. */
+static int mirror_doubt(struct mirror *mirror, const struct route_facts *route)
+{
+    size_t routes = mirror_route_count(mirror, LLR_IPV4) + mirror_route_count(mirror, LLR_IPV6);
+    uint64_t wait = DOUBT_LEAST_NS + routes * DOUBT_NS_PER_ROUTE;
+
+    mirror_dump_again_in(mirror, MIN(wait, MIRROR_RETRY_NS));
+    return rib_distrust(mirror->families[route->prefix.family].rib, route);
+}
+
 /*
  * Applying a message to a table that already holds its effect does no harm, with two exceptions.
  * "Replace the first" and "delete" can hit the wrong one of several tied IPv4 routes. And an IPv6
@@ -135,11 +145,7 @@ static int mirror_replay_route(struct mirror *mirror, const struct route_facts *
         mirror_dump_again_in(mirror, NS_PER_S);
     } else if (route->prefix.family == LLR_IPV4 && family->rib->has_ties &&
                order_rank(route->order) == RANK_MAIN && (deleted || !(flags & NLM_F_EXCL))) {
-        size_t routes = family->dumped + mirror->families[LLR_IPV6].dumped;
-
-        mirror_dump_again_in(mirror,
-                             MIN(DOUBT_LEAST_NS + routes * DOUBT_NS_PER_ROUTE, MIRROR_RETRY_NS));
-        return rib_distrust(family->rib, route);
+        return mirror_doubt(mirror, route);
     }
     return 0;
 }
@@ -161,12 +167,15 @@ static void mirror_follow_expiry(struct mirror *mirror, struct route_facts *rout
     mirror->valid_until = MIN(mirror->valid_until, mirror->lapsing_until);
 }
 
-static int mirror_follow_ipv6_ties(struct mirror *mirror, const struct route_facts *route)
+static int mirror_follow_ipv6_ties(struct mirror *mirror, const struct route_facts *route,
+                                   unsigned flags)
 {
     struct rib *rib = mirror->families[LLR_IPV6].rib;
 
     if (rib->last_was_tied)
         ties_add(&mirror->ipv6_ties, route);
+    if (rib->last_was_tied && flags & NLM_F_REPLACE) /* the message does not say which went */
+        return mirror_doubt(mirror, route);
     if (mirror->phase == MIRROR_DUMPING && route->path.hop_count > 1 &&
         ties_have(&mirror->ipv6_ties, route))
         return rib_distrust(rib, route);
@@ -199,7 +208,7 @@ static void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *mes
     int result = rib_apply(family->rib, &route, flags, deleted);
 
     if (route.prefix.family == LLR_IPV6 && result == 0)
-        result = mirror_follow_ipv6_ties(mirror, &route);
+        result = mirror_follow_ipv6_ties(mirror, &route, flags);
     if (mirror->phase == MIRROR_REPLAYING && (result == 0 || result == -ENOENT))
         result = mirror_replay_route(mirror, &route, flags, deleted);
     if (result == -ENOENT) /* so our copy was not what the kernel had */
