@@ -13,6 +13,7 @@
 #include "classifier/classifier.h"
 #include "classifier_load.h"
 #include "micro_classifier.skel.h"
+#include "result.h"
 
 #define FEW_RULES 3
 #define ROUNDS 11
@@ -86,26 +87,12 @@ static int contender_time(struct contender *contender, bool classify, unsigned m
     return 0;
 }
 
-static int double_compare(const void *left, const void *right)
-{
-    double a = *(const double *)left;
-    double b = *(const double *)right;
-
-    return (a > b) - (a < b);
-}
-
-static double median(double values[ROUNDS])
-{
-    qsort(values, ROUNDS, sizeof(values[0]), double_compare);
-    return values[ROUNDS / 2];
-}
-
 static int case_run(struct contender pair[2], const struct shape *shape, enum traffic traffic,
-                    double *ratio, struct error *error)
+                    struct result *result, struct error *error)
 {
     unsigned matches = traffic == TRAFFIC_MATCHING ? MICRO_FRAMES : 0;
     double harness[ROUNDS] = {0};
-    double ratios[ROUNDS];
+    char name[160];
 
     if (contender_prepare(&pair[0], shape, traffic, error) ||
         contender_prepare(&pair[1], shape, traffic, error))
@@ -120,32 +107,25 @@ static int case_run(struct contender pair[2], const struct shape *shape, enum tr
                 return -1;
             contender->ns[round] -= harness[round];
         }
-        ratios[round] = pair[1].ns[round] / pair[0].ns[round];
     }
-    *ratio = median(ratios);
-    printf("    {\"fields\": \"%s\", \"traffic\": \"%s\", \"few_ns\": %.2f, \"many_ns\": %.2f, "
-           "\"ratio\": %.3f, \"harness_ns\": %.2f}",
-           shape->name, traffic_names[traffic], median(pair[0].ns), median(pair[1].ns), *ratio,
-           median(harness));
+    snprintf(name, sizeof(name), "%s, %s, %u rules, ns a packet", shape->name,
+             traffic_names[traffic], pair[0].rule_count);
+    result_add_figure(result, name, median_of(pair[0].ns, ROUNDS));
+    snprintf(name, sizeof(name), "classifier time, %u rules against %u: %s, %s", pair[1].rule_count,
+             pair[0].rule_count, shape->name, traffic_names[traffic]);
+    result_add_ratio(result, name, median_ratio(pair[1].ns, pair[0].ns, ROUNDS), "at_most", 1.3);
     return 0;
 }
 
 static int cases_run(struct contender pair[2], struct error *error)
 {
-    double worst = 0;
+    struct result result = result_create();
+    int status = 0;
 
-    printf("{\n  \"few_rules\": %u,\n  \"many_rules\": %u,\n  \"cases\": [", pair[0].rule_count,
-           pair[1].rule_count);
-    for (unsigned i = 0; i < ARRAY_SIZE(shapes) * TRAFFIC_COUNT; i++) {
-        double ratio;
-
-        puts(i ? "," : "");
-        if (case_run(pair, &shapes[i / TRAFFIC_COUNT], i % TRAFFIC_COUNT, &ratio, error))
-            return -1;
-        worst = MAX(worst, ratio);
-    }
-    printf("\n  ],\n  \"worst_ratio\": %.3f\n}\n", worst);
-    return 0;
+    for (unsigned i = 0; i < ARRAY_SIZE(shapes) * TRAFFIC_COUNT && status == 0; i++)
+        status = case_run(pair, &shapes[i / TRAFFIC_COUNT], i % TRAFFIC_COUNT, &result, error);
+    result_finish(&result);
+    return status;
 }
 
 int main(void)

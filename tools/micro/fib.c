@@ -31,9 +31,15 @@
 /* The EAL's own memory would have small pages unless the host had set huge ones aside. */
 static int dpdk_open_heap(void)
 {
-    char *arguments[] = {"micro-fib",   "--no-huge",      "--no-pci",
-                         "--no-shconf", "--no-telemetry", "--log-level=3",
-                         "-m",          "64",             "--force-max-simd-bitwidth=512"};
+    char *arguments[] = {"micro-fib",
+                         "--no-huge",
+                         "--no-pci",
+                         "--no-shconf",
+                         "--no-telemetry",
+                         "--log-level=3",
+                         "-m",
+                         "64",
+                         "--force-max-simd-bitwidth=512"};
     void *heap = pages_map(DPDK_HEAP_SIZE, true);
 
     if (!heap || rte_eal_init(ARRAY_SIZE(arguments), arguments) < 0 ||

@@ -1,4 +1,5 @@
-/* What a micro-benchmark prints: one JSON object with "figures", and "ratios" with their targets. */
+/* What a micro-benchmark prints: one JSON object with "figures", and "ratios" with their targets.
+ */
 #pragma once
 
 #include <stddef.h>

@@ -47,7 +47,8 @@ static struct flow *flows_create(const struct table *table, uint8_t *frame)
         const struct llr_address destination = {.words = {htonl(prefix->address | host)}};
 
         rig_build_udp(frame, &source, &destination, 1024, FRAME_LENGTH);
-        *flow = (struct flow){destination.words[0], read16(frame + LLR_ETH_LENGTH + IPV4_AT(check))};
+        *flow =
+            (struct flow){destination.words[0], read16(frame + LLR_ETH_LENGTH + IPV4_AT(check))};
     }
     return flows;
 }
@@ -136,7 +137,13 @@ static double cycles_per_ns(void)
 #endif
 }
 
-enum { ONE_ROUTE, SQ, LL_WFQ, SECOND_WORKER, CONTENDERS };
+enum {
+    ONE_ROUTE,
+    SQ,
+    LL_WFQ,
+    SECOND_WORKER,
+    CONTENDERS
+};
 
 static void report(double ns[CONTENDERS][ROUNDS], size_t prefixes)
 {

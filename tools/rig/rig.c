@@ -9,11 +9,13 @@
 #define DEFAULT_DEVICE_BUDGET 64
 
 /* For libxdp's two kinds of ring alike. */
-#define ring_connect(ours, theirs, entries)                                           \
-    (*(ours) = (typeof(*(ours))){.mask = (entries)-1, .size = (entries),              \
-                                 .producer = &(theirs)->producer,                     \
-                                 .consumer = &(theirs)->consumer,                     \
-                                 .flags = &(theirs)->flags, .ring = (theirs)->slots})
+#define ring_connect(ours, theirs, entries)                       \
+    (*(ours) = (typeof(*(ours))){.mask = (entries)-1,             \
+                                 .size = (entries),               \
+                                 .producer = &(theirs)->producer, \
+                                 .consumer = &(theirs)->consumer, \
+                                 .flags = &(theirs)->flags,       \
+                                 .ring = (theirs)->slots})
 
 static void rig_connect_queue(struct rig *rig, unsigned index, uint32_t frames)
 {
@@ -92,7 +94,8 @@ uint8_t *rig_receive(struct rig *rig, unsigned queue, unsigned class, uint16_t f
 
     if (rx->producer - load_acquire(&rig->queues[queue].shared[lane].consumed) == RIG_RING_SIZE)
         return NULL;
-    if (fill->consumer == load_acquire(&fill->producer)) /* there is always one for an admitted packet */
+    if (fill->consumer ==
+        load_acquire(&fill->producer)) /* there is always one for an admitted packet */
         abort();
 
     const uint64_t *addresses = (const uint64_t *)fill->slots;
@@ -176,7 +179,8 @@ uint8_t *rig_build_udp(uint8_t frame[64], const struct llr_address *source,
         .h_source = {2, 0, 0, 0, 1, 2},
         .h_proto = htons(ipv4 ? ETH_P_IP : ETH_P_IPV6),
     };
-    const struct udphdr udp = {.source = htons(port), .dest = htons(9), .len = htons(length - offset)};
+    const struct udphdr udp = {
+        .source = htons(port), .dest = htons(9), .len = htons(length - offset)};
 
     memset(frame, 0, 64);
     memcpy(frame, &ethernet, sizeof(ethernet));

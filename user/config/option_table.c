@@ -41,7 +41,7 @@ const struct option_row option_rows[MAX_OPTIONS] = {
      .least = 1, .most = MAX_BUDGET,
      .help = "packets per visit to a device"},
     {"ring-size", "N", .preset = "512", .group = OPTIONS_DAEMON, .set = option_set_ring_size,
-     .help = "RX ring slots per class, a power of two"},
+     .help = "RX ring slots per class, a power of two; unless it is given, the highest class gets up to 4096"},
     {"poll", .choices = poll_modes, .preset = "adaptive", .group = OPTIONS_DAEMON, AT(poll),
      .help = "spin under load and sleep when idle; never sleep; or sleep whenever the rings are "
              "empty"},

@@ -150,6 +150,7 @@ int option_set_ring_size(struct options *options, const char *text, struct error
         return error_set(error, EINVAL, "\"%s\" will not do; use a power of two from %d to %d",
                          text, MIN_RING_SIZE, MAX_RING_SIZE);
     options->ring_size = size;
+    options->ring_size_given = true;
     return 0;
 }
 

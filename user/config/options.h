@@ -53,6 +53,7 @@ struct options {
     enum policy policy;
     uint32_t device_budget;
     uint32_t ring_size; /* a power of two, 64 to 16384 */
+    bool ring_size_given; /* so the highest class gets no deeper ring either */
     enum poll_mode poll;
     unsigned busy_poll_budget;
     unsigned cpus[MAX_WORKERS];

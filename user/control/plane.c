@@ -5,6 +5,8 @@
 #include <unistd.h>
 
 #include "control/outlets.h"
+#include "control/preflight.h"
+#include "nic/placement.h"
 
 /* Frames that a zero-copy driver may have taken from the fill ring beyond its own ring: a poll. */
 #define DRIVER_BATCH 64
@@ -12,6 +14,13 @@
 /* Primes, so that samples do not fall in step with bursts. The first class is the flood. */
 #define SAMPLE_FIRST_CLASS 251
 #define SAMPLE_OTHER_CLASSES 61
+
+/*
+ * The highest class's ring is nearly always empty, so depth costs it no latency. It is there for
+ * when the worker loses its CPU: 512 slots last 1.5 ms at 300 kpps, less than one time slice.
+ */
+#define TOP_RING_SIZE 4096
+#define TOP_SLOTS_PER_PORT 16384 /* 32 MiB of frames */
 
 #define DRAIN_NS (200 * NS_PER_MS)
 
@@ -22,11 +31,26 @@ static enum zero_copy port_zero_copy(const struct plane *plane, const struct por
     return impossible ? ZERO_COPY_OFF : plane->options->zero_copy;
 }
 
+static uint32_t lane_ring_size(const struct plane *plane, const struct port *port, unsigned lane)
+{
+    uint32_t size = plane->options->ring_size;
+
+    if (lane == 0 || lane + 1 < plane_lanes(plane) || plane->options->ring_size_given ||
+        !preflight_memlock_is_unlimited())
+        return size;
+    while (size < TOP_RING_SIZE && 2 * size * port->nic.rx_queues <= TOP_SLOTS_PER_PORT)
+        size *= 2;
+    return size;
+}
+
 static uint32_t queue_frame_count(const struct plane *plane, const struct port *port)
 {
     uint32_t in_nic = port_zero_copy(plane, port) == ZERO_COPY_OFF ? 0 : port->nic.rx_ring_size;
+    uint32_t count = in_nic + DRIVER_BATCH;
 
-    return plane_lanes(plane) * plane->options->ring_size + in_nic + DRIVER_BATCH;
+    for (unsigned lane = 0; lane < plane_lanes(plane); lane++)
+        count += lane_ring_size(plane, port, lane);
+    return count;
 }
 
 /* Deals the queues of all ports out to the workers in turn. */
@@ -56,6 +80,17 @@ static int plane_deal_queues(struct plane *plane, struct port *ports, unsigned p
     return 0;
 }
 
+/* Not if other tasks have nowhere else to go, nor if ksoftirqd has to feed the worker from there.
+ */
+static bool cpu_is_for_worker_alone(const struct plane *plane, unsigned cpu)
+{
+    for (unsigned slot = 0; slot < plane->queue_count; slot++)
+        if (plane->queues[slot].number == 0 &&
+            placement_shares_interrupts(plane->queues[slot].port->ifindex, cpu))
+            return false;
+    return MIN(plane->cpu_count, plane->queue_count) < sysconf(_SC_NPROCESSORS_ONLN);
+}
+
 /* The worker's queues are every cpu_count-th slot, so those of one port follow each other. */
 static int plane_create_worker(struct plane *plane, unsigned index)
 {
@@ -82,7 +117,7 @@ static int plane_create_worker(struct plane *plane, unsigned index)
         .poll_mode = plane->options->poll,
         .cpu = plane->cpus[index],
         .realtime_priority = plane->options->realtime_priority,
-        .favoured = plane->cpu_count < sysconf(_SC_NPROCESSORS_ONLN),
+        .favoured = cpu_is_for_worker_alone(plane, plane->cpus[index]),
     };
 
     struct ingress *ingress = worker->ingresses;
@@ -106,17 +141,20 @@ static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *o
     struct plane_queue *queue = &plane->queues[slot];
     struct port *port = queue->port;
     bool sends = queue->index == 0 && queue->number < port->nic.tx_queues;
-    const struct queue_request request = {
+    struct queue_request request = {
         .ifname = port->nic.name,
         .queue = queue->number,
         .zero_copy = port_zero_copy(plane, port),
-        .ring_size = plane->options->ring_size,
         .frame_count = queue_frame_count(plane, port),
         .frames = &plane->threads[queue->worker].worker->frames,
         .ingress = queue->ingress,
         .index = queue->index,
         .egress = sends ? &outlet->shares[queue->worker].egress : NULL,
     };
+
+    for (unsigned lane = 0; lane < plane_lanes(plane); lane++)
+        request.ring_sizes[lane] = lane_ring_size(plane, port, lane);
+
     int result = queue_sockets_open(&queue->sockets, &request, error);
 
     if (result < 0)
@@ -130,7 +168,7 @@ static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *o
         rx->is_copied = !queue->sockets.zero_copy;
         rx->shared = program_ring(plane->program, slot, lane);
         *rx->shared = (struct llr_ring){
-            .capacity = request.ring_size,
+            .capacity = request.ring_sizes[lane],
             .sample_every = plane->options->no_sampling ? 0
                             : lane == 0                 ? SAMPLE_FIRST_CLASS
                                                         : SAMPLE_OTHER_CLASSES,

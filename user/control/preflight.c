@@ -9,6 +9,23 @@
 #include "base/macros.h"
 #include "mirror/sysctl.h"
 
+static bool has_capability(unsigned number)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
+
+    syscall(SYS_capget, &header, sets);
+    return sets[CAP_TO_INDEX(number)].effective >> number % 32 & 1;
+}
+
+bool preflight_memlock_is_unlimited(void)
+{
+    struct rlimit limit;
+
+    return has_capability(CAP_IPC_LOCK) ||
+           (getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY);
+}
+
 static int check_privileges(struct error *error)
 {
     static const struct {
@@ -21,16 +38,10 @@ static int check_privileges(struct error *error)
         {CAP_BPF, CAP_SYS_ADMIN, "CAP_BPF"},
         {CAP_PERFMON, CAP_SYS_ADMIN, "CAP_PERFMON"},
     };
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
     struct error missing = {""};
 
-    syscall(SYS_capget, &header, sets);
-
-    uint64_t held = (uint64_t)sets[1].effective << 32 | sets[0].effective;
-
     for (size_t i = 0; i < ARRAY_SIZE(needed); i++)
-        if (!(held >> needed[i].number & 1) && !(held >> needed[i].alternative & 1))
+        if (!has_capability(needed[i].number) && !has_capability(needed[i].alternative))
             error_format(&missing, "%s%s%s", missing.text, missing.text[0] ? ", " : "",
                          needed[i].name);
     if (missing.text[0])

@@ -6,3 +6,5 @@
 
 /* Checks privileges, interface names and forwarding, and raises the limits that it may. */
 int preflight_check(const struct options *options, struct error *error);
+
+bool preflight_memlock_is_unlimited(void);

@@ -127,14 +127,18 @@ struct json_object *report_workers(const struct plane *plane)
 struct json_object *report_lane_fill(const struct plane *plane, unsigned lane)
 {
     struct json_object *report = json_object_new_object();
-    uint32_t most = 0;
+    uint64_t most = 0, size = plane->options->ring_size;
 
     for (unsigned slot = 0; slot < plane->queue_count; slot++) {
-        uint32_t waiting = ring_entries(&plane_queue_ring(&plane->queues[slot], lane)->ring);
+        const struct xsk_ring_cons *ring = &plane_queue_ring(&plane->queues[slot], lane)->ring;
+        uint64_t waiting = ring_entries(ring);
 
-        most = MAX(most, waiting);
+        if (waiting * size >= most * ring->size) {
+            size = ring->size;
+            most = MIN(waiting, size);
+        }
     }
-    json_add_count(report, "waiting", MIN(most, plane->options->ring_size));
-    json_add_count(report, "size", plane->options->ring_size);
+    json_add_count(report, "waiting", most);
+    json_add_count(report, "size", size);
     return report;
 }

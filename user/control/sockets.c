@@ -85,8 +85,7 @@ static int queue_sockets_bind(struct queue_sockets *sockets, const struct queue_
     struct egress *egress = request->egress;
     struct xsk_ring_prod *fill = &ingress->queues[request->index].fill;
     struct xsk_ring_cons *completion = egress ? &egress->completion : &sockets->unused_completion;
-    const struct xsk_socket_config config = {
-        .rx_size = request->ring_size,
+    struct xsk_socket_config config = {
         .tx_size = egress_ring_size(ingress->lane_count),
         .libxdp_flags = XSK_LIBBPF_FLAGS__INHIBIT_PROG_LOAD,
         .bind_flags = XDP_USE_NEED_WAKEUP | modes[request->zero_copy],
@@ -97,6 +96,7 @@ static int queue_sockets_bind(struct queue_sockets *sockets, const struct queue_
     for (unsigned lane = 0; lane < ingress->lane_count && result == 0; lane++) {
         struct rx_ring *rx = &ingress->lanes[lane].rings[request->index];
 
+        config.rx_size = request->ring_sizes[lane];
         /* One TX ring for all lanes: between several, the kernel would choose the order. */
         result = xsk_socket__create_shared(
             &sockets->lanes[lane], request->ifname, request->queue, sockets->umem, &rx->ring,

@@ -22,7 +22,7 @@ struct queue_request {
     const char *ifname;
     unsigned queue;
     enum zero_copy zero_copy;
-    uint32_t ring_size;
+    uint32_t ring_sizes[LLR_MAX_CLASSES];
     uint32_t frame_count; /* that its fill ring will be given */
     struct frames *frames;
     struct ingress *ingress;

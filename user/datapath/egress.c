@@ -54,7 +54,8 @@ int egress_kick_packet_socket(struct egress *egress, const struct frames *frames
 }
 
 /* Frees a held frame, and returns its class. */
-static ALWAYS_INLINE unsigned egress_release(struct egress *egress, struct frames *frames, uint32_t number)
+static ALWAYS_INLINE unsigned egress_release(struct egress *egress, struct frames *frames,
+                                             uint32_t number)
 {
     struct frame_tag tag = frames->tags[number];
 

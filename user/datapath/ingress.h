@@ -18,7 +18,7 @@ struct rx_ring {
     uint32_t refilled;         /* the packets before this have been replaced in the fill ring */
     int fd;
     unsigned lane;
-    bool is_copied; /* by the kernel: not zero-copy */
+    bool is_copied;       /* by the kernel: not zero-copy */
     struct rx_ring *next; /* in its lane, in a circle */
     const struct ingress *ingress;
     struct llr_ring *shared; /* how full it is, for the XDP program */
@@ -88,6 +88,7 @@ static inline uint32_t rx_ring_waiting(struct rx_ring *rx, uint32_t wanted)
 
     if (ring->cached_prod - ring->cached_cons >= wanted)
         return wanted;
+    __builtin_prefetch(rx_ring_at(rx, ring->cached_cons)); /* beside the next miss, not after it */
     ring->cached_prod = load_acquire(ring->producer);
     return MIN(ring->cached_prod - ring->cached_cons, wanted);
 }

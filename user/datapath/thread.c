@@ -35,6 +35,30 @@
 /* A task that shares the CPU stops all classes for a time slice. This makes it move elsewhere. */
 #define FAVOURED_NICENESS (-20)
 
+/*
+ * A worker that is preempted this often shares its CPU, perhaps with the very thread that feeds
+ * it. The NIC's ring, where classes are still mixed, overflows well within a time slice, so the
+ * worker then offers the CPU after every pass.
+ */
+#define SHARING_PERIOD_NS (20 * NS_PER_MS)
+#define SHARING_PREEMPTIONS 3
+
+struct sharing {
+    uint64_t checked;
+    long preemptions;
+    bool yields;
+};
+
+static void sharing_update(struct sharing *sharing, uint64_t now)
+{
+    struct rusage usage;
+
+    if (now - sharing->checked < SHARING_PERIOD_NS || getrusage(RUSAGE_THREAD, &usage) < 0)
+        return;
+    *sharing = (struct sharing){now, usage.ru_nivcsw,
+                                usage.ru_nivcsw - sharing->preemptions >= SHARING_PREEMPTIONS};
+}
+
 static void cpu_relax(void)
 {
 #if defined(__x86_64__)
@@ -73,6 +97,7 @@ static void thread_loop(struct worker_thread *thread)
     uint64_t last_packet = 0, awake_since = then;
     uint64_t spin_ns = 0;
     unsigned packets = 0;
+    struct sharing sharing = {0};
 
     while (!load_relaxed(&thread->stopping)) {
         rcu_rest();
@@ -80,6 +105,8 @@ static void thread_loop(struct worker_thread *thread)
 
         unsigned served = worker_pass(worker);
 
+        if (unlikely(sharing.yields))
+            sched_yield();
         packets += served;
         if (served && packets < PACKETS_PER_READING)
             continue;
@@ -87,6 +114,7 @@ static void thread_loop(struct worker_thread *thread)
         uint64_t now = clock_now();
 
         worker_account(worker, now, now - then, packets);
+        sharing_update(&sharing, now);
         if (packets) {
             bool frequent = then - last_packet <= SPIN_NS;
 
@@ -137,7 +165,8 @@ static void thread_take_own_fds(const struct worker_thread *thread)
 {
     if (unshare(CLONE_FILES) < 0)
         return;
-    for (int first = STDERR_FILENO + 1, kept = 0; kept != INT_MAX; first = kept + (kept < INT_MAX)) {
+    for (int first = STDERR_FILENO + 1, kept = 0; kept != INT_MAX;
+         first = kept + (kept < INT_MAX)) {
         kept = thread_next_fd(thread, first);
         if (kept > first)
             close_range(first, kept - 1, 0);

@@ -11,7 +11,7 @@ struct worker_thread {
     enum poll_mode poll_mode;
     unsigned cpu;
     unsigned realtime_priority; /* 0: the ordinary scheduler */
-    bool favoured; /* over other tasks, which have another CPU to run on */
+    bool favoured;              /* over other tasks, which have another CPU to run on */
 
     pthread_t id;
     bool running;

@@ -30,8 +30,8 @@ int lpm_init(struct lpm *lpm, uint32_t max_nodes)
         .nodes_touched = 1,
         .max_nodes = max_nodes,
     };
-    if (lpm->summary && lpm->root && lpm->first_nodes && lpm->nodes && lpm->root_lengths && lpm->node_lengths &&
-        lpm->next_unused)
+    if (lpm->summary && lpm->root && lpm->first_nodes && lpm->nodes && lpm->root_lengths &&
+        lpm->node_lengths && lpm->next_unused)
         return 0;
     lpm_destroy(lpm);
     return -ENOMEM;
