@@ -87,8 +87,8 @@ forwarded("ecn", lambda f: [with_tos(f, ecn) for ecn in range(4)])
 forwarded("dscp that once selected routes", lambda f: [with_tos(f, tos) for tos in (0x08, 0x10)])
 forwarded("flow label", lambda f: f(flow_label=0xabcde), only=6)
 case("header without payload", "sink", lambda f: f(size=0, protocol=NO_NEXT_HEADER))
-forwarded("cut transport header",
-          lambda f: [f(size=f.header_size + n, protocol=p) for n in range(1, 8) for p in (TCP, UDP)])
+forwarded("cut transport header", lambda f: [
+    f(size=f.header_size + n, protocol=p) for n in range(1, 8) for p in (TCP, UDP)])
 forwarded("corrupt transport checksum",
           lambda f: [f(protocol=p, l4_checksum=lambda right: right ^ 0x0180)
                      for p in (UDP, TCP, f.icmp)])
