@@ -37,7 +37,7 @@ static const struct command commands[] = {
       .optional = OPTIONS_SERVICE_TIME | OPTIONS_DEVICE_BUDGET | OPTIONS_JSON}},
     {"check-steering", "watch on which hardware queues each class arrives",
      command_check_steering, {0}},
-    {"doctor", "say whether this host is ready, and how to mend it; changes nothing",
+    {"doctor", "say whether this host is ready, and how to mend it",
      command_doctor, {.required = OPTIONS_IFACE, .optional = OPTIONS_RULES | OPTIONS_JSON}},
     {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}},
 };
