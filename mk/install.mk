@@ -34,6 +34,9 @@ uninstall_setting = if $(call fill_in_paths,$(1)) | cmp -s - $(2); then rm $(2);
 
 manuals: $(MANUALS)
 
+# So that `sudo make install` after `make` leaves nothing of root's in the build folder.
+all: $(if $(shell command -v $(SCDOC)),$(MANUALS))
+
 $(BUILD)/man/%: docs/man/%.scd
 	@command -v $(SCDOC) >/dev/null || { \
 		echo "scdoc is missing. On Debian, run: sudo make deps" >&2; exit 1; }

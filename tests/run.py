@@ -87,7 +87,8 @@ def run_program(path):
         cwd=ROOT, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
         errors="replace", env=environment(CMOCKA_MESSAGE_OUTPUT="TAP"))
     counts = count_tap(result.stdout, result.returncode)
-    report = f"{path.name}: {describe(counts)} ({time.monotonic() - started:.1f} s)\n"
+    name = f"{path.parents[2].name}/{path.name}"
+    report = f"{name}: {describe(counts)} ({time.monotonic() - started:.1f} s)\n"
     if counts["failed"]:
         report += f"{result.stdout}FAILED {path}, with status {result.returncode}\n"
     print(report, end="", flush=True)
