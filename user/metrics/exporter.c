@@ -3,15 +3,19 @@
 #include <errno.h>
 #include <linux/capability.h>
 #include <microhttpd.h>
+#include <poll.h>
+#include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/macros.h"
 #include "metrics/exposition.h"
 #include "metrics/visitors.h"
 
@@ -25,9 +29,11 @@ struct exporter {
     int listener; /* -1 once `http` owns it */
     struct MHD_Daemon *http;
     cpu_set_t cpus;
+    pthread_t thread;
+    bool running;
+    int stop; /* an eventfd */
 
     /* The thread's own. */
-    bool confined;
     struct visitors visitors;
     struct MHD_Response *page; /* counts references, so a slow reader keeps its own version */
     uint64_t page_expires;
@@ -41,8 +47,34 @@ static void thread_confine(const struct exporter *exporter)
 
     if (CPU_COUNT(&exporter->cpus))
         sched_setaffinity(0, sizeof(exporter->cpus), &exporter->cpus);
-    setpriority(PRIO_PROCESS, gettid(), THREAD_NICENESS);
+    else /* only beside a worker: on a busy host it can starve the thread for seconds */
+        setpriority(PRIO_PROCESS, gettid(), THREAD_NICENESS);
     syscall(SYS_capset, &header, none);
+}
+
+/*
+ * The library's own thread will not do: version 0.9.75 can crash if it is stopped while it answers.
+ * This one ends before the library is told to stop.
+ */
+static void *thread_run(void *context)
+{
+    struct exporter *exporter = context;
+    struct pollfd sources[] = {
+        {exporter->stop, POLLIN, 0},
+        {MHD_get_daemon_info(exporter->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, POLLIN, 0},
+    };
+
+    thread_confine(exporter);
+    while (!sources[0].revents) {
+        MHD_UNSIGNED_LONG_LONG timeout_ms;
+
+        MHD_run(exporter->http);
+
+        bool timed = MHD_get_timeout(exporter->http, &timeout_ms) == MHD_YES;
+
+        poll(sources, ARRAY_SIZE(sources), timed ? (int)timeout_ms : -1);
+    }
+    return NULL;
 }
 
 static void connection_note(void *context, struct MHD_Connection *connection, void **own,
@@ -56,9 +88,6 @@ static void connection_note(void *context, struct MHD_Connection *connection, vo
         visitors_remove(&exporter->visitors, fd);
         return;
     }
-    if (!exporter->confined)
-        thread_confine(exporter);
-    exporter->confined = true;
     visitors_add(
         &exporter->visitors, fd,
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr);
@@ -165,6 +194,7 @@ int exporter_open(const struct options *options, exporter_source *source, struct
         return error_set(error, ENOMEM, "out of memory");
     exporter->address = options->metrics;
     exporter->source = source;
+    exporter->stop = -1;
     sched_getaffinity(0, sizeof(exporter->cpus), &exporter->cpus);
 
     int code = -exporter_listen(exporter, &options->metrics_address);
@@ -185,14 +215,23 @@ int exporter_start(struct exporter *exporter, const unsigned *worker_cpus, unsig
         CPU_CLR(worker_cpus[i], &exporter->cpus);
 
     /* The limit leaves room for connections that are shut down but not yet closed. */
-    exporter->http = MHD_start_daemon(
-        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, request_answer, exporter,
-        MHD_OPTION_LISTEN_SOCKET, exporter->listener, MHD_OPTION_CONNECTION_LIMIT, 4 * MAX_VISITORS,
-        MHD_OPTION_CONNECTION_TIMEOUT, IDLE_TIMEOUT_S, MHD_OPTION_NOTIFY_CONNECTION,
-        connection_note, exporter, MHD_OPTION_END);
+    exporter->http =
+        MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, request_answer, exporter,
+                         MHD_OPTION_LISTEN_SOCKET, exporter->listener, MHD_OPTION_CONNECTION_LIMIT,
+                         4 * MAX_VISITORS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_TIMEOUT_S,
+                         MHD_OPTION_NOTIFY_CONNECTION, connection_note, exporter, MHD_OPTION_END);
     exporter->listener = -1;
-    if (!exporter->http)
+    if (exporter->http)
+        exporter->stop = eventfd(0, EFD_CLOEXEC);
+    if (exporter->stop < 0)
         return error_set(error, EIO, "--metrics: cannot start the HTTP server: %m");
+
+    int code = pthread_create(&exporter->thread, NULL, thread_run, exporter);
+
+    if (code)
+        return error_set(error, code, "--metrics: cannot start a thread: %s", strerror(code));
+    exporter->running = true;
+    pthread_setname_np(exporter->thread, "llr-metrics");
     log_info("metrics are at http://%s/metrics", exporter->address);
     return 0;
 }
@@ -201,6 +240,12 @@ void exporter_close(struct exporter *exporter)
 {
     if (!exporter)
         return;
+    if (exporter->running) {
+        eventfd_write(exporter->stop, 1);
+        pthread_join(exporter->thread, NULL);
+    }
+    if (exporter->stop >= 0)
+        close(exporter->stop);
     if (exporter->http)
         MHD_stop_daemon(exporter->http);
     if (exporter->page)
