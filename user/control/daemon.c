@@ -124,6 +124,7 @@ void daemon_stop(struct daemon *daemon)
     exporter_close(daemon->exporter); /* after the server, whose answer it may be waiting for */
     ruleset_free(daemon->ruleset);
     free((void *)daemon->tuning);
+    free(daemon->status_text);
     free(daemon);
 }
 

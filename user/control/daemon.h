@@ -35,6 +35,8 @@ struct daemon {
     uint64_t reopen_at;
     uint64_t next_dump; /* at the earliest */
     uint64_t next_target_warning;
+    char *status_text; /* the latest answer */
+    uint64_t status_expires;
     uint64_t started;
     uint64_t dumps, reloads;
     bool reload_refused; /* the latest one */

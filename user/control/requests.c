@@ -8,13 +8,22 @@
 
 #define STATUS_BAD_INPUT 2
 
-static int answer_status(const struct daemon *daemon, FILE *answer)
-{
-    struct json_object *report = daemon_report(daemon);
+/* Anyone may ask for the status. Reusing it keeps a queue of such requests quick to clear. */
+#define STATUS_LIFETIME_NS (20 * NS_PER_MS)
 
-    fputs(json_object_to_json_string_ext(report, JSON_C_TO_STRING_PLAIN), answer);
-    json_object_put(report);
-    return EXIT_SUCCESS;
+static int answer_status(struct daemon *daemon, const struct request *request, FILE *answer)
+{
+    if (request->privileged || clock_now() >= daemon->status_expires) {
+        struct json_object *report = daemon_report(daemon);
+
+        free(daemon->status_text);
+        daemon->status_text =
+            strdup(json_object_to_json_string_ext(report, JSON_C_TO_STRING_PLAIN) ?: "");
+        daemon->status_expires = clock_now() + STATUS_LIFETIME_NS;
+        json_object_put(report);
+    }
+    fputs(daemon->status_text ?: "out of memory", answer);
+    return daemon->status_text ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 static int answer_route(struct daemon *daemon, const struct request *request, FILE *answer)
@@ -49,6 +58,6 @@ int daemon_answer(void *context, const struct request *request, FILE *answer)
     case REQUEST_RELOAD:
         return answer_reload(context, request, answer);
     default:
-        return answer_status(context, answer);
+        return answer_status(context, request, answer);
     }
 }
