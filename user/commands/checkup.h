@@ -43,7 +43,8 @@ bool checkup_link(struct checkup *checkup, const struct mirror *mirror, const st
 void checkup_tc(struct checkup *checkup, const struct link *link);
 
 /* checkup_xdp.c. `running` is the interface's entry in a running router's status, or NULL. */
-void checkup_xdp(struct checkup *checkup, int ifindex, const struct json_object *running);
+void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
+                 const struct json_object *running);
 
 /* checkup_nic.c */
 

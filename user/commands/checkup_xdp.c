@@ -66,13 +66,17 @@ static int xdp_features_read(int ifindex, uint64_t *features)
     return result;
 }
 
-static void modes_report(struct checkup *checkup, bool native, bool zero_copy, const char *when)
+static void modes_report(struct checkup *checkup, bool veth, bool native, bool zero_copy,
+                         const char *when)
 {
     if (native) {
         checkup_add(checkup, VERDICT_OK, "xdp", "native, %s", when);
     } else {
         checkup_add(checkup, VERDICT_WARNING, "xdp", "the slow skb mode, %s", when);
-        checkup_advise(checkup, "ethtool -i %s  # look for a driver or a NIC with native XDP",
+        checkup_advise(checkup,
+                       veth
+                           ? "ethtool -l %s  # veth needs an RX queue for each TX queue of its peer"
+                           : "ethtool -i %s  # look for a driver or a NIC with native XDP",
                        checkup->word);
     }
     checkup_add(checkup, zero_copy ? VERDICT_OK : VERDICT_NOTE, "zero-copy", "%s, %s",
@@ -94,19 +98,21 @@ static void attachment_check(struct checkup *checkup, int ifindex)
                                        : "xdpoffload");
 }
 
-void checkup_xdp(struct checkup *checkup, int ifindex, const struct json_object *running)
+void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
+                 const struct json_object *running)
 {
+    bool veth = strcmp(driver, "veth") == 0;
     uint64_t features;
 
     if (running) {
-        modes_report(checkup, strcmp(json_text(running, "xdp_mode"), "native") == 0,
+        modes_report(checkup, veth, strcmp(json_text(running, "xdp_mode"), "native") == 0,
                      json_flag(running, "zero_copy"), "in the running router");
         return;
     }
     attachment_check(checkup, ifindex);
     if (xdp_features_read(ifindex, &features) == 0) {
-        modes_report(checkup, features & XDP_FEATURE_REDIRECT, features & XDP_FEATURE_ZERO_COPY,
-                     "by the driver's own account");
+        modes_report(checkup, veth, features & XDP_FEATURE_REDIRECT,
+                     features & XDP_FEATURE_ZERO_COPY, "by the driver's own account");
         return;
     }
     checkup_add(checkup, VERDICT_UNKNOWN, "xdp",

@@ -58,7 +58,7 @@ static void nic_examine(struct checkup *checkup, int ifindex, const struct rules
     }
     checkup_add(checkup, VERDICT_OK, "driver", "%s%s%s", info.driver[0] ? info.driver : "unnamed",
                 info.bus[0] ? " at " : "", info.bus);
-    checkup_xdp(checkup, ifindex, running);
+    checkup_xdp(checkup, ifindex, info.driver, running);
     if (running) /* its filters would look like the operator's */
         checkup_add(checkup, VERDICT_OK, "queues", "%u RX, steering %s; `status` has each rule",
                     info.rx_queues, json_text(running, "steering"));
