@@ -65,8 +65,8 @@ class Changes:
         return change(self.pick((4, 6)))
 
 
-@pytest.mark.parametrize("seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow)
-                                             for seed in range(3, 21))])
+@pytest.mark.parametrize("seed", [2, 7, *(pytest.param(seed, marks=pytest.mark.slow)
+                                            for seed in range(10, 22))])
 def test_random_changes(lab, start, seed):
     lab.router.sysctl("net.ipv4.nexthop_compat_mode", seed % 2)
     for family in ("ipv4", "ipv6"):

@@ -103,7 +103,8 @@ int candidates_add(struct edit *edit)
 
     struct candidate **place = ties_find(edit, first);
 
-    if (!is_tied(edit, *place) && edit->flags & NLM_F_REPLACE)
+    edit->known = is_tied(edit, *place);
+    if (!edit->known && edit->flags & NLM_F_REPLACE)
         place = ties_find_replaced(edit, first);
     if (is_tied(edit, *place))
         remove_at(edit, place);

@@ -23,7 +23,8 @@ struct edit {
     unsigned flags; /* NLM_F_* */
     struct candidate **list;
     struct candidate *removed;
-    bool tied; /* several routes have the message's metric */
+    bool tied;  /* several routes have the message's metric */
+    bool known; /* an added route was there already */
 };
 
 /* Both return 0 or -ENOMEM; deleting returns -ENOENT for a route that is not there. */

@@ -176,10 +176,15 @@ static int mirror_follow_ipv6_ties(struct mirror *mirror, const struct route_fac
         ties_add(&mirror->ipv6_ties, route);
     if (rib->last_was_tied && flags & NLM_F_REPLACE) /* the message does not say which went */
         return mirror_doubt(mirror, route);
-    if (mirror->phase == MIRROR_DUMPING && route->path.hop_count > 1 &&
-        ties_have(&mirror->ipv6_ties, route))
-        return rib_distrust(rib, route);
-    return 0;
+    if (mirror->phase != MIRROR_DUMPING || order_rank(route->order) == RANK_LOCAL)
+        return 0;
+
+    bool may_hide_ties = route->path.hop_count > 1 && ties_have(&mirror->ipv6_ties, route);
+    /* A dump may repeat a route. But replacing can also make twins, of those unfit for ECMP. */
+    bool may_be_twin =
+        rib->last_was_known && !(route->path.hop_count && route->path.hops[0].has_gateway);
+
+    return may_hide_ties || may_be_twin ? rib_distrust(rib, route) : 0;
 }
 
 static void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *message)

@@ -146,7 +146,8 @@ int rib_apply(struct rib *rib, const struct route_facts *route, unsigned flags, 
     if (!prefix)
         return -ENOMEM;
 
-    struct edit edit = {&rib->paths, route, flags, &prefix->candidates, NULL, false};
+    struct edit edit = {
+        .paths = &rib->paths, .route = route, .flags = flags, .list = &prefix->candidates};
     bool was_local = prefix_is_local(prefix);
 
     rib_count(rib, prefix->candidates, -1);
@@ -158,6 +159,7 @@ int rib_apply(struct rib *rib, const struct route_facts *route, unsigned flags, 
     if (prefix_is_local(prefix) != was_local)
         rib_follow_local(rib, prefix, !was_local);
     rib->last_was_tied = edit.tied;
+    rib->last_was_known = edit.known;
     rib->has_ties |= edit.tied;
     candidates_free(&rib->paths, edit.removed);
 

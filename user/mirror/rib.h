@@ -23,7 +23,8 @@ struct rib {
     size_t main_routes;
     unsigned local_networks; /* local prefixes wider than one address, as for AnyIP */
     bool has_ties;           /* ever, since it was made */
-    bool last_was_tied;      /* the latest message's route */
+    bool last_was_tied;      /* these two are struct edit's, for the latest message */
+    bool last_was_known;
     struct paths paths;
 };
 
