@@ -144,6 +144,17 @@ def test_an_ipv6_route_that_dumps_hide_behind_a_multipath_route(lab, start):
     assert route_get(router, "fd00:9::1") == "kernel"
 
 
+def test_a_hop_dies_and_revives_with_ipv6_on_its_link(lab, start):
+    lab.add_link(lab.router, "eth2", lab.add_host("other"))
+    lab.router.ip(f"route add {NET6} nexthop {A6} nexthop via fe80::2 dev eth2")
+    router = start("--iface", "eth0")
+
+    for disabled, answer in ((1, A6), (0, f"{A6} via fe80::2 dev eth2")):
+        lab.router.sysctl("net.ipv6.conf.eth2.disable_ipv6", disabled)
+        wait_for_route(router, "fd00:9::1", answer)
+        assert_same_routes(router, ["fd00:9::1"])
+
+
 def test_route_get(lab, start):
     lab.router.ip(f"route add {NET} nexthop {A} nexthop {B}", f"route add {NET6} {A6}")
     router = start("--iface", "eth0")

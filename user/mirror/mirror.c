@@ -277,12 +277,17 @@ static void mirror_apply_neighbour(struct mirror *mirror, const struct nlmsghdr 
         mirror_invalidate(mirror);
 }
 
-/* Losing an IPv4 address flushes routes, and gaining one revives dead hops. */
+/*
+ * Losing an IPv4 address flushes routes, and gaining one revives dead hops. So does disable_ipv6,
+ * whose only sure sign is that the link-local address goes or comes.
+ */
 static void mirror_apply_address(struct mirror *mirror, const struct nlmsghdr *message)
 {
     const struct ifaddrmsg *header = inquiry_header(message, sizeof(*header));
     const struct link *link = header ? links_find(&mirror->links, (int)header->ifa_index) : NULL;
 
+    if (header && header->ifa_family == AF_INET6 && header->ifa_scope != RT_SCOPE_LINK)
+        return;
     if (message->nlmsg_type == RTM_DELADDR || (link && link->has_dead_hop))
         mirror_invalidate(mirror);
 }
