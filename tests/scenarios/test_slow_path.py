@@ -9,7 +9,8 @@ from scapy.layers.l2 import Ether
 from lab import wait_for
 from traffic import Generator, Load
 
-from .observe import BOTH, FAMILIES, SOCKET_FAMILIES, at_rest, counting, fast_path, ping
+from .observe import (BOTH, FAMILIES, SOCKET_FAMILIES, at_rest, counting, fast_path, link, ping,
+                      wait_for_fast_path)
 
 
 def test_the_first_ping_to_an_unresolved_host_is_answered(lab, start):
@@ -24,6 +25,21 @@ def test_the_first_ping_to_an_unresolved_host_is_answered(lab, start):
 
         with fast_path(router, 40):
             assert ping(lab.source, address, count=20) == 20
+
+
+def test_the_way_back_to_the_kernel_is_restored_if_someone_breaks_it(lab, start):
+    router = start(*BOTH)
+
+    for command in ("link set llr-punt0 down", "link delete llr-punt0"):
+        broken = link(lab.router, "llr-punt0")["ifindex"]
+        lab.router.ip(command, "neigh flush dev eth1")
+        wait_for(lambda: f"{broken}: llr" not in (links := lab.router.ip("link show"))
+                 and links.count("llr-punt") == 2, "a new device")
+        wait_for_fast_path(router)
+
+        with counting(router) as counts:
+            assert ping(lab.source, lab.sink_port.ipv4) == 1
+        assert counts.punted >= 1
 
 
 def test_a_packet_that_does_not_fit_is_refused_or_fragmented(lab, start):

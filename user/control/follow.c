@@ -93,7 +93,7 @@ static bool port_refresh(struct port *port, const struct link *link)
     struct nic_info nic;
     struct error ignored;
 
-    if (!link || link->id != port->link_id || link_obstacle(link) ||
+    if (!link || link->id != port->link_id || link_obstacle(link) || !tap_is_usable(&port->tap) ||
         nic_describe(port->ifindex, &nic, &ignored) < 0 || nic.rx_queues != port->nic.rx_queues ||
         nic.tx_queues != port->nic.tx_queues || nic.rx_ring_size != port->nic.rx_ring_size ||
         nic.strips_vlan_tags > port->nic.strips_vlan_tags)

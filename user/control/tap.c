@@ -8,6 +8,7 @@
 #include <linux/rtnetlink.h>
 #include <linux/tc_act/tc_mirred.h>
 #include <net/if_arp.h>
+#include <poll.h>
 #include <stdalign.h>
 #include <string.h>
 #include <sys/ioctl.h>
@@ -130,6 +131,13 @@ void tap_close(struct tap *tap)
     if (tap->fd >= 0)
         close(tap->fd);
     tap->fd = -1;
+}
+
+bool tap_is_usable(const struct tap *tap)
+{
+    struct pollfd device = {.fd = tap->fd, .events = POLLOUT};
+
+    return poll(&device, 1, 0) == 1 && device.revents == POLLOUT;
 }
 
 int tap_set_mac(struct tap *tap, const uint8_t mac[6])
