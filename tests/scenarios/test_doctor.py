@@ -1,0 +1,89 @@
+"""`doctor` finds what is wrong, its commands mend it, and it changes nothing itself."""
+
+import json
+import platform
+import re
+
+import pytest
+
+from .operating import as_nobody
+
+
+@pytest.fixture
+def doctor(lab, binary):
+    def examine(interface="eth0", command=(binary,)):
+        result = lab.router.run(*command, "doctor", "--iface", interface, "--json", check=False)
+        findings = json.loads(result.stdout)["findings"]
+        assert result.returncode == any(entry["verdict"] == "problem" for entry in findings)
+        return findings
+    return examine
+
+
+def complaints(findings):
+    return [entry for entry in findings if entry["verdict"] in ("warning", "problem")]
+
+
+def verdicts(findings):
+    return {entry["topic"]: entry["verdict"] for entry in findings}
+
+
+def test_a_ready_host_passes_and_is_left_as_it_was(lab, binary, doctor):
+    def settings():
+        return lab.router.run("sh", "-c", "ip -d link; ethtool -k eth0; ethtool -l eth0; tc qdisc; "
+                              "nft list ruleset; cat /proc/net/ip_tables_names; ip route").stdout
+
+    before = settings()
+    tells_features = tuple(map(int, re.findall(r"\d+", platform.release())[:2])) >= (6, 3)
+    assert verdicts(doctor()) == {
+        "link": "ok", "forwarding": "ok", "driver": "ok", "queues": "note", "ntuple": "note",
+        "xdp": "ok" if tells_features else "unknown",
+        "zero-copy": "note" if tells_features else "unknown", "interrupts": "unknown",
+        "moderation": "ok", "offloads": "note", "routing": "ok", "firewall": "ok"}
+    assert "Problems: 0. Warnings: 0." in lab.router.run(binary, "doctor", "--iface", "eth0").stdout
+    assert settings() == before
+
+
+@pytest.mark.queues(2)
+def test_its_commands_mend_what_it_finds(lab, binary, doctor):
+    name = "a.b;'$x"
+    lab.source.run("ethtool", "-L", "eth0", "tx", "1")
+    lab.router.run("ethtool", "-L", "eth0", "rx", "1")
+    lab.router.ip("link set eth0 down mtu 3000")
+    lab.router.sysctl("net.ipv4.conf.eth0.forwarding", 0)
+    lab.router.sysctl("net.ipv6.conf.all.forwarding", 0)
+    lab.router.run("ip", "link", "set", "eth0", "name", name)
+    found = complaints(doctor(name))
+    assert verdicts(found) == {"link": "problem", "mtu": "warning", "forwarding": "problem",
+                               "queues": "warning", "routing": "warning"}, found
+    text = lab.router.run(binary, "doctor", "--iface", name, check=False).stdout
+    for finding in found:
+        assert f"$ {finding['command']}\n" in text
+        lab.router.run("sh", "-c", finding["command"])
+    assert [entry for entry in complaints(doctor(name)) if "carrier" not in entry["text"]] == []
+
+
+@pytest.mark.parametrize("spoil, interface, topic, verdict, words", [
+    ("true", "eth9", "link", "problem", "no such interface"),
+    ("true", "lo", "link", "problem", "not an Ethernet interface"),
+    ("ip rule add from 10.0.1.7 table 7", "eth0", "routing", "warning", "policy rules"),
+    ("tc qdisc add dev eth1 root pfifo", "eth0", "tc", "warning", "pfifo"),
+    ("nft 'add table inet t; add chain inet t c "
+     "{type filter hook forward priority 0; policy drop;}'",
+     "eth0", "firewall", "problem", "inet t c")])
+def test_it_names_each_obstacle(lab, doctor, spoil, interface, topic, verdict, words):
+    lab.router.run("sh", "-c", spoil)
+    [finding] = complaints(doctor(interface))
+    assert (finding["topic"], finding["verdict"]) == (topic, verdict)
+    assert words in finding["text"] and finding["command"]
+
+
+def test_a_running_router_is_no_obstacle(start, doctor):
+    start("--iface", "eth0", "--xdp-mode", "skb")
+    [finding] = complaints(doctor())
+    assert finding["text"] == "the slow skb mode, in the running router"
+
+
+def test_without_privileges_it_says_what_it_cannot_see(binary, doctor):
+    with as_nobody(binary) as command:
+        found = verdicts(doctor(command=command))
+    assert (found["firewall"], found["forwarding"]) == ("unknown", "ok")
