@@ -1,0 +1,13 @@
+# The end-to-end scenarios on Debian 12's own kernel, in QEMU. See docs/testing-vm.md.
+
+VM_SET ?= full
+VM = PYTHONPATH=tools PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m vm
+
+.PHONY: test-vm
+
+# Packages come first, and only a second make sees the libraries that they bring.
+test-vm:
+	@tools/install-packages build vm
+	@$(MAKE) --no-print-directory all
+	@$(VM) --program $(PROGRAM) --directory $(BUILD)/vm --set $(VM_SET) \
+		$(if $(VM_KERNEL),--package $(VM_KERNEL)) -- $(VM_FLAGS)

@@ -1,0 +1,117 @@
+"""Who carried the packets: the daemon's counters against the kernel's ForwDatagrams."""
+
+import json
+import socket
+from collections import Counter
+from contextlib import contextmanager
+
+from lab import wait_for
+
+# The XDP program hands packets to the kernel while the daemon gets no CPU, and the guest has only
+# one. So the kernel may forward this share of a test's packets; the daemon must show the rest.
+KERNEL_SHARE = 0.1
+
+KEYS = ("received", "forwarded", "punted", "dropped", "xdp_forwarded")
+
+
+def status(router):
+    """What `status --json` prints. Starting that program would take most of a test's time."""
+    with router.host.socket(socket.AF_UNIX, socket.SOCK_STREAM) as control:
+        control.connect("\0xdp-llrouter")
+        control.sendall(b"status\n")
+        control.shutdown(socket.SHUT_WR)
+        with control.makefile() as answer:
+            assert answer.readline() == "0\n"
+            return json.load(answer)
+
+
+def _counts_if_idle(router):
+    counts = Counter()
+    for entry in status(router)["classes"]:
+        if entry["received"] != entry["forwarded"] + entry["punted"] + entry["dropped"]:
+            return None
+        for key in KEYS:
+            counts[key] += entry[key]
+            counts[f"{entry['name']}.{key}"] = entry[key]
+    counts["kernel"] = router.host.forwarded()
+    return counts
+
+
+def counts(router):
+    """The totals of KEYS, each class's as "rt.forwarded", and "kernel", once they add up."""
+    return wait_for(lambda: _counts_if_idle(router), "received = forwarded + punted + dropped")
+
+
+@contextmanager
+def counted(router):
+    """Yields a Counter that holds, after the block, how far each of counts() has moved."""
+    before, moved = counts(router), Counter()
+    yield moved
+    moved.update(counts(router))
+    moved.subtract(before)
+
+
+def most_of(packets):
+    return packets * (1 - KERNEL_SHARE)
+
+
+@contextmanager
+def through_sockets(router, packets):
+    """The block has at least `packets` forwarded, and AF_XDP must carry them."""
+    with counted(router) as moved:
+        yield moved
+    assert moved["forwarded"] + moved["kernel"] >= packets, moved
+    assert moved["forwarded"] >= most_of(moved["forwarded"] + moved["kernel"]), moved
+    assert moved["xdp_forwarded"] == moved["dropped"] == 0, moved
+
+
+@contextmanager
+def through_kernel(router, packets):
+    """The block has at least `packets` forwarded, and the daemon must send none of them."""
+    with counted(router) as moved:
+        yield moved
+    assert moved["kernel"] >= packets, moved
+    assert moved["forwarded"] == moved["dropped"] == 0, moved
+
+
+def reasons(router):
+    """Why status says that traffic is left to the kernel."""
+    return "\n".join(status(router)["fast_path"]["reasons"])
+
+
+def wait_for_reason(router, text):
+    wait_for(lambda: text in reasons(router), f"status to say {text!r}")
+
+
+def wait_for_fast_path(router, exchange):
+    """After a change: repeat `exchange` until the daemon alone forwards its packets."""
+    def is_back():
+        with counted(router) as moved:
+            try:
+                exchange()
+            except TimeoutError:
+                return False
+        return moved["forwarded"] and not moved["kernel"] and not moved["punted"]
+
+    wait_for(is_back, "the fast path", timeout=20)
+
+
+def interface(router, name):
+    return next(entry for entry in status(router)["interfaces"] if entry["name"] == name)
+
+
+def knobs(port):
+    """napi_defer_hard_irqs and gro_flush_timeout."""
+    paths = [f"/sys/class/net/{port.name}/{name}"
+             for name in ("napi_defer_hard_irqs", "gro_flush_timeout")]
+    return tuple(map(int, port.host.run("cat", *paths).stdout.split()))
+
+
+def features(port):
+    return port.host.run("ethtool", "-k", port.name).stdout
+
+
+def busy_polled(host):
+    """BusyPollRxPackets: what the kernel took from a driver on behalf of a polling socket."""
+    with host.entered(), open("/proc/thread-self/net/netstat") as lines:
+        return int(dict(zip(next(lines).split(), next(lines).split()))["BusyPollRxPackets"])
