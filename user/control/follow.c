@@ -87,6 +87,16 @@ static int daemon_open_plane(struct daemon *daemon, struct error *error)
     return result;
 }
 
+/*
+ * A driver judges the MTU when a program is attached, and not every driver does so again later:
+ * virtio-net then drops what does not fit a page. So it is asked anew, for either answer.
+ */
+static bool port_mode_may_change(const struct port *port, const struct link *link)
+{
+    return link->facts.mtu != port->attached_mtu &&
+           MAX(link->facts.mtu, port->attached_mtu) > LLR_MAX_FRAME_LENGTH;
+}
+
 /* Takes note of a new name or address. False if the port has to be opened anew. */
 static bool port_refresh(struct port *port, const struct link *link)
 {
@@ -94,8 +104,9 @@ static bool port_refresh(struct port *port, const struct link *link)
     struct error ignored;
 
     if (!link || link->id != port->link_id || link_obstacle(link) || !tap_is_usable(&port->tap) ||
-        nic_describe(port->ifindex, &nic, &ignored) < 0 || nic.rx_queues != port->nic.rx_queues ||
-        nic.tx_queues != port->nic.tx_queues || nic.rx_ring_size != port->nic.rx_ring_size ||
+        port_mode_may_change(port, link) || nic_describe(port->ifindex, &nic, &ignored) < 0 ||
+        nic.rx_queues != port->nic.rx_queues || nic.tx_queues != port->nic.tx_queues ||
+        nic.rx_ring_size != port->nic.rx_ring_size ||
         nic.strips_vlan_tags > port->nic.strips_vlan_tags)
         return false;
     port->nic = nic;

@@ -77,6 +77,7 @@ int port_open(struct port *port, const struct link *link, const struct port_cont
         .ifindex = link->facts.ifindex,
         .link_id = link->id,
         .attachment.link_fd = -1,
+        .attached_mtu = link->facts.mtu,
         .tap.fd = -1,
     };
 

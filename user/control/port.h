@@ -13,6 +13,7 @@ struct port {
     uint16_t link_id;
     struct nic_info nic;
     struct attachment attachment;
+    uint32_t attached_mtu; /* the MTU that the driver took the program with */
     struct tap tap;
     struct steering *steering;
     bool tags_may_hide; /* the XDP program could take a tagged frame for an untagged one */
