@@ -178,6 +178,10 @@ static void daemon_survey(struct daemon *daemon)
         daemon_mark_ingresses(daemon);
         daemon->reopen_at = 0;
     }
+    if (plane_napi_may_be_gone(plane, links)) {
+        daemon_close_plane(daemon);
+        daemon->reopen_at = 0;
+    }
     guard_drain(daemon->admission.guard);
     if (admission_scan(&daemon->admission, links, options->bypass_firewall, &findings) < 0 ||
         daemon->admission.barrier.text[0])

@@ -187,6 +187,7 @@ static int plane_open_port(struct plane *plane, struct port *port, const struct 
     int result = outlet ? 0 : error_set(error, ENOMEM, "out of memory");
 
     port->busy_poll = false;
+    port->link_restarts = links->by_id[port->link_id]->restarts;
     for (unsigned number = 0; number < port->nic.rx_queues && result == 0; number++)
         result = plane_open_queue(plane, port->first_slot + number, outlet, error);
     if (result == 0)

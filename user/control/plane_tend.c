@@ -45,6 +45,18 @@ static int queue_find_pollable(const struct plane *plane, const struct plane_que
     return -1;
 }
 
+bool plane_napi_may_be_gone(const struct plane *plane, const struct links *links)
+{
+    for (unsigned slot = 0; slot < plane->queue_count; slot++) {
+        const struct plane_queue *queue = &plane->queues[slot];
+
+        if (links->by_id[queue->port->link_id]->restarts != queue->port->link_restarts &&
+            queue_find_pollable(plane, queue) >= 0)
+            return true;
+    }
+    return false;
+}
+
 static int socket_prefer_busy_poll(int fd, int budget, struct error *error)
 {
     const int on = 1, duration = BUSY_POLL_US;

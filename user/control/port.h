@@ -20,6 +20,7 @@ struct port {
 
     /* Set by the plane. */
     unsigned first_slot;
+    unsigned link_restarts; /* the link's count when the sockets were bound */
     bool zero_copy;
     bool busy_poll;
     bool busy_poll_refused;

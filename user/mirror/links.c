@@ -71,6 +71,7 @@ bool links_update(struct links *links, const struct link_facts *facts)
 
     const struct link_facts old = link->facts;
 
+    link->restarts += (facts->flags & ~old.flags & IFF_UP) || facts->mtu != old.mtu;
     link->facts = *facts;
     link->listed = true;
     /* A change of MTU rewrites the MTU of IPv6 routes. */

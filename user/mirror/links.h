@@ -6,7 +6,8 @@
 struct link {
     struct link_facts facts;
     uint16_t id;
-    bool listed; /* by the dump under way */
+    unsigned restarts; /* how often it was set up or given another MTU, which rebuilds its queues */
+    bool listed;       /* by the dump under way */
 
     /* Since the last dump. */
     bool used;           /* a route or nexthop object names it, or a VLAN on it */
