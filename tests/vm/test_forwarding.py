@@ -1,6 +1,7 @@
 """What hosts on either side of the router see."""
 
 import re
+import signal
 
 import pytest
 from evidence import (counted, interface, most_of, through_kernel, through_sockets,
@@ -138,6 +139,21 @@ def test_jumbo_frames_pass_once_the_mtu_is_raised(lab, router, mtu):
     finally:
         set_mtu(1500)
     assert interface(router, "eth0")["xdp_mode"] == mode
+
+
+@pytest.mark.drivers("virtio_net")
+def test_a_vlan_keeps_a_jumbo_mtu_that_it_got_with_its_port(lab, router, undo):
+    undo(wait_for, lambda: interface(router, "eth0")["xdp_mode"] == "native", "native mode")
+    undo(lab.router.ip, "link delete eth0.10", "link set eth0 mtu 1500")
+    router.process.send_signal(signal.SIGSTOP)  # so that it finds both changes made
+    try:
+        lab.router.ip("link set eth0 mtu 9000",
+                      "link add eth0.10 link eth0 mtu 8000 type vlan id 10")
+    finally:
+        router.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: interface(router, "eth0")["xdp_mode"] == "skb", "skb mode")
+    assert "mtu 9000" in lab.router.ip("link show eth0")
+    assert "mtu 8000" in lab.router.ip("link show eth0.10")
 
 
 def _assert_recovers(lab, router):

@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "control/daemon.h"
+#include "control/mtu_bounce.h"
 #include "control/outlets.h"
 #include "nic/placement.h"
 
@@ -123,6 +124,7 @@ static bool daemon_follow_ports(struct daemon *daemon)
     for (struct port *port = daemon->ports; port < end; port++) {
         if (port->ifindex && !port_refresh(port, port_find_link(daemon, port))) {
             daemon_close_plane(daemon);
+            mtu_bounce_detach(port, &daemon->mirror->links);
             port_close(port, daemon->journal);
             changed = true;
         }
