@@ -6,6 +6,7 @@ which tests leave as they found it, and tests share a daemon where they can.
 
 import os
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,9 @@ collect_ignore_glob = [] if "LLR_GUEST" in os.environ else ["test_*.py"]
 RULES = Path(__file__).with_name("classes.yaml")
 NIC_DRIVERS = ("virtio_net", "e1000")
 TAINT_WARNING = 1 << 9  # Documentation/admin-guide/tainted-kernels.rst
+
+# The daemon shares one slow CPU with the tests. If it waited 50 ms, the kernel would take over.
+FAVOURED = ("nice", "-n", "-20")
 
 
 def pytest_configure(config):
@@ -54,7 +58,7 @@ class Stage:
     def router(self, driver):
         if driver not in self._routers:
             self._routers[driver] = Router(self.lab(driver).router, self._binary, "--iface",
-                                           "eth0,eth1", "--rules", RULES).start()
+                                           "eth0,eth1", "--rules", RULES, prefix=FAVOURED).start()
         return self._routers[driver]
 
     def stop_router(self, driver):
@@ -90,7 +94,7 @@ def router(stage, driver, lab):
 def start(stage, driver, start):
     """For a test with a daemon of its own: the shared one makes way."""
     stage.stop_router(driver)
-    return start
+    return partial(start, prefix=FAVOURED)
 
 
 @pytest.fixture

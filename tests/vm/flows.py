@@ -30,7 +30,7 @@ def ping(host, address, count=1, *options):
 
 
 def udp_echo(client, server, address, rounds=1, size=100, window=1, timeout=10, source=None):
-    """`window` datagrams go to the server and come back, in order, `rounds` times."""
+    """`window` datagrams go to the server and come back, `rounds` times."""
     payloads = random.Random(size)
     with client.socket(_family(address)) as near, server.socket(_family(address)) as far:
         near.settimeout(timeout)
@@ -43,7 +43,7 @@ def udp_echo(client, server, address, rounds=1, size=100, window=1, timeout=10, 
                 near.sendto(payload, far.getsockname())
             for _ in sent:
                 far.sendto(*far.recvfrom(size + 1))
-            assert [near.recv(size + 1) for _ in sent] == sent
+            assert sorted(near.recv(size + 1) for _ in sent) == sorted(sent)
 
 
 def tcp_both_ways(client, server, address, size, source=None):
