@@ -69,7 +69,7 @@ void checkup_firewall(struct checkup *checkup, const struct mirror *mirror)
     struct error error;
     int result = firewall_scan(&mirror->links, &findings, &error);
 
-    if (result < 0) {
+    if (result != 0) {
         checkup_add(checkup, VERDICT_UNKNOWN, "firewall", "%s",
                     result == -EPERM ? "only root can list netfilter rules and IPsec policies"
                                      : error.text);

@@ -84,7 +84,7 @@ void checkup_steering(struct checkup *checkup, const struct nic *nic, const stru
                       const struct ruleset *ruleset)
 {
     const struct driver *driver = driver_find(info->driver);
-    struct features features;
+    struct features features = {0};
     int result = features_read(nic, &features);
 
     queues_check(checkup, nic, info, ruleset->class_count);
@@ -161,7 +161,7 @@ void checkup_moderation(struct checkup *checkup, const struct nic *nic)
 void checkup_offloads(struct checkup *checkup, const struct nic *nic, const struct nic_info *info)
 {
     struct ethtool_value flags = {.cmd = ETHTOOL_GFLAGS};
-    struct features features;
+    struct features features = {0};
     int result = MIN(nic_ethtool(nic, &flags), 0) ?: features_read(nic, &features);
 
     if (result < 0) {

@@ -151,7 +151,8 @@ static void features_print(const struct json_object *status)
 
 static void drops_print(const struct json_object *status)
 {
-    struct table table = {.headings = {"CLASS", "DROPPED", "REASON", "MEANING"}, .left = ~(1U << 1)};
+    struct table table = {.headings = {"CLASS", "DROPPED", "REASON", "MEANING"},
+                          .left = ~(1U << 1)};
     struct json_object *class;
 
     json_for_each (class, status, "classes") {
