@@ -66,7 +66,7 @@ class Changes:
 
 
 @pytest.mark.parametrize("seed", [2, 7, *(pytest.param(seed, marks=pytest.mark.slow)
-                                            for seed in range(10, 22))])
+                                          for seed in range(10, 22))])
 def test_random_changes(lab, start, seed):
     lab.router.sysctl("net.ipv4.nexthop_compat_mode", seed % 2)
     for family in ("ipv4", "ipv6"):
