@@ -25,7 +25,7 @@ struct fixture {
     struct route *ecmp;
 };
 
-/* Each kind of route has a sixteenth of all addresses. */
+/* Each kind of route has a /8. */
 static void fixture_create(struct fixture *fixture)
 {
     const struct rig_config config = {.policy = POLICY_LL_WFQ, .classes = 2, .prb = {4, 60}};
@@ -45,7 +45,7 @@ static void fixture_create(struct fixture *fixture)
         for (uint8_t id = ROUTE_ID_KERNEL; id < 12; id++) {
             const uint8_t prefix[16] = {id << 4};
 
-            lpm_assign(&table->lpm, prefix, 4, 4, id);
+            lpm_assign(&table->lpm, prefix, 8, 8, id);
             lpm_assign(&table->lpm, prefix, family_address_bits(family),
                        family_address_bits(family), ROUTE_ID_FIRST);
         }
