@@ -28,6 +28,15 @@ def is_at_rest(status):
                         for place in ("sending", "in_driver", "in_rx_rings")))
 
 
+def ledger(status):
+    """The part of a status that says where packets and frames are."""
+    return {"fast_path": status["fast_path"],
+            "drops": {name: count for name, count in status["drops"].items() if count},
+            "frames": [worker["frames"] for worker in status["workers"]],
+            **{name: [entry[name] for entry in status["classes"]]
+               for name in ("received", "forwarded", "punted", "dropped")}}
+
+
 def wait_for_status(router, test, what):
     """Return the first status that passes the test."""
     seen = {}
@@ -39,7 +48,7 @@ def wait_for_status(router, test, what):
     try:
         wait_for(passes, what)
     except TimeoutError as error:
-        raise AssertionError(f"{error}:\n{json.dumps(seen)}\n{router.log()}") from None
+        raise AssertionError(f"{error}:\n{ledger(seen)}\n{router.log()}") from None
     return seen
 
 

@@ -23,7 +23,6 @@ def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
 
 
 @pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
-@pytest.mark.core
 def test_after_a_flood_the_counters_and_the_sink_agree(start, traffic, policy):
     router = start("--iface", "eth0", "--policy", policy, "--ring-size", 64, "--cpus", 1)
 

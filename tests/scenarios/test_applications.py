@@ -50,7 +50,6 @@ def call(lab, directory):
     callee.close()
 
 
-@pytest.mark.core
 @pytest.mark.parametrize("interfaces", ["eth0", "eth0,eth1"])
 def test_ping_traceroute_iperf_and_a_call(lab, start, interfaces, tmp_path):
     router = start("--iface", interfaces, "--prb", "4,60", "--rules", RULES)
@@ -117,7 +116,6 @@ def checksum_errors(host):
     return sum(count for name, count in host.snmp().items() if name.endswith("InCsumErrors"))
 
 
-@pytest.mark.core
 def test_tcp_works_with_the_senders_default_offloads(lab, start):
     assert "tx-checksumming: on" in lab.source.run("ethtool", "-k", "eth0").stdout
     lab.pin_neighbours()
