@@ -1,10 +1,13 @@
 #include "datapath/shaper.h"
 
+#include <limits.h>
+
 #include "base/macros.h"
 
+/* Rounded up, so that the rate is never exceeded. */
 static uint64_t sending_time(const struct shaper *shaper, uint32_t length)
 {
-    return llr_meter_cost(0, shaper->bits_per_s, length);
+    return (NS_PER_S * CHAR_BIT * length + shaper->bits_per_s - 1) / shaper->bits_per_s;
 }
 
 static struct xdp_desc queue_head(const struct shaper_queue *queue)
@@ -37,7 +40,7 @@ static uint64_t lowest_price(const struct shaper *shaper)
 
 bool shaper_dequeue(struct shaper *shaper, uint64_t now, struct xdp_desc *packet)
 {
-    if (!shaper->waiting)
+    if (now < shaper_deadline(shaper))
         return false;
 
     bool lowest_waits = shaper->waiting & 1;
@@ -49,8 +52,8 @@ bool shaper_dequeue(struct shaper *shaper, uint64_t now, struct xdp_desc *packet
 
     uint64_t cost = sending_time(shaper, packet->len);
 
-    if (!llr_meter_take(shaper->meter, now, cost, SHAPER_BURST_NS))
-        return false;
+    llr_meter_charge(shaper->meter, now, cost);
+    shaper->paid_at = llr_meter_due(shaper->meter);
 
     if (class == 0)
         shaper->owed = lowest_is_due ? shaper->owed - lowest_price(shaper) : 0;
@@ -65,7 +68,5 @@ bool shaper_dequeue(struct shaper *shaper, uint64_t now, struct xdp_desc *packet
 
 uint64_t shaper_deadline(const struct shaper *shaper)
 {
-    uint64_t due = load_relaxed(&shaper->meter->due);
-
-    return shaper->waiting ? due - MIN(due, SHAPER_BURST_NS) : UINT64_MAX;
+    return shaper->waiting ? shaper->paid_at - MIN(shaper->paid_at, SHAPER_BURST_NS) : UINT64_MAX;
 }

@@ -1,6 +1,8 @@
 /*
  * --egress-rate: the paper's egress stage, which AF_XDP would otherwise go round with the qdisc.
- * Each worker queues by class; the workers of a port share one meter.
+ * Each worker queues by class; the workers of a port share one meter. A worker sends first and then
+ * waits until the meter has caught up with that packet. So workers take turns, whereas in a race
+ * for the meter one that spins would shut out one that sleeps.
  */
 #pragma once
 
@@ -28,6 +30,7 @@ struct shaper_queue {
 struct shaper {
     uint64_t bits_per_s;
     struct llr_meter *meter;
+    uint64_t paid_at; /* the meter's time after this worker's last packet */
     uint32_t waiting; /* a bit for each class with packets */
     uint64_t owed;    /* bytes that higher classes have sent past the waiting lowest one */
     struct shaper_queue queues[LLR_MAX_CLASSES];
