@@ -20,10 +20,17 @@ void controller_observe(struct controller *controller, const struct load_reading
 
     double load = (double)top_packets * controller->service_ns / (double)(reading->now - last->now);
 
-    /* A rise counts at once and a fall slowly, since the error that costs latency is too big a b.
-     */
+    /* A rise counts at once and a fall slowly: it is too big a b that costs latency. */
     controller->top_load = MIN(1, MAX(load, KEEP * controller->top_load + (1 - KEEP) * load));
     controller->last = *reading;
+}
+
+bool controller_notice_top(struct controller *controller, uint64_t now, uint64_t top_packets)
+{
+    if (now < controller->top_present_until || top_packets == controller->last.top_packets)
+        return false;
+    controller->top_present_until = now + CONTROLLER_HOLD_NS;
+    return true;
 }
 
 /* Shares `total` among the first `lanes` budgets in their present proportions, at least 1 each. */

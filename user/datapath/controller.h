@@ -30,6 +30,9 @@ struct controller {
 /* Takes a reading, about once a period. */
 void controller_observe(struct controller *controller, const struct load_reading *reading);
 
+/* Between readings. True if the highest class has just appeared: the budgets are then due. */
+bool controller_notice_top(struct controller *controller, uint64_t now, uint64_t top_packets);
+
 /*
  * Lowers or raises the budgets of all lanes but the highest, keeping their proportions. The
  * scheduler comes with its configured budgets. Returns false if even the least miss the target.

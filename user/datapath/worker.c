@@ -90,6 +90,15 @@ void worker_refresh(struct worker *worker)
     worker_read_tuning(worker);
 }
 
+static uint64_t worker_top_packets(const struct worker *worker)
+{
+    uint64_t packets = 0;
+
+    for (unsigned i = 0; i < worker->ingress_count; i++)
+        packets += worker->ingresses[i].lanes[worker->lane_count - 1].served;
+    return packets;
+}
+
 void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets)
 {
     struct worker_stats *stats = worker->config.stats;
@@ -99,13 +108,15 @@ void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsig
         counter_add(&stats->busy_ns, busy_ns);
         counter_add(&stats->packets, packets);
     }
-    if (now - controller->last.now < CONTROLLER_PERIOD_NS)
+    if (now - controller->last.now < CONTROLLER_PERIOD_NS) {
+        if (worker->config.latency_target_ns &&
+            controller_notice_top(controller, now, worker_top_packets(worker)))
+            worker_set_budgets(worker);
         return;
+    }
 
-    struct load_reading reading = {now, stats->busy_ns, stats->packets, 0};
+    struct load_reading reading = {now, stats->busy_ns, stats->packets, worker_top_packets(worker)};
 
-    for (unsigned i = 0; i < worker->ingress_count; i++)
-        reading.top_packets += worker->ingresses[i].lanes[worker->lane_count - 1].served;
     controller_observe(controller, &reading);
     store_relaxed(&stats->service_ns, (uint32_t)MIN(controller->service_ns, UINT32_MAX));
     store_relaxed(&stats->top_load_ppm, (uint32_t)(controller->top_load * 1e6));

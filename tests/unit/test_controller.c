@@ -1,0 +1,191 @@
+/* --latency-target's controller, on a fake clock. */
+#include <setjmp.h>
+#include <stdarg.h>
+
+#include "datapath/controller.h"
+
+#include <cmocka.h>
+
+#define TARGET_NS (20 * NS_PER_US)
+#define SETTLED 100 /* periods */
+
+/* A worker that is never idle for `periods`, with this share of its packets in the top class. */
+static void run(struct controller *controller, unsigned periods, uint64_t service_ns,
+                unsigned top_percent)
+{
+    uint64_t packets = CONTROLLER_PERIOD_NS / service_ns;
+
+    for (unsigned i = 0; i < periods; i++) {
+        struct load_reading reading = controller->last;
+
+        reading.now += CONTROLLER_PERIOD_NS;
+        reading.busy_ns += packets * service_ns;
+        reading.packets += packets;
+        reading.top_packets += packets * top_percent / 100;
+        controller_observe(controller, &reading);
+    }
+}
+
+static struct scheduler two_classes(unsigned devices)
+{
+    return (struct scheduler){.device_count = devices, .device_budget = 64, .budgets = {4, 60}};
+}
+
+static uint32_t be_budget(const struct controller *controller)
+{
+    struct scheduler scheduler = two_classes(1);
+
+    assert_true(controller_apply(controller, TARGET_NS, 2, &scheduler));
+    assert_int_equal(scheduler.budgets[1], 60);
+    assert_int_equal(scheduler.device_budget, 64);
+    return scheduler.budgets[0];
+}
+
+static void the_budget_is_the_largest_that_the_bound_allows(void **state)
+{
+    static const struct {
+        unsigned service_ns, top_percent, budget;
+    } cases[] = {{1000, 7, 18}, {1000, 32, 13}, {1000, 52, 9}, {500, 32, 27},
+                 {4000, 30, 3}, {1000, 92, 1},  {100, 7, 64}};
+
+    (void)state;
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        struct controller controller = {0};
+
+        run(&controller, SETTLED, cases[i].service_ns, cases[i].top_percent);
+        assert_int_equal(be_budget(&controller), cases[i].budget);
+    }
+}
+
+static void without_the_top_class_batches_are_full(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    assert_int_equal(be_budget(&controller), 64);
+    run(&controller, SETTLED, 1000, 0);
+    assert_int_equal(be_budget(&controller), 64);
+}
+
+static void the_budget_stays_small_between_the_packets_of_a_call(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run(&controller, 1, 1000, 1);
+    run(&controller, CONTROLLER_HOLD_NS / CONTROLLER_PERIOD_NS - 1, 1000, 0);
+    assert_in_range(be_budget(&controller), 19, 20);
+    run(&controller, 1, 1000, 0);
+    assert_int_equal(be_budget(&controller), 64);
+}
+
+static void the_top_class_is_noticed_before_the_period_is_over(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run(&controller, SETTLED, 1000, 0);
+    assert_false(controller_notice_top(&controller, controller.last.now + 1, 0));
+    assert_true(controller_notice_top(&controller, controller.last.now + 2, 1));
+    assert_false(controller_notice_top(&controller, controller.last.now + 3, 2));
+    assert_in_range(be_budget(&controller), 19, 20);
+}
+
+static void a_rise_in_load_counts_at_once_and_a_fall_slowly(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run(&controller, SETTLED, 1000, 7);
+    run(&controller, 1, 1000, 52);
+    assert_int_equal(be_budget(&controller), 9);
+    run(&controller, 1, 1000, 7);
+    assert_int_equal(be_budget(&controller), 10);
+    run(&controller, SETTLED, 1000, 7);
+    assert_int_equal(be_budget(&controller), 18);
+}
+
+static void the_budget_follows_the_service_time(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run(&controller, SETTLED, 1000, 7);
+    run(&controller, SETTLED, 2000, 7);
+    assert_int_equal(be_budget(&controller), 9);
+    run(&controller, SETTLED, 500, 7);
+    assert_int_equal(be_budget(&controller), 37);
+}
+
+static void idle_time_is_not_service_time(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run(&controller, SETTLED, 1000, 7);
+
+    struct load_reading later = controller.last;
+
+    later.now += 100 * CONTROLLER_PERIOD_NS;
+    controller_observe(&controller, &later);
+    assert_int_equal(be_budget(&controller), 18);
+}
+
+static void an_unattainable_target_is_reported_and_starves_nobody(void **state)
+{
+    static const unsigned cases[][2] = {{25000, 10}, {1000, 97}, {1000, 100}};
+
+    (void)state;
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        struct controller controller = {0};
+        struct scheduler scheduler = two_classes(1);
+
+        run(&controller, SETTLED, cases[i][0], cases[i][1]);
+        assert_false(controller_apply(&controller, TARGET_NS, 2, &scheduler));
+        assert_int_equal(scheduler.budgets[0], 1);
+    }
+}
+
+static void the_lower_classes_share_the_allowance_in_their_proportions(void **state)
+{
+    struct controller controller = {0};
+    struct scheduler scheduler = {.device_count = 1, .device_budget = 64, .budgets = {4, 20, 40}};
+    struct scheduler lopsided = {.device_count = 1, .device_budget = 64, .budgets = {1, 999, 40}};
+
+    (void)state;
+    run(&controller, SETTLED, 1000, 7);
+    assert_true(controller_apply(&controller, TARGET_NS, 3, &scheduler));
+    assert_memory_equal(scheduler.budgets, ((uint32_t[]){3, 15, 40}), 3 * sizeof(uint32_t));
+    assert_true(controller_apply(&controller, TARGET_NS, 3, &lopsided));
+    assert_memory_equal(lopsided.budgets, ((uint32_t[]){1, 17, 40}), 3 * sizeof(uint32_t));
+}
+
+static void devices_share_the_allowance(void **state)
+{
+    struct controller controller = {0};
+    struct scheduler scheduler = two_classes(2);
+
+    (void)state;
+    run(&controller, SETTLED, 1000, 7);
+    assert_true(controller_apply(&controller, TARGET_NS, 2, &scheduler));
+    assert_int_equal(scheduler.budgets[0], 9);
+    assert_int_equal(scheduler.device_budget, 9);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_budget_is_the_largest_that_the_bound_allows),
+        cmocka_unit_test(without_the_top_class_batches_are_full),
+        cmocka_unit_test(the_budget_stays_small_between_the_packets_of_a_call),
+        cmocka_unit_test(the_top_class_is_noticed_before_the_period_is_over),
+        cmocka_unit_test(a_rise_in_load_counts_at_once_and_a_fall_slowly),
+        cmocka_unit_test(the_budget_follows_the_service_time),
+        cmocka_unit_test(idle_time_is_not_service_time),
+        cmocka_unit_test(an_unattainable_target_is_reported_and_starves_nobody),
+        cmocka_unit_test(the_lower_classes_share_the_allowance_in_their_proportions),
+        cmocka_unit_test(devices_share_the_allowance),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
