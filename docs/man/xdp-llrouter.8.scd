@@ -207,7 +207,7 @@ The router needs these capabilities, and need not be root.
 	To lock the packet buffers, unless RLIMIT_MEMLOCK is large enough.
 
 *CAP_SYS_NICE*
-	Only for *--realtime*.
+	For *--realtime*. With it, a worker that has a CPU to itself also runs at nice -10.
 
 A user other than root also needs access to _/dev/net/tun_ and
 _/run/xdp-llrouter_, and the group root to list legacy iptables tables. It cannot

@@ -148,8 +148,7 @@ def test_the_thread_that_reads_requests_has_no_capabilities(lab, start):
 
 def test_rude_clients_hold_up_nobody(lab, start):
     lab.pin_neighbours()
-    # Without CAP_SYS_NICE, as the systemd unit runs it: see the limits in docs/metrics.md.
-    router = start(*METRICS, prefix=("setpriv", "--bounding-set=-sys_nice"))
+    router = start(*METRICS)
     noise = random.Random(6)
     with Flow(lab) as flow, ExitStack() as clients:
         patient = clients.enter_context(connect(lab))

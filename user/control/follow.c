@@ -158,14 +158,18 @@ static bool ruleset_has_shortcut(const struct ruleset *ruleset)
     return false;
 }
 
-/* A NIC that was reset may have forgotten its filters or its RSS table. */
+/* A NIC that was reset may have forgotten its filters, and one that was down may take them now. */
 static void daemon_verify_steering(struct daemon *daemon)
 {
     struct error error;
 
-    for (unsigned i = 0; i < daemon->options->iface_count; i++)
-        if (daemon->ports[i].ifindex && steering_verify(daemon->ports[i].steering, &error) < 0)
+    for (unsigned i = 0; i < daemon->options->iface_count; i++) {
+        struct steering *steering = daemon->ports[i].steering;
+
+        if (steering && (steering_apply(steering, daemon->ruleset, &error) < 0 ||
+                         steering_verify(steering, &error) < 0))
             log_warning("%s", error.text);
+    }
 }
 
 /* Everything that depends on the links. It is cheap when nothing has changed. */

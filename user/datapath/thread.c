@@ -32,8 +32,11 @@
 #define REALTIME_RUN_NS (300 * NS_PER_US)
 #define REALTIME_REST_NS (20 * NS_PER_US)
 
-/* A task that shares the CPU stops all classes for a time slice. This makes it move elsewhere. */
-#define FAVOURED_NICENESS (-20)
+/*
+ * A task that shares the CPU stops all classes for a time slice. This makes it move elsewhere.
+ * Any lower, and in a cgroup the worker would leave the daemon's other threads no share.
+ */
+#define FAVOURED_NICENESS (-10)
 
 /*
  * A worker that is preempted this often shares its CPU, perhaps with the very thread that feeds
@@ -177,7 +180,8 @@ static void *thread_main(void *argument)
 {
     const struct worker_thread *thread = argument;
 
-    if (thread->favoured) /* needs CAP_SYS_NICE, and is no loss without */
+    /* It needs CAP_SYS_NICE, and is not worth a warning without. */
+    if (thread->favoured && getpriority(PRIO_PROCESS, gettid()) > FAVOURED_NICENESS)
         setpriority(PRIO_PROCESS, gettid(), FAVOURED_NICENESS);
     prctl(PR_SET_NAME, "llr-worker");
     prctl(PR_SET_TIMERSLACK, 1UL); /* the default 50 µs would blur the shaper */
