@@ -55,35 +55,51 @@ def _wait_for_two_ticks(router):
     wait_for(lambda: status(router)["uptime_ns"] > then + 500_000_000)
 
 
+@pytest.fixture
+def spinning(lab, start):
+    """A worker that never sleeps, and so must not be favoured over the tests."""
+    return start("--iface", "eth0,eth1", "--poll", "busy", prefix=())
+
+
+def _set_flush_timeouts(lab, nanoseconds):
+    paths = [f"/sys/class/net/{name}/gro_flush_timeout" for name in ("eth0", "eth1")]
+    lab.router.run("tee", *paths, input=str(nanoseconds))
+
+
 def _assert_busy_polls(lab, router):
+    """An emulated CPU can need over 200 us for one poll, so the timer is slowed to match."""
     def has_polled():
-        _echo(lab, window=32)
-        return busy_polled(lab.router) >= before + 32
+        _echo(lab, 4, window=16)
+        return busy_polled(lab.router) >= before + 64
 
     wait_for_fast_path(router, lambda: _echo(lab, timeout=1))
     for port in (lab.ingress, lab.egress):
         wait_for(lambda: interface(router, port.name)["busy_poll"], "busy polling")
         assert knobs(port) == DEFERRED
     before = busy_polled(lab.router)
-    with through_sockets(router, 64):
-        wait_for(has_polled, "BusyPollRxPackets to move")
+    _set_flush_timeouts(lab, 100 * DEFERRED[1])
+    try:
+        with through_sockets(router, 128):
+            wait_for(has_polled, "BusyPollRxPackets to move")
+    finally:
+        _set_flush_timeouts(lab, DEFERRED[1])
 
 
 @pytest.mark.short
 @pytest.mark.drivers("virtio_net")
-def test_busy_polling_is_live(lab, router):
-    _assert_busy_polls(lab, router)
+def test_busy_polling_is_live(lab, spinning):
+    _assert_busy_polls(lab, spinning)
 
 
 @pytest.mark.drivers("virtio_net", "veth")
-def test_busy_polling_outlives_a_link_flap(lab, router):
+def test_busy_polling_outlives_a_link_flap(lab, spinning):
     """veth comes back with another NAPI than the one that the sockets know."""
-    _assert_busy_polls(lab, router)
+    _assert_busy_polls(lab, spinning)
     for port in (lab.ingress, lab.egress):
         lab.router.sysctl(f"net.ipv6.conf.{port.name}.keep_addr_on_down", 1)
         lab.router.ip(f"link set {port.name} down", f"link set {port.name} up")
     wait_until_up(lab.ingress, lab.egress)
-    _assert_busy_polls(lab, router)
+    _assert_busy_polls(lab, spinning)
 
 
 @pytest.mark.short

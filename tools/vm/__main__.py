@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 from . import image, kernel, machine
 
-# pytest's selection, and the seconds after which the guest counts as hung.
-SETS = {"short": (["-m", "short"], 400), "full": ([], 1500)}
+# The tests' marker, and the seconds after which the guest counts as hung.
+SETS = {"short": ("short", 400), "full": ("", 1500)}
 PYTEST = ["python3", "-m", "pytest", "tests/vm", "-v", "--tb=short", "-p", "no:cacheprovider",
           "-p", "pytest_timeout", "--color=no"]
 LOG_LINES_SHOWN = 25
@@ -28,12 +28,13 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def run_guest(arguments: argparse.Namespace, results: Path) -> None:
-    selection, timeout = SETS[arguments.set]
+    marker, timeout = SETS[arguments.set]
     unpacked = kernel.fetch(results.parent, arguments.package)
     initramfs = results.parent / "initramfs"
     image.compile_bytecode(results, PYTEST)
     image.build(initramfs, unpacked, arguments.program,
-                [*PYTEST, "--junitxml=/results/junit.xml", *selection, *arguments.pytest_arguments])
+                [*PYTEST, "--junitxml=/results/junit.xml", "-m", marker,
+                 *arguments.pytest_arguments])
     print(f"Booting {unpacked.name}", flush=True)
     machine.run(unpacked / "vmlinux", initramfs, results, timeout)
 
