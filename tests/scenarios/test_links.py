@@ -1,5 +1,6 @@
 """Interfaces change under traffic. The router needs no restart, and leaks no frame."""
 
+import signal
 import socket
 from contextlib import contextmanager
 
@@ -48,6 +49,22 @@ def test_links_flap(lab, start, traffic, interfaces):
         resolve(lab)
         wait_until_served(router)
         assert_forwards(router, traffic)
+
+
+def test_the_ingress_goes_down_before_its_worker_has_woken(lab, start, traffic):
+    """A socket on a device that is down hides its packets from poll(), and never tells later."""
+    router = start("--iface", "eth0")
+
+    router.process.send_signal(signal.SIGSTOP)
+    traffic.run(Load(count=10))
+    lab.router.ip("link set eth0 down")
+    router.process.send_signal(signal.SIGCONT)
+    wait_for_route(router, lab.source_port.ipv4, "kernel")
+    lab.router.ip("link set eth0 up")
+
+    wait_until_served(router)
+    assert total(at_rest(router), "received") == 10
+    assert_forwards(router, traffic)
 
 
 def test_the_mtu_changes(lab, start, traffic):

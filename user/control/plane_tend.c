@@ -31,6 +31,21 @@ static void queue_count_losses(struct plane *plane, struct plane_queue *queue, u
     store_relaxed(&rx->shared->lost, lost);
 }
 
+/*
+ * While its device is down a socket hides its packets from poll(), and it does not tell of them
+ * later. The XDP program would take the ring for stalled, and so no new packet would wake the
+ * worker.
+ */
+static void queue_wake_if_overlooked(struct plane *plane, const struct plane_queue *queue,
+                                     unsigned lane)
+{
+    const struct rx_ring *rx = plane_queue_ring(queue, lane);
+
+    if (load_acquire(&rx->shared->admitted) == queue->admitted_before[lane] &&
+        ring_entries(&rx->ring))
+        worker_thread_wake(&plane->threads[queue->worker]);
+}
+
 /* The options can be set on any socket, but do nothing unless it knows the queue's NAPI. */
 static int queue_find_pollable(const struct plane *plane, const struct plane_queue *queue)
 {
@@ -100,8 +115,10 @@ void plane_tend(struct plane *plane)
     bool may_poll = plane->options->poll != POLL_MODE_IRQ && plane->options->busy_poll_budget;
 
     for (unsigned slot = 0; slot < plane->queue_count; slot++) {
-        for (unsigned lane = 0; lane < plane_lanes(plane); lane++)
+        for (unsigned lane = 0; lane < plane_lanes(plane); lane++) {
+            queue_wake_if_overlooked(plane, &plane->queues[slot], lane);
             queue_count_losses(plane, &plane->queues[slot], lane);
+        }
         if (may_poll)
             queue_start_busy_poll(plane, &plane->queues[slot]);
     }

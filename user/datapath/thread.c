@@ -91,6 +91,8 @@ static void thread_sleep(struct worker_thread *thread, unsigned fd_count, uint64
     rcu_sleep();
     ppoll(thread->fds, fd_count, limit == UINT64_MAX ? NULL : &timeout, NULL);
     rcu_wake();
+    if (thread->fds[0].revents)
+        eventfd_read(thread->fds[0].fd, &(eventfd_t){0});
 }
 
 static void thread_loop(struct worker_thread *thread)
@@ -203,7 +205,8 @@ static int thread_open_fds(struct worker_thread *thread)
     if (!thread->fds)
         return -ENOMEM;
 
-    thread->fds[0] = (struct pollfd){.fd = eventfd(0, EFD_CLOEXEC), .events = POLLIN};
+    thread->fds[0] =
+        (struct pollfd){.fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), .events = POLLIN};
     thread->fd_count = 1;
     for (unsigned i = 0; i < worker->ingress_count; i++) {
         const struct ingress *ingress = &worker->ingresses[i];
@@ -259,12 +262,18 @@ int worker_thread_start(struct worker_thread *thread)
     return result;
 }
 
+void worker_thread_wake(const struct worker_thread *thread)
+{
+    if (thread->running)
+        eventfd_write(thread->fds[0].fd, 1);
+}
+
 void worker_thread_stop(struct worker_thread *thread)
 {
     if (!thread->running)
         return;
     store_relaxed(&thread->stopping, true);
-    eventfd_write(thread->fds[0].fd, 1);
+    worker_thread_wake(thread);
     pthread_join(thread->id, NULL);
     thread_close_fds(thread);
     thread->running = false;

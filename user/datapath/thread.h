@@ -16,12 +16,15 @@ struct worker_thread {
     pthread_t id;
     bool running;
     bool stopping;
-    struct pollfd *fds; /* one that wakes it to stop, then every RX ring's */
+    struct pollfd *fds; /* one that wakes it, then every RX ring's */
     unsigned fd_count;
 };
 
 /* The first five fields are the caller's to set. A stopped thread may be started again. */
 int worker_thread_start(struct worker_thread *thread);
+
+/* Makes it look at its rings, if it sleeps. */
+void worker_thread_wake(const struct worker_thread *thread);
 
 /* Returns once the thread has ended. Packets that arrive meanwhile wait in the rings. */
 void worker_thread_stop(struct worker_thread *thread);
