@@ -24,11 +24,6 @@ static void trace_add(struct rings *rings, const char *word)
     snprintf(rings->trace + used, sizeof(rings->trace) - used, "%s%s", used ? " " : "", word);
 }
 
-static void begin_turn(void *context)
-{
-    (void)context;
-}
-
 static unsigned serve(void *context, unsigned ingress, unsigned lane, unsigned budget)
 {
     struct rings *rings = context;
@@ -55,7 +50,7 @@ static void end_round(void *context)
     rings->unsent = 0;
 }
 
-static void end_turn(void *context, unsigned ingress)
+static void do_nothing(void *context, unsigned ingress)
 {
     (void)context;
     (void)ingress;
@@ -73,7 +68,7 @@ static void rings_init(struct rings *rings, enum policy policy, unsigned ingress
 
 static unsigned pass(struct rings *rings)
 {
-    static const struct scheduler_steps steps = {begin_turn, serve, end_round, end_turn};
+    static const struct scheduler_steps steps = {do_nothing, serve, end_round, do_nothing};
 
     return scheduler_pass(&rings->scheduler, &steps, rings);
 }

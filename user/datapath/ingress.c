@@ -6,6 +6,8 @@
 
 #include "datapath/packet.h"
 
+#define MISSES_AT_ONCE 8 /* fewer than any CPU can have outstanding */
+
 int ingress_init(struct ingress *ingress, unsigned queues, unsigned lanes)
 {
     struct rx_ring *rings = calloc((size_t)queues * lanes, sizeof(*rings));
@@ -101,6 +103,22 @@ void ingress_forget_routes(struct ingress *ingress)
         rings[i].looked_up = rings[i].ring.cached_cons;
 }
 
+void ingress_prefetch_highest(struct ingress *ingress, const struct fib *fib, const uint8_t *memory)
+{
+    const struct route_table *table = load_acquire(&fib->tables[LLR_IPV4]);
+    struct rx_ring *rings = ingress->lanes[ingress->lane_count - 1].rings;
+
+    for (struct rx_ring *rx = rings; table && rx < rings + ingress->queue_count; rx++) {
+        uint32_t count = rx_ring_waiting(rx, MISSES_AT_ONCE);
+
+        for (uint32_t i = 0; i < count; i++) {
+            const uint8_t *frame = memory + rx_ring_at(rx, rx->ring.cached_cons + i)->addr;
+
+            lpm_prefetch_ipv4(&table->lpm, frame_plain_destination(frame));
+        }
+    }
+}
+
 /* The headers are rewritten. In copy mode the kernel will read the next line too. */
 static void frame_prefetch(const uint8_t *frame, bool is_copied)
 {
@@ -137,7 +155,7 @@ void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memo
     for (uint32_t i = 0; i < count; i++) {
         const uint8_t *frame = memory + rx_ring_at(rx, first + i)->addr;
 
-        destinations[i] = ntohl(read32(frame + LLR_ETH_LENGTH + IPV4_AT(daddr)));
+        destinations[i] = frame_plain_destination(frame);
         all_plain &= read16(frame + ETHERTYPE_AT) == llr_be16(ETH_P_IP);
     }
 

@@ -61,6 +61,10 @@ void ingress_busy_poll(const struct ingress *ingress);
 /* Drops the look-ups made in advance, whose routes may be about to be freed. */
 void ingress_forget_routes(struct ingress *ingress);
 
+/* Starts to fetch the routes of the first few packets that wait in the highest lane. */
+void ingress_prefetch_highest(struct ingress *ingress, const struct fib *fib,
+                              const uint8_t *memory);
+
 /* Looks up the routes of up to LOOKAHEAD more of the packets known to wait. */
 void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memory);
 

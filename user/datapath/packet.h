@@ -79,6 +79,12 @@ static ALWAYS_INLINE struct packet packet_locate_plain(uint8_t *frame)
     return (struct packet){frame, frame + LLR_ETH_LENGTH, 0, frame_note(frame), LLR_IPV4};
 }
 
+/* The destination of such a frame, in host byte order. */
+static inline uint32_t frame_plain_destination(const uint8_t *frame)
+{
+    return ntohl(read32(frame + LLR_ETH_LENGTH + IPV4_AT(daddr)));
+}
+
 /* Sets ip_length. False if the packet does not lie within the frame's `length` bytes. */
 static ALWAYS_INLINE bool packet_measure(struct packet *packet, uint32_t length)
 {

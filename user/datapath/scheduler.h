@@ -27,7 +27,7 @@ struct scheduler {
 };
 
 struct scheduler_steps {
-    void (*begin_turn)(void *context);
+    void (*begin_turn)(void *context, unsigned ingress);
     /* Takes up to `budget` packets from a lane, and returns how many. */
     unsigned (*serve)(void *context, unsigned ingress, unsigned lane, unsigned budget);
     /* Sends what the round has taken, highest class first: one system call for all of them. */
@@ -57,7 +57,7 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
     unsigned found_empty = 0;
     bool cut_short = false;
 
-    steps->begin_turn(context);
+    steps->begin_turn(context, device->ingress);
     while (left > 0) {
         unsigned budget = scheduler->budgets[lane] - spent;
         unsigned served = steps->serve(context, device->ingress, lane, MIN(budget, left));

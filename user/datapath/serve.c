@@ -128,11 +128,10 @@ static ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, const struct
     /* Frames lie 2 kB apart, so the first-level cache holds very few of their headers. */
     __builtin_prefetch(batch->memory + rx_ring_at(rx, index + NEAR_AHEAD)->addr);
 
-    if (likely(table) && rx->ring.cached_prod - index > LOOKAHEAD) {
-        const uint8_t *later = batch->memory + rx_ring_at(rx, index + LOOKAHEAD)->addr;
-
-        lpm_prefetch_ipv4(&table->lpm, ntohl(read32(later + LLR_ETH_LENGTH + IPV4_AT(daddr))));
-    }
+    if (likely(table) && rx->ring.cached_prod - index > LOOKAHEAD)
+        lpm_prefetch_ipv4(
+            &table->lpm,
+            frame_plain_destination(batch->memory + rx_ring_at(rx, index + LOOKAHEAD)->addr));
 }
 
 /* Serves the next `count` packets of a ring, which are there. */
@@ -272,9 +271,14 @@ static ALWAYS_INLINE void end_turn(void *context, unsigned ingress)
     ingress_refill(&worker->ingresses[ingress], &worker->frames);
 }
 
-static void begin_turn(void *context)
+static void begin_turn(void *context, unsigned ingress)
 {
     struct worker *worker = context;
+
+    /* These are served first and at once, so the reclaiming is all that can hide their misses. */
+    if (worker->active && worker->lane_count > 1)
+        ingress_prefetch_highest(&worker->ingresses[ingress], worker->config.fib,
+                                 worker->frames.memory);
 
     for (struct egress **link = &worker->active; *link;) {
         struct egress *egress = *link;
