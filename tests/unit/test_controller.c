@@ -117,6 +117,48 @@ static void the_budget_follows_the_service_time(void **state)
     assert_int_equal(be_budget(&controller), 37);
 }
 
+/* Each period, 70 packets of the top class, of which `count` have waited `wait_ns`. */
+static void run_with_tail(struct controller *controller, unsigned periods, unsigned count,
+                          uint64_t wait_ns)
+{
+    for (unsigned period = 0; period < periods; period++) {
+        for (unsigned i = 0; i < 70; i++)
+            controller_note_wait(controller, TARGET_NS, i < count ? wait_ns : TARGET_NS);
+        run(controller, 1, 1000, 7);
+    }
+}
+
+static void a_long_tail_takes_headroom_and_its_end_gives_it_back(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run_with_tail(&controller, 40, 2, 2 * TARGET_NS);
+    assert_int_equal(be_budget(&controller), 9);
+    run_with_tail(&controller, 1000, 2, 2 * TARGET_NS);
+    assert_int_equal(be_budget(&controller), 5);
+    run_with_tail(&controller, 350, 0, 0);
+    assert_int_equal(be_budget(&controller), 18);
+}
+
+static void waits_that_no_budget_would_shorten_take_no_headroom(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run_with_tail(&controller, SETTLED, 10, NS_PER_MS);
+    assert_int_equal(be_budget(&controller), 18);
+
+    for (unsigned period = 0; period < SETTLED; period++) { /* the worker sleeps */
+        struct load_reading later = controller.last;
+
+        later.now += CONTROLLER_PERIOD_NS;
+        controller_note_wait(&controller, TARGET_NS, 2 * TARGET_NS);
+        controller_observe(&controller, &later);
+    }
+    assert_int_equal(be_budget(&controller), 19);
+}
+
 static void idle_time_is_not_service_time(void **state)
 {
     struct controller controller = {0};
@@ -181,6 +223,8 @@ int main(void)
         cmocka_unit_test(the_top_class_is_noticed_before_the_period_is_over),
         cmocka_unit_test(a_rise_in_load_counts_at_once_and_a_fall_slowly),
         cmocka_unit_test(the_budget_follows_the_service_time),
+        cmocka_unit_test(a_long_tail_takes_headroom_and_its_end_gives_it_back),
+        cmocka_unit_test(waits_that_no_budget_would_shorten_take_no_headroom),
         cmocka_unit_test(idle_time_is_not_service_time),
         cmocka_unit_test(an_unattainable_target_is_reported_and_starves_nobody),
         cmocka_unit_test(the_lower_classes_share_the_allowance_in_their_proportions),

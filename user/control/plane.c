@@ -135,6 +135,16 @@ static int plane_create_worker(struct plane *plane, unsigned index)
     return 0;
 }
 
+/* --latency-target steers by the tail of the highest class's waits, so it needs them all. */
+static uint32_t lane_sample_every(const struct plane *plane, unsigned lane)
+{
+    if (plane->options->no_sampling)
+        return 0;
+    if (plane->options->latency_target_ns && lane == plane_lanes(plane) - 1)
+        return 1;
+    return lane == 0 ? SAMPLE_FIRST_CLASS : SAMPLE_OTHER_CLASSES;
+}
+
 static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *outlet,
                             struct error *error)
 {
@@ -169,9 +179,7 @@ static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *o
         rx->shared = program_ring(plane->program, slot, lane);
         *rx->shared = (struct llr_ring){
             .capacity = request.ring_sizes[lane],
-            .sample_every = plane->options->no_sampling ? 0
-                            : lane == 0                 ? SAMPLE_FIRST_CLASS
-                                                        : SAMPLE_OTHER_CLASSES,
+            .sample_every = lane_sample_every(plane, lane),
         };
         if (program_set_socket(plane->program, slot, lane, rx->fd) < 0)
             return error_set(error, errno, "%s: cannot enter a socket in its XSKMAP: %m",

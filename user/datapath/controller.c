@@ -3,6 +3,27 @@
 /* Averages run over about eight periods. */
 #define KEEP 0.875
 
+/* Under half of the 1 % that a 99th percentile allows; the rest is for stalls. */
+#define LATE_SHARE 0.004
+/* With no late packet, all headroom is given back in about a third of a second. */
+#define HEADROOM_GAIN 0.5
+/* Measured on veth: beyond this, throughput falls steeply and the tail hardly shortens. */
+#define MOST_HEADROOM 0.7
+/* One late packet among a handful says little. */
+#define LEAST_WAITS 16
+
+/* The budgets are not to blame in a period with a stall, or one that the worker mostly slept. */
+static void headroom_adapt(struct controller *controller, bool was_busy)
+{
+    uint32_t late_waits = was_busy && !controller->stalled ? controller->late_waits : 0;
+    double late = (double)late_waits / MAX(controller->waits, LEAST_WAITS);
+    double headroom = controller->headroom + HEADROOM_GAIN * (late - LATE_SHARE);
+
+    controller->headroom = MAX(0, MIN(headroom, MOST_HEADROOM));
+    controller->waits = controller->late_waits = 0;
+    controller->stalled = false;
+}
+
 void controller_observe(struct controller *controller, const struct load_reading *reading)
 {
     const struct load_reading *last = &controller->last;
@@ -22,6 +43,7 @@ void controller_observe(struct controller *controller, const struct load_reading
 
     /* A rise counts at once and a fall slowly: it is too big a b that costs latency. */
     controller->top_load = MIN(1, MAX(load, KEEP * controller->top_load + (1 - KEEP) * load));
+    headroom_adapt(controller, 2 * (reading->busy_ns - last->busy_ns) > reading->now - last->now);
     controller->last = *reading;
 }
 
@@ -62,7 +84,7 @@ bool controller_apply(const struct controller *controller, uint64_t target_ns, u
     /* A packet also waits for the other devices' turns, so they all share the allowance. */
     double allowed = (double)target_ns * (1 - controller->top_load) / controller->service_ns /
                      scheduler->device_count;
-    unsigned total = (unsigned)MIN(allowed, scheduler->device_budget);
+    unsigned total = (unsigned)MIN(allowed * (1 - controller->headroom), scheduler->device_budget);
 
     budgets_scale(scheduler->budgets, lanes - 1, total);
     if (scheduler->device_count > 1)

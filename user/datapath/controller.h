@@ -1,6 +1,8 @@
 /*
  * Measures a worker's service time x and its highest class's load ρ, and turns --latency-target T
  * into budgets by the paper's bound: the lower classes together may take b ≤ T(1−ρ)/x.
+ * The bound knows nothing of interrupts or jitter, so while the measured waits have too long a
+ * tail, part of T is kept back as headroom.
  */
 #pragma once
 
@@ -10,6 +12,10 @@
 #define CONTROLLER_PERIOD_NS NS_PER_MS
 /* The highest class counts as present this long after a packet: several of a call's 20 ms. */
 #define CONTROLLER_HOLD_NS (200 * NS_PER_MS)
+
+/* A wait is late above 1.5 T. Above 4 T it is a stall, which no budget would have prevented. */
+#define CONTROLLER_LATE_HALVES 3
+#define CONTROLLER_STALL_TARGETS 4
 
 /* A worker's counts since it started. */
 struct load_reading {
@@ -25,7 +31,18 @@ struct controller {
     double service_ns; /* x */
     double top_load;   /* ρ */
     uint64_t top_present_until;
+    uint32_t waits, late_waits; /* of the highest class, in this period */
+    bool stalled;
+    double headroom; /* the share of T that is kept back */
 };
+
+static inline void controller_note_wait(struct controller *controller, uint64_t target_ns,
+                                        uint64_t wait_ns)
+{
+    controller->waits++;
+    controller->late_waits += 2 * wait_ns > CONTROLLER_LATE_HALVES * target_ns;
+    controller->stalled |= wait_ns > CONTROLLER_STALL_TARGETS * target_ns;
+}
 
 /* Takes a reading, about once a period. */
 void controller_observe(struct controller *controller, const struct load_reading *reading);

@@ -117,8 +117,13 @@ static uint32_t frame_wait(const uint8_t *frame, uint64_t now)
 
 static void record_wait(struct worker *worker, const uint8_t *frame, uint64_t now)
 {
-    histogram_add(&worker->config.stats->classes[note_class(frame_note(frame))].wait,
-                  frame_wait(frame, now));
+    const struct worker_config *config = &worker->config;
+    unsigned class = note_class(frame_note(frame));
+    uint32_t wait = frame_wait(frame, now);
+
+    histogram_add(&config->stats->classes[class].wait, wait);
+    if (config->latency_target_ns && class == config->classes - 1)
+        controller_note_wait(&worker->controller, config->latency_target_ns, wait);
 }
 
 /* One prefetch a packet never fills the CPU's miss queue, as a batch of them would. */
