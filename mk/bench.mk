@@ -9,7 +9,7 @@ TOOL_BASE := $(addprefix $(BUILD)/user/base/,error.o log.o text.o)
 # The tools' BPF programs use the kernel's UAPI headers, whose asm/ Debian keeps apart.
 BPF_FLAGS += -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
-.PHONY: tools micro demo bench paper
+.PHONY: tools micro demo bench bench-beyond paper
 
 tools: $(TOOLS)
 
@@ -46,6 +46,11 @@ bench:
 	@tools/install-packages build demo bench
 	@$(MAKE) --no-print-directory all tools micro
 	@$(BENCH) bench $(if $(TABLE),--table '$(TABLE)') $(BENCH_FLAGS)
+
+bench-beyond:
+	@tools/install-packages build demo bench
+	@$(MAKE) --no-print-directory all tools
+	@$(BENCH) beyond $(BENCH_FLAGS)
 
 paper:
 	@tools/install-packages build demo bench

@@ -12,7 +12,7 @@ from traffic import tool_path
 
 from . import report
 from .contenders import CONTENDERS, Contender, router_with
-from .experiments import demo, micro, paper, peers, waiting
+from .experiments import beyond, demo, micro, paper, peers, waiting
 from .session import Session, Settings
 from .station import LAYOUTS, SPLIT
 
@@ -33,6 +33,9 @@ SUITES = {
     "micro": Suite("only the micro-benchmarks", [micro.run], 0.15, 15),
     "paper": Suite("the paper's figures and findings", [paper.run, waiting.run], 0.12, 5),
     "waiting": Suite("only RT's wait against the BE budget", [waiting.run], 0.15, 5),
+    "beyond": Suite("what the router adds to the paper", [*beyond.EXPERIMENTS.values()], 0.12, 7),
+    **{name: Suite("only that part of beyond", [experiment], 0.12, 7)
+       for name, experiment in beyond.EXPERIMENTS.items()},
 }
 
 

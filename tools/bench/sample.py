@@ -68,7 +68,7 @@ def figures_of(result: Result, router_seconds: float, before: Optional[Status],
 def _summary(prefix: str, histogram: Histogram) -> dict[str, float]:
     return {f"{prefix}_mean_us": histogram.mean / 1e3,
             **{f"{prefix}_p{percent:g}_us": histogram.percentile(percent) / 1e3
-               for percent in (50, 99, 99.9)}}
+               for percent in (50, 95, 99, 99.9)}}
 
 
 def _wait_histogram(wait: Status) -> Histogram:

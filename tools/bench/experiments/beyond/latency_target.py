@@ -1,0 +1,79 @@
+"""--latency-target against fixed budgets, as RT's load steps up in overload."""
+
+from dataclasses import replace
+from typing import Mapping, Sequence
+
+from traffic import Load
+
+from ...report import Section, Target
+from ...sample import Sample, Spread, median, spread
+from ...session import MAX_COPIES, Session
+from ...station import Station
+from ...targets import ratio
+from .common import WithClassKeys, capacity_mpps, figures_table
+
+TARGET_US = 20
+TOLERATED_US = 1.5 * TARGET_US
+RT_PERCENTS = (0, 5, 30, 50)  # of capacity
+# The fixed rivals. With RT, a budget above 16 is far past the target; without, more is faster.
+BUDGETS_WITH_RT, BUDGETS_WITHOUT = (1, 2, 4, 8, 16), (16, 64)
+OFFERED = 1.6  # times capacity
+# A stall of a millisecond decides the p99 of the run that it hits, so runs are short and many.
+SECONDS = 0.03
+SETTLING_SECONDS = 0.4
+# The generator cannot send much RT packet by packet. In a mixed burst, a packet's wait includes the
+# receive work for those behind it, so the bursts are the shortest that still overload the router.
+SINGLY_UP_TO_PERCENT, MIXED_COPIES = 5, 16
+EVERY_WAIT = "max-delay: 10s"  # never reached, but it has every packet stamped
+
+
+def _load(session: Session, capacity: float, rt_percent: int) -> Load:
+    is_mixed = rt_percent > SINGLY_UP_TO_PERCENT
+    load = session.load(OFFERED * capacity, rt_percent / 100 / OFFERED,
+                        MIXED_COPIES if is_mixed else MAX_COPIES, is_mixed)
+    return replace(load, constant=True, seconds=SECONDS)
+
+
+def _station(session: Session, name: str, *arguments: str) -> Station:
+    return session.station(WithClassKeys(name, name, arguments=arguments, rt=EVERY_WAIT))
+
+
+def _targets(step: str, ours: Sequence[Sample], fixed: Mapping[str, Sequence[Sample]],
+             has_rt: bool) -> list[Target]:
+    wait = Target(f"{step}: RT's p99 wait in µs under `--latency-target {TARGET_US}us`",
+                  spread(ours, "rt_wait_p99_us"), at_most=TOLERATED_US)
+    holding = [name for name, samples in fixed.items()
+               if not has_rt or median(samples, "rt_wait_p99_us") <= TOLERATED_US]
+    what = f"{step}: throughput over the best fixed budget that holds {TOLERATED_US:g} µs"
+    if not holding:
+        return [wait, Target(what, Spread.of([]), at_least=0.97, note="no fixed budget does")]
+    best = max(holding, key=lambda name: median(fixed[name], "forwarded_mpps"))
+    throughput = ratio(what, "forwarded_mpps", ours, fixed[best], at_least=0.97)
+    return [wait] * has_rt + [replace(throughput, note=best.partition("/")[0])]
+
+
+def run(session: Session) -> Section:
+    adaptive = _station(session, "target", "--latency-target", f"{TARGET_US}us")
+    rounds = round(1.5 * session.settings.repeats) | 1  # odd, so that the median is a run
+    section = Section("`--latency-target`", [
+        "One router with the target, and one for each fixed budget `--prb b,60`, are offered "
+        f"{OFFERED} times the capacity of `--prb 4,60`, in {rounds} runs of {SECONDS} s a step. "
+        f"Before each step the controller has {SETTLING_SECONDS} s to settle. "
+        "The wait runs from the XDP program to the worker, and is taken for every RT packet. "
+        f"Above {SINGLY_UP_TO_PERCENT} %, RT comes mixed into bursts of {MIXED_COPIES}. The row "
+        "b=1 shows how much of the tail is the machine's own."])
+    for percent in RT_PERCENTS:
+        step = f"RT at {percent} % of capacity"
+        stations = [_station(session, f"b={budget}", "--prb", f"{budget},60")
+                    for budget in (BUDGETS_WITH_RT if percent else BUDGETS_WITHOUT)]
+        stations.insert(len(stations) // 2, adaptive)  # beside its likely rivals
+        load = _load(session, capacity_mpps(session), percent)
+        session.measure(adaptive, replace(load, seconds=SETTLING_SECONDS))
+        runs = session.rounds(step, stations, lambda _: load, rounds)
+        ours = runs.pop(adaptive.name)
+        section.targets += _targets(step, ours, runs, percent > 0)
+        section.blocks += [f"### {step}", figures_table({adaptive.name: ours, **runs}, {
+            "forwarded Mpps": "forwarded_mpps", "offered / forwarded": "overload",
+            "RT Mpps": "rt_forwarded_mpps", "RT wait p50 µs": "rt_wait_p50_us",
+            "RT wait p95 µs": "rt_wait_p95_us", "RT wait p99 µs": "rt_wait_p99_us"})]
+    return section
