@@ -401,7 +401,7 @@ bool mirror_commit(struct mirror *mirror)
 
         family->obstacle = mirror_find_obstacle(mirror, index);
         store_release(&mirror->fib->tables[index],
-                      family->obstacle ? NULL : family->rib->paths.table);
+                      family->obstacle || !family->rib ? NULL : family->rib->paths.table);
     }
 
     fib_settle(mirror->fib);
