@@ -17,20 +17,20 @@ TOLERATED_US = 1.5 * TARGET_US
 RT_PERCENTS = (0, 5, 30, 50)  # of capacity
 # The fixed rivals. With RT, a budget above 16 is far past the target; without, more is faster.
 BUDGETS_WITH_RT, BUDGETS_WITHOUT = (1, 2, 4, 8, 16), (16, 64)
-OFFERED = 1.6  # times capacity
 # A stall of a millisecond decides the p99 of the run that it hits, so runs are short and many.
 SECONDS = 0.03
 SETTLING_SECONDS = 0.4
 # The generator cannot send much RT packet by packet. In a mixed burst, a packet's wait includes the
 # receive work for those behind it, so the bursts are the shortest that still overload the router.
 SINGLY_UP_TO_PERCENT, MIXED_COPIES = 5, 16
+OFFERED, MIXED_OFFERED = 2, 1.6  # times capacity: about what the generator can keep up
 EVERY_WAIT = "max-delay: 10s"  # never reached, but it has every packet stamped
 
 
 def _load(session: Session, capacity: float, rt_percent: int) -> Load:
     is_mixed = rt_percent > SINGLY_UP_TO_PERCENT
-    load = session.load(OFFERED * capacity, rt_percent / 100 / OFFERED,
-                        MIXED_COPIES if is_mixed else MAX_COPIES, is_mixed)
+    offered, copies = (MIXED_OFFERED, MIXED_COPIES) if is_mixed else (OFFERED, MAX_COPIES)
+    load = session.load(offered * capacity, rt_percent / 100 / offered, copies, is_mixed)
     return replace(load, constant=True, seconds=SECONDS)
 
 
@@ -57,8 +57,8 @@ def run(session: Session) -> Section:
     rounds = round(1.5 * session.settings.repeats) | 1  # odd, so that the median is a run
     section = Section("`--latency-target`", [
         "One router with the target, and one for each fixed budget `--prb b,60`, are offered "
-        f"{OFFERED} times the capacity of `--prb 4,60`, in {rounds} runs of {SECONDS} s a step. "
-        f"Before each step the controller has {SETTLING_SECONDS} s to settle. "
+        f"{MIXED_OFFERED} to {OFFERED} times the capacity of `--prb 4,60`, in {rounds} runs of "
+        f"{SECONDS} s a step. Before each step the controller has {SETTLING_SECONDS} s to settle. "
         "The wait runs from the XDP program to the worker, and is taken for every RT packet. "
         f"Above {SINGLY_UP_TO_PERCENT} %, RT comes mixed into bursts of {MIXED_COPIES}. The row "
         "b=1 shows how much of the tail is the machine's own."])
