@@ -6,7 +6,7 @@
 struct link {
     struct link_facts facts;
     uint16_t id;
-    unsigned restarts; /* how often it was set up or given another MTU, which rebuilds its queues */
+    unsigned restarts; /* moves when it goes down and up or changes MTU, which rebuilds queues */
     bool listed;       /* by the dump under way */
 
     /* Since the last dump. */

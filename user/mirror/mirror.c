@@ -92,6 +92,7 @@ void mirror_begin_dump(struct mirror *mirror)
     links_for_each (&mirror->links, link)
         *link = (struct link){.facts = link->facts,
                               .id = link->id,
+                              .restarts = link->restarts,
                               .ingress = link->ingress,
                               .warned_of_tc = link->warned_of_tc};
 
@@ -312,10 +313,26 @@ static void mirror_apply_settings(struct mirror *mirror, const struct nlmsghdr *
         mirror_invalidate(mirror);
 }
 
+/* The one thing that the next dump cannot tell: that a link was down in between. */
+static void mirror_note_restart(struct mirror *mirror, const struct nlmsghdr *message)
+{
+    struct link_facts facts;
+
+    if (message->nlmsg_type != RTM_NEWLINK || !link_parse(message, &facts))
+        return;
+
+    struct link *link = links_find(&mirror->links, facts.ifindex);
+
+    if (link && !(facts.flags & IFF_UP))
+        link->restarts++;
+}
+
 void mirror_apply(struct mirror *mirror, const struct nlmsghdr *message)
 {
-    if (mirror->phase == MIRROR_STALE)
+    if (mirror->phase == MIRROR_STALE) {
+        mirror_note_restart(mirror, message);
         return;
+    }
 
     switch (message->nlmsg_type) {
     case RTM_NEWROUTE:
