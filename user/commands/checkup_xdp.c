@@ -5,8 +5,8 @@
 #include <linux/if_link.h>
 #include <string.h>
 
+#include "base/inquiry.h"
 #include "commands/checkup.h"
-#include "guard/inquiry.h"
 
 /* From <linux/netdev.h> of Linux 6.3, which is newer than Debian 12's headers. */
 #define NETDEV_FAMILY "netdev"

@@ -52,7 +52,7 @@ struct options {
     unsigned prb_count;
     enum policy policy;
     uint32_t device_budget;
-    uint32_t ring_size; /* a power of two, 64 to 16384 */
+    uint32_t ring_size;   /* a power of two, 64 to 16384 */
     bool ring_size_given; /* so the highest class gets no deeper ring either */
     enum poll_mode poll;
     unsigned busy_poll_budget;

@@ -1,6 +1,6 @@
 /*
- * The control thread's parts. daemon.c starts and stops them, follow.c keeps them in step with the
- * kernel, and report.c and requests.c answer questions; no other file sees this struct.
+ * The control thread's parts. Only the files that implement the functions below see this struct;
+ * the parts know nothing of it.
  */
 #pragma once
 
@@ -54,7 +54,10 @@ void daemon_stop(struct daemon *daemon);
 /* Reads the rules file again. -EINVAL: it is bad, or needs a restart. A failure changes nothing. */
 int daemon_reload(struct daemon *daemon, struct error *error);
 
-/* follow.c */
+/* What the workers need of a ruleset, from malloc(); or NULL. */
+struct tuning *tuning_create(const struct ruleset *ruleset);
+
+/* connect.c and follow.c */
 
 /* Opens the ports and the plane for the first time. Any failure is an error. */
 int daemon_connect(struct daemon *daemon, struct error *error);

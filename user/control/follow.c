@@ -2,30 +2,26 @@
 #include <errno.h>
 
 #include "base/log.h"
-#include "control/daemon.h"
+#include "control/follow.h"
 #include "control/mtu_bounce.h"
 #include "control/outlets.h"
 #include "nic/placement.h"
 
-/* Renewed at every tick. If the control thread hangs, the tables go stale: the kernel takes over.
- */
+/* Renewed at every tick. If the control thread hangs, the kernel takes over. */
 #define LEASE_NS NS_PER_S
 
 /* Events come in clusters, so dumps keep at least this far apart. */
 #define DUMP_GAP_NS (20 * NS_PER_MS)
 #define REOPEN_GAP_NS (2 * NS_PER_S)
 
-/* Without --cpus. A worker spins under load, so more than a few are the operator's decision. */
-#define DEFAULT_MAX_WORKERS 4
-
-static struct port_context port_context(struct daemon *daemon)
+struct port_context port_context(struct daemon *daemon)
 {
     return (struct port_context){daemon->options, daemon->ruleset, &daemon->program,
                                  daemon->journal};
 }
 
 /* The interface that has the port's name, or else the one that had it until it was renamed. */
-static struct link *port_find_link(const struct daemon *daemon, const struct port *port)
+struct link *port_find_link(const struct daemon *daemon, const struct port *port)
 {
     const struct links *links = &daemon->mirror->links;
     struct link *link = links_find_name(links, port->wanted_name);
@@ -45,7 +41,7 @@ static void daemon_close_plane(struct daemon *daemon)
     plane_close(&daemon->plane);
 }
 
-static void daemon_mark_ingresses(struct daemon *daemon)
+void daemon_mark_ingresses(struct daemon *daemon)
 {
     struct links *links = &daemon->mirror->links;
 
@@ -77,7 +73,7 @@ static void port_log(const struct daemon *daemon, const struct port *port)
                 port->nic.name, daemon->plane.cpus[i]);
 }
 
-static int daemon_open_plane(struct daemon *daemon, struct error *error)
+int daemon_open_plane(struct daemon *daemon, struct error *error)
 {
     unsigned count = daemon->options->iface_count;
     int result = plane_open(&daemon->plane, daemon->ports, count, &daemon->mirror->links, error);
@@ -205,7 +201,7 @@ static void daemon_survey(struct daemon *daemon)
                      daemon->trouble.text);
 }
 
-static int daemon_dump(struct daemon *daemon, struct error *error)
+int daemon_dump(struct daemon *daemon, struct error *error)
 {
     int result = feed_dump(&daemon->feed, daemon->mirror, error);
 
@@ -246,90 +242,4 @@ void daemon_follow(struct daemon *daemon, bool survey)
                  policy_name(daemon->options->policy), daemon->ruleset->class_count,
                  mirror_route_count(mirror, LLR_IPV4), mirror_route_count(mirror, LLR_IPV6));
     daemon->ready = true;
-}
-
-static void daemon_choose_cpus(struct daemon *daemon)
-{
-    const struct options *options = daemon->options;
-    struct plane *plane = &daemon->plane;
-    int ifindexes[MAX_INGRESSES];
-    unsigned queues = 0;
-    char why[256] = "as --cpus says";
-    struct error list = {""};
-
-    for (unsigned i = 0; i < options->iface_count; i++) {
-        ifindexes[i] = daemon->ports[i].ifindex;
-        queues = MAX(queues, daemon->ports[i].nic.rx_queues);
-    }
-    memcpy(plane->cpus, options->cpus, sizeof(plane->cpus));
-    plane->cpu_count =
-        options->cpu_count
-            ?: placement_choose(ifindexes, options->iface_count, MIN(queues, DEFAULT_MAX_WORKERS),
-                                plane->cpus, why, sizeof(why));
-
-    for (unsigned i = 0; i < plane->cpu_count; i++)
-        error_format(&list, "%s%s%u", list.text, i ? "," : "", plane->cpus[i]);
-    log_info("workers on CPU %s: %s", list.text, why);
-}
-
-static int daemon_check_firewall(struct daemon *daemon, struct error *error)
-{
-    struct guard_findings findings;
-    bool bypass = daemon->options->bypass_firewall;
-    int result = admission_scan(&daemon->admission, &daemon->mirror->links, bypass, &findings);
-
-    if (result < 0)
-        return error_set(error, -result, "%s", daemon->admission.barrier.text);
-    if (findings.firewall[0] && !bypass)
-        return error_set(error, EPERM,
-                         "forwarded packets would bypass the firewall: %s; remove those rules, or "
-                         "give --bypass-firewall if they need not apply",
-                         findings.firewall);
-    if (findings.firewall[0])
-        log_warning("forwarded packets bypass the firewall: %s", findings.firewall);
-    return 0;
-}
-
-static int daemon_check_egress_rates(const struct daemon *daemon, struct error *error)
-{
-    for (unsigned i = 0; i < daemon->options->egress_rate_count; i++) {
-        const char *name = daemon->options->egress_rates[i].name;
-        const struct link *link = links_find_name(&daemon->mirror->links, name);
-        const char *obstacle = link ? link_obstacle(link) : "is not the interface's main name";
-
-        if (obstacle)
-            return error_set(error, EINVAL, "--egress-rate: %s %s; name a plain Ethernet port",
-                             name, obstacle);
-    }
-    return 0;
-}
-
-int daemon_connect(struct daemon *daemon, struct error *error)
-{
-    const struct port_context context = port_context(daemon);
-    int result = daemon_dump(daemon, error);
-
-    daemon_mark_ingresses(daemon);
-    if (result == 0)
-        result = daemon_check_firewall(daemon, error);
-    if (result == 0)
-        result = daemon_check_egress_rates(daemon, error);
-
-    for (unsigned i = 0; i < daemon->options->iface_count && result == 0; i++) {
-        const struct link *link = port_find_link(daemon, &daemon->ports[i]);
-
-        result = link ? port_open(&daemon->ports[i], link, &context, error)
-                      : error_set(error, ENODEV, "%s is gone, or is named twice",
-                                  daemon->ports[i].wanted_name);
-    }
-    if (result < 0)
-        return result;
-
-    daemon_choose_cpus(daemon);
-    daemon->mirror->links.changed = true;
-    result = daemon_open_plane(daemon, error);
-    if (result == 0 && daemon->plane.worker_count < daemon->options->cpu_count)
-        log_warning("only %u of the CPUs get a worker, as there are no more receive queues",
-                    daemon->plane.worker_count);
-    return result;
 }

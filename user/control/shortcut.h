@@ -2,8 +2,8 @@
  */
 #pragma once
 
+#include "base/inquiry.h"
 #include "control/plane.h"
-#include "guard/inquiry.h"
 
 struct shortcut {
     struct inquiry generic;

@@ -28,3 +28,6 @@ void worker_thread_wake(const struct worker_thread *thread);
 
 /* Returns once the thread has ended. Packets that arrive meanwhile wait in the rings. */
 void worker_thread_stop(struct worker_thread *thread);
+
+/* What the thread runs until it is stopped (loop.c). */
+void worker_thread_loop(struct worker_thread *thread);

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "guard/inquiry.h"
+#include "base/inquiry.h"
 
 #define DEVICE_PREFIX 2 /* NFTA_DEVICE_PREFIX, for "eth*"; newer than Debian 12's headers */
 

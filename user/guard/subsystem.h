@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "guard/inquiry.h"
+#include "base/inquiry.h"
 
 struct subsystem {
     struct inquiry inquiry;

@@ -1,7 +1,7 @@
 /* Reads the qdiscs and filters of one interface, for guard_scan_tc(). */
 #pragma once
 
-#include "guard/inquiry.h"
+#include "base/inquiry.h"
 #include "guard/phrase.h"
 
 struct tc_qdiscs {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/address.h"
-#include "guard/inquiry.h"
+#include "base/inquiry.h"
 
 /* No attribute that we read has a higher number. */
 #define ATTRIBUTE_TYPES 64

@@ -1,7 +1,7 @@
 /* The kernel's resolved neighbours, and the gateways that routes name, as adjacencies. */
 #pragma once
 
-#include "guard/inquiry.h"
+#include "base/inquiry.h"
 #include "mirror/links.h"
 
 struct neighbour;

@@ -1,4 +1,4 @@
-#include "guard/inquiry.h"
+#include "base/inquiry.h"
 
 #include <arpa/inet.h>
 #include <errno.h>

@@ -1,0 +1,12 @@
+/* What the mirror's own files share. */
+#pragma once
+
+#include "mirror/mirror.h"
+
+void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *message);
+
+/* Has the tables dumped again within that time. */
+void mirror_dump_again_in(struct mirror *mirror, uint64_t ns);
+
+/* Leaves a family to the kernel, because its table cannot be kept right. */
+void mirror_overflow(struct mirror *mirror, unsigned family);
