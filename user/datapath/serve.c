@@ -3,6 +3,7 @@
 #include "datapath/worker.h"
 
 #define NEAR_AHEAD 4
+#define SHED_AHEAD 16 /* a drop is so quick that its frame must be asked for much earlier */
 
 /* What the packets of one batch have in common. */
 struct batch {
@@ -139,14 +140,13 @@ static ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, const struct
             frame_plain_destination(batch->memory + rx_ring_at(rx, index + LOOKAHEAD)->addr));
 }
 
-/* Serves the next `count` packets of a ring, which are there. */
+/* Serves the next `count` packets of a ring, which are there. `now` is 0 if not read yet. */
 static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_ring *rx,
-                                        uint32_t count)
+                                        uint32_t count, uint64_t now)
 {
     const struct route_table *table = load_acquire(&batch->fib->tables[LLR_IPV4]);
     uint32_t index = rx->ring.cached_cons;
     const uint32_t end = index + count;
-    uint64_t now = 0;
 
     rx->ring.cached_cons = end;
     for (; index != end; index++) {
@@ -200,12 +200,13 @@ static __attribute__((noinline)) unsigned serve_ring_shedding(struct batch batch
     while (served + shed / LOOKAHEAD < budget && rx_ring_waiting(rx, 1)) {
         uint8_t *frame = batch.memory + rx_ring_at(rx, rx->ring.cached_cons)->addr;
 
+        __builtin_prefetch(batch.memory + rx_ring_at(rx, rx->ring.cached_cons + SHED_AHEAD)->addr);
         now = now ? now : clock_now();
         if (shed_frame(batch.worker, batch.lane, frame, now)) {
             rx_ring_skip(rx);
             shed++;
         } else {
-            serve_packets(&batch, rx, 1);
+            serve_packets(&batch, rx, 1, now);
             served++;
         }
     }
@@ -223,7 +224,7 @@ static __attribute__((noinline)) unsigned serve_ring(struct worker *worker, stru
 
     unsigned count = rx_ring_waiting(rx, budget);
 
-    serve_packets(&batch, rx, count);
+    serve_packets(&batch, rx, count, 0);
     return count;
 }
 
