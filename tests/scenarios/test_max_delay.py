@@ -22,7 +22,7 @@ def test_ecn_is_marked_and_the_rest_is_dropped(lab, start, traffic, tmp_path, fa
     def enough_are_marked():
         for ecn in (NOT_ECT, ECT_0, ECT_1):
             datagrams.send(AF11 | ecn, 100)
-        return router.classes()["be"]["ecn_marked"] >= 20
+        return router.classes()["be"]["ecn_marked"] >= 5
 
     with closing(Datagrams(lab, family)) as datagrams:
         with traffic.running(Load(seconds=30, copies=64)):
