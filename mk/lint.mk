@@ -48,7 +48,7 @@ tidy/tools/micro/fib.c: private INCLUDES += $(DPDK_CFLAGS)
 # Without carets, clang does not count aloud the warnings that it hid in system headers.
 $(TIDY_TARGETS): tidy/%: % | $(INCLUDED_SKELETONS)
 	@$(CLANG_TIDY) --quiet $< -- -fno-caret-diagnostics \
-		$(if $(filter %.bpf.c,$<),$(BPF_FLAGS),-std=gnu11 $(INCLUDES) -Itests)
+		$(if $(filter %.bpf.c,$<),$(BPF_FLAGS),-std=gnu11 $(INCLUDES) -Itests -Itools)
 
 product-objects: $(BUILD)/user/main.o $(OBJECTS)
 

@@ -10,9 +10,9 @@ void error_format(struct error *error, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
 /* Sets the text and evaluates to -code: `return error_set(error, EINVAL, "...")`. */
-#define error_set(error, code, ...)          \
-    ({                                       \
-        int error_code_ = (code);            \
-        error_format(error, __VA_ARGS__);    \
-        error_code_ > 0 ? -error_code_ : -1; \
+#define error_set(error, code, ...)             \
+    ({                                          \
+        int error_result_ = -(code);            \
+        error_format(error, __VA_ARGS__);       \
+        error_result_ < 0 ? error_result_ : -1; \
     })

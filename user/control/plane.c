@@ -57,6 +57,7 @@ static uint32_t queue_frame_count(const struct plane *plane, const struct port *
 static int plane_deal_queues(struct plane *plane, struct port *ports, unsigned port_count,
                              struct error *error)
 {
+    plane->queue_count = 0;
     plane->queues = calloc(LLR_MAX_QUEUES, sizeof(*plane->queues));
     if (!plane->queues)
         return error_set(error, ENOMEM, "out of memory");

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -95,7 +96,8 @@ static void client_close(struct client *client)
     if (client->fd >= 0)
         close(client->fd);
     free(client->bytes);
-    *client = (struct client){.fd = -1};
+    memset(client, 0, sizeof(*client));
+    client->fd = -1;
 }
 
 void server_close(struct server *server)

@@ -79,7 +79,7 @@ static ALWAYS_INLINE void route_packet(const struct batch *batch, struct packet 
 {
     struct worker *worker = batch->worker;
     const struct iface *in = load_acquire(&batch->fib->ifaces[packet.note & LLR_NOTE_IFACE_MASK]);
-    struct next_hop next;
+    struct next_hop next = {.iface = in};
 
     if (unlikely(!in)) {
         drop(worker, packet.frame, DROP_INTERFACE_GONE);

@@ -20,14 +20,11 @@ static int path_compare(const void *a, const void *b)
     return facts_compare(((const struct path *)a)->facts, ((const struct path *)b)->facts);
 }
 
-static void route_release(struct paths *paths, const struct route *route)
+static void route_release_gateways(struct paths *paths, const struct route *route)
 {
-    if (!route || route->kind != ROUTE_FORWARD) /* the others are shared */
-        return;
     for (unsigned i = 0; i < route->hop_count; i++)
         if (route->hops[i].gateway)
             neighbours_release(paths->neighbours, route->hops[i].gateway);
-    fib_retire(paths->links->fib, route);
 }
 
 static bool route_add_hop(struct paths *paths, struct route *route, const struct hop_facts *facts,
@@ -80,7 +77,8 @@ static const struct route *route_build(struct paths *paths, const struct path_fa
             continue;
         so_far += facts.hops[i].weight;
         if (!route_add_hop(paths, route, &facts.hops[i], so_far * UINT32_MAX / total)) {
-            route_release(paths, route);
+            route_release_gateways(paths, route);
+            free(route);
             return route_of_kind(ROUTE_KERNEL);
         }
     }
@@ -95,7 +93,10 @@ static void path_publish(struct paths *paths, struct path *path, const struct ro
     store_release(&paths->table->routes[path->id], route);
     if (paths->default_id == path->id)
         paths_set_default(paths, path->id);
-    route_release(paths, old);
+    if (old && old->kind == ROUTE_FORWARD) { /* the others are shared */
+        route_release_gateways(paths, old);
+        fib_retire(paths->links->fib, old);
+    }
 }
 
 static uint16_t paths_take_id(struct paths *paths)
