@@ -25,8 +25,10 @@ TESTS = Path(__file__).resolve().parent
 ROOT = TESTS.parent
 PLAIN_SUITES = ("tools", "packaging")  # they test what is measured, and what is installed
 # Where the optimiser's code or the router's real pace could change the outcome.
-CORE = ("scenarios/test_modes.py", "scenarios/test_accounting.py", "scenarios/test_scheduling.py")
+CORE = ("scenarios/test_applications.py", "scenarios/test_modes.py",
+        "scenarios/test_accounting.py", "scenarios/test_scheduling.py")
 OTHER_SUITES = ("vm",)  # `make test-vm`
+JOBS = 3  # each test has a lab of its own, and spends much of its time waiting
 PROGRAM_TIMEOUT = 300  # seconds; only a hung program comes near it
 
 # The default status of a report, 1, would satisfy a test that expects the program to fail.
@@ -103,7 +105,7 @@ def run_programs(build, pattern):
                                           for source in sources)), Counter())
 
 
-def run_pytest(options, name, build, paths, marker=None):
+def run_pytest(options, name, build, paths, marker=None, jobs=0):
     if not paths:
         return Counter()
     report = options.build / f"junit-{name}.xml"
@@ -112,7 +114,8 @@ def run_pytest(options, name, build, paths, marker=None):
     status = subprocess.run(
         [*launcher(), sys.executable, "-m", "pytest", "-q", "-ra", "--durations=5",
          "-p", "no:cacheprovider", "--continue-on-collection-errors", f"--junitxml={report}",
-         "-m", markers, *(TESTS / path for path in paths), *options.pytest_flags],
+         "-n", str(jobs), "-m", markers, *(TESTS / path for path in paths),
+         *options.pytest_flags],
         cwd=ROOT, env=environment(BUILD=str(options.build), LLR_BINARY=str(build / "xdp-llrouter"))
     ).returncode
     if options.pytest_flags and status == 5:  # the caller's selection left nothing for this pass
@@ -131,7 +134,7 @@ PASSES = {
     "unit": lambda options: (run_programs(options.build / "asan", "test_*.c")
                              + run_programs(options.build / "tsan", "test_*_threads.c")),
     "sanitized": lambda options: run_pytest(options, "sanitized", options.build / "asan",
-                                            find_files()),
+                                            find_files(), jobs=JOBS),
     "plain": lambda options: run_pytest(options, "plain", options.build, PLAIN_SUITES + CORE),
     "threads": lambda options: run_pytest(options, "threads", options.build / "tsan",
                                           find_files("mark.threads"), "threads"),

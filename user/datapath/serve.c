@@ -99,7 +99,6 @@ static ALWAYS_INLINE void route_packet(const struct batch *batch, struct packet 
     enum verdict verdict = forward_decide(batch->fib, &packet, in, route, &next);
 
     if (likely(verdict == VERDICT_SEND)) {
-        /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): no refusal is VERDICT_SEND */
         struct egress *egress = worker->egresses[next.iface->port];
 
         if (likely(egress)) {
