@@ -28,7 +28,8 @@ PLAIN_SUITES = ("tools", "packaging")  # they test what is measured, and what is
 CORE = ("scenarios/test_applications.py", "scenarios/test_modes.py",
         "scenarios/test_accounting.py", "scenarios/test_scheduling.py")
 OTHER_SUITES = ("vm",)  # `make test-vm`
-JOBS = 3  # each test has a lab of its own, and spends much of its time waiting
+# These pace themselves, so they can share the cores. Scenarios count on the daemon keeping up.
+PARALLEL_SUITES = ("commands", "differential")
 PROGRAM_TIMEOUT = 300  # seconds; only a hung program comes near it
 
 # The default status of a report, 1, would satisfy a test that expects the program to fail.
@@ -130,11 +131,17 @@ def find_files(mentioning=""):
             and mentioning in path.read_text()]
 
 
+def run_sanitized(options):
+    build = options.build / "asan"
+    serial = [path for path in find_files() if path.parts[0] not in PARALLEL_SUITES]
+    return (run_pytest(options, "parallel", build, PARALLEL_SUITES, jobs=2)
+            + run_pytest(options, "serial", build, serial))
+
+
 PASSES = {
     "unit": lambda options: (run_programs(options.build / "asan", "test_*.c")
                              + run_programs(options.build / "tsan", "test_*_threads.c")),
-    "sanitized": lambda options: run_pytest(options, "sanitized", options.build / "asan",
-                                            find_files(), jobs=JOBS),
+    "sanitized": run_sanitized,
     "plain": lambda options: run_pytest(options, "plain", options.build, PLAIN_SUITES + CORE),
     "threads": lambda options: run_pytest(options, "threads", options.build / "tsan",
                                           find_files("mark.threads"), "threads"),

@@ -4,7 +4,7 @@ import pytest
 from lab import wait_for
 from traffic import Load, Traffic
 
-from .observe import BOTH, FAMILIES, counting, fast_path, ping
+from .observe import BOTH, FAMILIES, counting, fast_path, ping, route_get
 
 NEW_MAC = "02:00:00:00:02:99"
 
@@ -76,6 +76,15 @@ def test_a_deleted_neighbour_is_resolved_again(lab, start):
     assert ping(lab.source, lab.sink_port.ipv4) == 1
 
     lab.router.ip("neigh flush dev eth1")
+    route_get(router, lab.sink_port.ipv4)  # the daemon catches up before it answers
     with counting(router) as counts:
-        assert ping(lab.source, lab.sink_port.ipv4, count=10) == 10
-    assert counts.punted >= 1 and counts.forwarded >= 15
+        assert ping(lab.source, lab.sink_port.ipv4) == 1
+    assert counts.punted >= 1
+
+    def is_on_the_fast_path():
+        with counting(router) as counts:
+            assert ping(lab.source, lab.sink_port.ipv4, count=5) == 5
+        return counts.forwarded == 10
+
+    assert lab.sink_port.mac in lab.router.ip("neigh show dev eth1")
+    wait_for(is_on_the_fast_path, "the router to learn the new entry")
