@@ -25,6 +25,13 @@ def router_cpu() -> int:
     return min(allowed - {GENERATOR_CPU}, key=lambda cpu: (core(cpu) == core(GENERATOR_CPU), cpu))
 
 
+def cpu_ticks() -> tuple[int, int]:
+    """Since boot: the ticks in which a CPU had work, and those of them that a hypervisor took."""
+    user, nice, system, _, _, irq, softirq, steal = map(
+        int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system + irq + softirq + steal, steal
+
+
 def process_seconds(pid: int) -> float:
     """CPU time of all of a process's threads: clock_getcpuclockid(3), which Python lacks."""
     return time.clock_gettime((~pid << 3) | 2)

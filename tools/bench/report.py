@@ -9,6 +9,8 @@ from . import machine
 from .sample import Spread
 from .session import Session
 
+MOST_STOLEN = 15  # per cent; at 30 and above, throughput was seen to fall to a tenth
+
 
 @dataclass(frozen=True)
 class Target:
@@ -80,6 +82,9 @@ def markdown(session: Session, sections: Sequence[Section]) -> str:
               f"NIC was measured. Frames are {settings.size} B. Figures are the median, and in "
               f"brackets the range, of up to {settings.repeats} interleaved runs of "
               f"{settings.seconds:g} s."]
+    if (stolen := session.stolen_percent()) >= 1:
+        blocks.append(f"The hypervisor took {stolen:.0f} % of the CPU time."
+                      + " These figures say little; run it again later." * (stolen > MOST_STOLEN))
     if void := [sample for sample in session.samples if sample.void]:
         names = ", ".join(sorted({sample.station for sample in void}))
         blocks.append(f"{len(void)} of {len(session.samples)} runs are left out, because the "

@@ -43,6 +43,7 @@ class Session:
         self._stations: dict[tuple[Contender, str], Station] = {}
         self._cleanup = ExitStack()
         self._start = time.monotonic()
+        self._ticks = machine.cpu_ticks()
 
     def __enter__(self) -> "Session":
         machine.router_cpu()  # chooses it, while we may still use every CPU
@@ -55,6 +56,11 @@ class Session:
     def __exit__(self, *exception: object) -> None:
         with stop_signals_deferred():
             self._cleanup.close()
+
+    def stolen_percent(self) -> float:
+        """How much of the CPU time wanted so far went to a hypervisor's other guests."""
+        wanted, stolen = (now - then for now, then in zip(machine.cpu_ticks(), self._ticks))
+        return 100 * stolen / max(wanted, 1)
 
     def progress(self, text: str) -> None:
         print(f"[{time.monotonic() - self._start:4.0f} s] {text}", file=sys.stderr, flush=True)
