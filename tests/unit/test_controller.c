@@ -1,10 +1,8 @@
 /* --latency-target's controller, on a fake clock. */
-#include <setjmp.h>
-#include <stdarg.h>
 
 #include "datapath/controller.h"
 
-#include <cmocka.h>
+#include "support/unit.h"
 
 #define TARGET_NS (20 * NS_PER_US)
 #define SETTLED 100 /* periods */

@@ -1,11 +1,9 @@
 /* `max-delay`'s control law, on a fake clock. */
-#include <setjmp.h>
-#include <stdarg.h>
 
 #include "base/clock.h"
 #include "datapath/delay.h"
 
-#include <cmocka.h>
+#include "support/unit.h"
 
 #define TARGET (100 * NS_PER_US)
 #define INTERVAL (DELAY_INTERVAL_TARGETS * TARGET)

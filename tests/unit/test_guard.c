@@ -7,8 +7,6 @@
 #include <netinet/in.h>
 #include <poll.h>
 #include <sched.h>
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,8 +16,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "support/unit.h"
 #include <bpf/bpf.h>
-#include <cmocka.h>
 
 #include "base/macros.h"
 #include "guard/guard.h"

@@ -6,15 +6,13 @@
 #include <linux/rtnetlink.h>
 #include <linux/xfrm.h>
 #include <sched.h>
-#include <setjmp.h>
 #include <stdalign.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mount.h>
 
-#include <cmocka.h>
+#include "support/unit.h"
 
 #include "guard/nftables_hook.h"
 #include "guard/tc.h"

@@ -1,11 +1,9 @@
 /* The policer of `limit`, which the XDP program compiles from the same header, on a fake clock. */
-#include <setjmp.h>
-#include <stdarg.h>
 
 #include "base/clock.h"
 #include "llr/meter.h"
 
-#include <cmocka.h>
+#include "support/unit.h"
 
 #define START (1000 * NS_PER_S)
 

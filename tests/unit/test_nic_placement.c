@@ -1,12 +1,10 @@
 /* Default CPUs for workers, on described machines. */
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "nic/placement.h"
 
-#include <cmocka.h>
+#include "support/unit.h"
 
 #include "base/macros.h"
 

@@ -1,12 +1,10 @@
 /* --egress-rate's queues, on a fake clock. A packet's address is its class, then its number. */
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stdlib.h>
 
 #include "base/macros.h"
 #include "datapath/shaper.h"
 
-#include <cmocka.h>
+#include "support/unit.h"
 
 #define START (1000 * NS_PER_S)
 #define RATE 100000000

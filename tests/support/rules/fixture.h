@@ -1,12 +1,10 @@
 /* Rulesets from text, and a loaded classifier, for cmocka tests. These fail the test themselves. */
 #pragma once
 
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>
 
-#include <cmocka.h>
+#include "support/unit.h"
 
 #include "classifier/probe.h"
 #include "config/ruleset.h"
