@@ -77,6 +77,9 @@ int daemon_run(struct daemon *daemon, struct error *error)
         bool survey = sources[GUARD].revents || sources[SHORTCUT].revents ||
                       (tick && ++ticks % TICKS_PER_SURVEY == 0);
 
+        /* Before the lease is renewed, so that no pause in between lets it lapse unnoticed. */
+        if (tick)
+            next_tick = clock_now() + TICK_NS;
         if (tick || stale || survey || sources[FEED].revents)
             daemon_follow(daemon, survey);
         if (tick) {
@@ -87,7 +90,6 @@ int daemon_run(struct daemon *daemon, struct error *error)
             plane_tend(&daemon->plane);
             notify_alive(&daemon->notify);
             daemon_warn_of_target(daemon);
-            next_tick = clock_now() + TICK_NS;
         }
         if (sources[SERVER].revents)
             server_serve(daemon->server);
