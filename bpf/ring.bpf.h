@@ -9,18 +9,28 @@ static __always_inline __u32 ring_gone(const struct llr_ring *ring)
     return *(const volatile __u32 *)&ring->consumed + ring->lost;
 }
 
-/* Looks at the worker's cache line only once per tick of the coarse clock. */
+/* Once per tick of the coarse clock, so that the worker's cache line is seldom read. */
+static __always_inline void ring_tick(struct llr_ring *ring, __u64 now)
+{
+    __u32 gone = ring_gone(ring), admitted = ring->admitted;
+
+    if (gone != ring->gone_at_tick || gone == admitted)
+        ring->served_at = now;
+    /*
+     * A sparse class is sampled at once. In a busy one, that would single out the packet that the
+     * timer interrupt has just delayed.
+     */
+    if (admitted - ring->admitted_at_tick < ring->sample_every)
+        ring->until_sample = 0;
+    ring->gone_at_tick = gone;
+    ring->admitted_at_tick = admitted;
+    ring->tick = now;
+}
+
 static __always_inline bool ring_is_stalled(struct llr_ring *ring, __u64 now)
 {
-    if (now != ring->tick) {
-        __u32 gone = ring_gone(ring);
-
-        if (gone != ring->gone_at_tick || gone == (__u32)ring->admitted)
-            ring->served_at = now;
-        ring->gone_at_tick = gone;
-        ring->tick = now;
-        ring->until_sample = 0; /* so that a slow class is sampled at every packet */
-    }
+    if (now != ring->tick)
+        ring_tick(ring, now);
     return now > ring->served_at + LLR_STALL_NS;
 }
 

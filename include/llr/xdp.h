@@ -86,11 +86,12 @@ struct llr_ring {
     __u32 gone_at_tick;
     __u32 gone_cached;
     __u32 until_sample;
+    __u32 admitted_at_tick;
     /* Written by the control thread. */
     __u32 capacity;
     __u32 sample_every; /* 0: never */
     __u32 lost;         /* admitted, but the kernel failed to deliver them */
-    __u32 pad[2];
+    __u32 pad;
     /* Written by the worker, on a cache line of its own. */
     __u32 consumed;
     __u32 worker_pad[15];

@@ -46,3 +46,15 @@ def test_each_packet_that_is_not_forwarded_has_its_reason(lab, start, traffic):
     assert (counts.received, counts.forwarded, counts.punted) == (50, 0, 20)
     assert {name: count for name, count in router.status()["drops"].items() if count} == {
         "blackhole": 30}
+
+
+def test_a_call_is_sampled_at_every_packet_and_a_busy_class_evenly(start, traffic):
+    router = start("--iface", "eth0")
+
+    traffic.run(Load(count=10, rate=50, constant=True, rt_share=1))
+    assert at_rest(router)["classes"][1]["wait"]["count"] == 10
+
+    traffic.run(Load(count=50 * 64, rate=6400, burst=64, batch=32, constant=True, rt_share=1))
+    one_in_61, also_each_bursts_first = 53, 100
+    sampled = at_rest(router)["classes"][1]["wait"]["count"] - 10
+    assert one_in_61 <= sampled < (one_in_61 + also_each_bursts_first) / 2
