@@ -77,16 +77,20 @@ static void the_budget_stays_small_between_the_packets_of_a_call(void **state)
     assert_int_equal(be_budget(&controller), 64);
 }
 
-static void the_top_class_is_noticed_before_the_period_is_over(void **state)
+static void a_class_that_appears_gets_half_the_budget_until_its_load_is_known(void **state)
 {
     struct controller controller = {0};
 
     (void)state;
     run(&controller, SETTLED, 1000, 0);
-    assert_false(controller_notice_top(&controller, controller.last.now + 1, 0));
-    assert_true(controller_notice_top(&controller, controller.last.now + 2, 1));
-    assert_false(controller_notice_top(&controller, controller.last.now + 3, 2));
-    assert_in_range(be_budget(&controller), 19, 20);
+    assert_true(controller_awaits_top(&controller));
+    controller_notice_top(&controller, controller.last.now + 1);
+    assert_false(controller_awaits_top(&controller));
+    assert_int_equal(be_budget(&controller), 10);
+    run(&controller, 1, 1000, 7);
+    assert_int_equal(be_budget(&controller), 9);
+    run(&controller, 1, 1000, 7);
+    assert_int_equal(be_budget(&controller), 18);
 }
 
 static void a_rise_in_load_counts_at_once_and_a_fall_slowly(void **state)
@@ -131,11 +135,21 @@ static void a_long_tail_takes_headroom_and_its_end_gives_it_back(void **state)
     struct controller controller = {0};
 
     (void)state;
-    run_with_tail(&controller, 40, 2, 2 * TARGET_NS);
+    run_with_tail(&controller, 110, 2, 2 * TARGET_NS);
     assert_int_equal(be_budget(&controller), 9);
     run_with_tail(&controller, 1000, 2, 2 * TARGET_NS);
     assert_int_equal(be_budget(&controller), 5);
-    run_with_tail(&controller, 350, 0, 0);
+    run_with_tail(&controller, 600, 0, 0);
+    assert_int_equal(be_budget(&controller), 18);
+}
+
+static void one_bad_period_costs_next_to_nothing(void **state)
+{
+    struct controller controller = {0};
+
+    (void)state;
+    run(&controller, SETTLED, 1000, 7);
+    run_with_tail(&controller, 1, 70, 2 * TARGET_NS);
     assert_int_equal(be_budget(&controller), 18);
 }
 
@@ -218,10 +232,11 @@ int main(void)
         cmocka_unit_test(the_budget_is_the_largest_that_the_bound_allows),
         cmocka_unit_test(without_the_top_class_batches_are_full),
         cmocka_unit_test(the_budget_stays_small_between_the_packets_of_a_call),
-        cmocka_unit_test(the_top_class_is_noticed_before_the_period_is_over),
+        cmocka_unit_test(a_class_that_appears_gets_half_the_budget_until_its_load_is_known),
         cmocka_unit_test(a_rise_in_load_counts_at_once_and_a_fall_slowly),
         cmocka_unit_test(the_budget_follows_the_service_time),
         cmocka_unit_test(a_long_tail_takes_headroom_and_its_end_gives_it_back),
+        cmocka_unit_test(one_bad_period_costs_next_to_nothing),
         cmocka_unit_test(waits_that_no_budget_would_shorten_take_no_headroom),
         cmocka_unit_test(idle_time_is_not_service_time),
         cmocka_unit_test(an_unattainable_target_is_reported_and_starves_nobody),

@@ -205,6 +205,24 @@ static void a_class_shares_its_budget_among_queues_and_none_starves(void **state
     rig_destroy(rig);
 }
 
+static void the_first_rt_packet_shrinks_the_very_next_batch_of_be(void **state)
+{
+    const struct rig_config config = {
+        .policy = POLICY_LL_WFQ, .classes = 2, .prb = {4, 60}, .latency_target_ns = 20 * NS_PER_US};
+    struct router *router = *state;
+
+    rig_destroy(router->rig);
+    router->rig = rig_create(router->network, &config);
+    worker_account(router->rig->worker, clock_now(), NS_PER_MS, 1000);
+    assert_int_equal(router->rig->stats.budgets[BE], 64);
+
+    router_build(router, "10.0.2.9", 100);
+    router_receive(router, BE, 10);
+    router_receive(router, RT, 1);
+    assert_int_equal(worker_pass(router->rig->worker), 11);
+    assert_int_equal(router->rig->stats.budgets[BE], 10);
+}
+
 static void waits_are_kept_to_an_eighth(void **state)
 {
     (void)state;
@@ -230,6 +248,7 @@ int main(void)
         router_test(a_busy_device_is_tried_again_without_a_new_packet),
         router_test(a_zero_copy_nic_is_kicked_only_when_it_asks),
         router_test(a_class_shares_its_budget_among_queues_and_none_starves),
+        router_test(the_first_rt_packet_shrinks_the_very_next_batch_of_be),
         cmocka_unit_test(waits_are_kept_to_an_eighth),
     };
 

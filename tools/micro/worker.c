@@ -177,7 +177,8 @@ int main(int argc, char **argv)
     bare->tables[LLR_IPV4]->routes[ROUTE_ID_DEFAULT] = bare->routes[0];
 
     for (unsigned i = 0; i < CONTENDERS; i++) {
-        const struct rig_config config = {i == SQ ? POLICY_SQ : POLICY_LL_WFQ, 2, {4, 60}, 0, 0};
+        const struct rig_config config = {
+            .policy = i == SQ ? POLICY_SQ : POLICY_LL_WFQ, .classes = 2, .prb = {4, 60}};
 
         contenders[i] = (struct contender){
             .rig = rig_create(i == ONE_ROUTE ? bare : full, &config),

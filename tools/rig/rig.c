@@ -46,6 +46,7 @@ struct rig *rig_create(const struct network *network, const struct rig_config *c
         .policy = config->policy,
         .classes = config->classes,
         .device_budget = config->device_budget ?: DEFAULT_DEVICE_BUDGET,
+        .latency_target_ns = config->latency_target_ns,
         .fib = network->fib,
         .tuning = &rig->published_tuning,
         .stats = &rig->stats,

@@ -15,6 +15,7 @@ struct rig_config {
     uint32_t prb[LLR_MAX_CLASSES];
     unsigned device_budget; /* 0: 64 */
     unsigned queues;        /* 0: 1 */
+    uint64_t latency_target_ns;
 };
 
 /* The kernel's side of a ring. */

@@ -3,12 +3,16 @@
 /* Averages run over about eight periods. */
 #define KEEP 0.875
 
-/* Under half of the 1 % that a 99th percentile allows; the rest is for stalls. */
-#define LATE_SHARE 0.004
-/* With no late packet, all headroom is given back in about a third of a second. */
-#define HEADROOM_GAIN 0.5
+/* Of the 1 % that a 99th percentile allows; the rest is for stalls. */
+#define LATE_SHARE 0.006
+/* One period, as when x or ρ has just jumped, adds at most a hundredth to the headroom. */
+#define MOST_LATE_SHARE 0.05
+/* With no late packet, all headroom is given back in 0.6 s. */
+#define HEADROOM_GAIN 0.2
 /* Measured on veth: beyond this, throughput falls steeply and the tail hardly shortens. */
 #define MOST_HEADROOM 0.7
+/* Enough for a class that appears with a load of one half. */
+#define FIRST_HEADROOM 0.5
 /* One late packet among a handful says little. */
 #define LEAST_WAITS 16
 
@@ -16,7 +20,7 @@
 static void headroom_adapt(struct controller *controller, bool was_busy)
 {
     uint32_t late_waits = was_busy && !controller->stalled ? controller->late_waits : 0;
-    double late = (double)late_waits / MAX(controller->waits, LEAST_WAITS);
+    double late = MIN((double)late_waits / MAX(controller->waits, LEAST_WAITS), MOST_LATE_SHARE);
     double headroom = controller->headroom + HEADROOM_GAIN * (late - LATE_SHARE);
 
     controller->headroom = MAX(0, MIN(headroom, MOST_HEADROOM));
@@ -47,12 +51,18 @@ void controller_observe(struct controller *controller, const struct load_reading
     controller->last = *reading;
 }
 
-bool controller_notice_top(struct controller *controller, uint64_t now, uint64_t top_packets)
+void controller_notice_top(struct controller *controller, uint64_t now)
 {
-    if (now < controller->top_present_until || top_packets == controller->last.top_packets)
-        return false;
+    controller->top_present_since = now;
     controller->top_present_until = now + CONTROLLER_HOLD_NS;
-    return true;
+}
+
+/* Until a whole period has measured the load of a class that has just appeared, it may be any. */
+static double controller_kept_back(const struct controller *controller)
+{
+    bool is_measured = controller->last.now >= controller->top_present_since + CONTROLLER_PERIOD_NS;
+
+    return is_measured ? controller->headroom : MAX(controller->headroom, FIRST_HEADROOM);
 }
 
 /* Shares `total` among the first `lanes` budgets in their present proportions, at least 1 each. */
@@ -76,7 +86,7 @@ static void budgets_scale(uint32_t *budgets, unsigned lanes, unsigned total)
 bool controller_apply(const struct controller *controller, uint64_t target_ns, unsigned lanes,
                       struct scheduler *scheduler)
 {
-    if (controller->last.now >= controller->top_present_until || controller->service_ns <= 0) {
+    if (controller_awaits_top(controller) || controller->service_ns <= 0) {
         budgets_scale(scheduler->budgets, lanes - 1, scheduler->device_budget);
         return true;
     }
@@ -84,7 +94,8 @@ bool controller_apply(const struct controller *controller, uint64_t target_ns, u
     /* A packet also waits for the other devices' turns, so they all share the allowance. */
     double allowed = (double)target_ns * (1 - controller->top_load) / controller->service_ns /
                      scheduler->device_count;
-    unsigned total = (unsigned)MIN(allowed * (1 - controller->headroom), scheduler->device_budget);
+    unsigned total =
+        (unsigned)MIN(allowed * (1 - controller_kept_back(controller)), scheduler->device_budget);
 
     budgets_scale(scheduler->budgets, lanes - 1, total);
     if (scheduler->device_count > 1)

@@ -13,8 +13,9 @@
 /* The highest class counts as present this long after a packet: several of a call's 20 ms. */
 #define CONTROLLER_HOLD_NS (200 * NS_PER_MS)
 
-/* A wait is late above 1.5 T. Above 4 T it is a stall, which no budget would have prevented. */
-#define CONTROLLER_LATE_HALVES 3
+/* The tail is to end at 1.5 T, so a wait counts as late a little sooner. */
+#define CONTROLLER_LATE_TENTHS 14
+/* Above 4 T it is a stall, which no budget would have prevented. */
 #define CONTROLLER_STALL_TARGETS 4
 
 /* A worker's counts since it started. */
@@ -30,7 +31,7 @@ struct controller {
     double recent_busy_ns, recent_packets;
     double service_ns; /* x */
     double top_load;   /* ρ */
-    uint64_t top_present_until;
+    uint64_t top_present_since, top_present_until;
     uint32_t waits, late_waits; /* of the highest class, in this period */
     bool stalled;
     double headroom; /* the share of T that is kept back */
@@ -40,15 +41,21 @@ static inline void controller_note_wait(struct controller *controller, uint64_t 
                                         uint64_t wait_ns)
 {
     controller->waits++;
-    controller->late_waits += 2 * wait_ns > CONTROLLER_LATE_HALVES * target_ns;
+    controller->late_waits += 10 * wait_ns > CONTROLLER_LATE_TENTHS * target_ns;
     controller->stalled |= wait_ns > CONTROLLER_STALL_TARGETS * target_ns;
 }
 
 /* Takes a reading, about once a period. */
 void controller_observe(struct controller *controller, const struct load_reading *reading);
 
-/* Between readings. True if the highest class has just appeared: the budgets are then due. */
-bool controller_notice_top(struct controller *controller, uint64_t now, uint64_t top_packets);
+/* While it is absent the lower classes have full batches, so its first packet must be noticed. */
+static inline bool controller_awaits_top(const struct controller *controller)
+{
+    return controller->last.now >= controller->top_present_until;
+}
+
+/* That packet has come. The budgets are due. */
+void controller_notice_top(struct controller *controller, uint64_t now);
 
 /*
  * Lowers or raises the budgets of all lanes but the highest, keeping their proportions. The

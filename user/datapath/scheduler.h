@@ -41,7 +41,7 @@ unsigned policy_lanes(enum policy policy, unsigned classes);
 uint32_t policy_budget(enum policy policy, const uint32_t *prb, unsigned lane,
                        unsigned device_budget);
 
-/* Lays out the devices. The caller sets the budgets, at any time between turns; none may be 0. */
+/* Lays out the devices. The caller sets the budgets, at any time; none may be 0. */
 int scheduler_init(struct scheduler *scheduler, enum policy policy, unsigned ingresses,
                    unsigned classes);
 void scheduler_destroy(struct scheduler *scheduler);

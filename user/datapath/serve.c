@@ -219,6 +219,8 @@ static __attribute__((noinline)) unsigned serve_ring(struct worker *worker, stru
 {
     const struct batch batch = {worker, worker->config.fib, worker->frames.memory, rx, rx->lane};
 
+    if (unlikely(worker->awaits_top) && batch.lane == worker->lane_count - 1)
+        worker_notice_top(worker, clock_now());
     if (unlikely(worker->delays[batch.lane].target_ns))
         return serve_ring_shedding(batch, rx, budget);
 

@@ -16,9 +16,16 @@ static void worker_set_budgets(struct worker *worker)
         store_relaxed(&config->stats->target_missed,
                       !controller_apply(&worker->controller, config->latency_target_ns,
                                         worker->lane_count, scheduler));
+    worker->awaits_top = config->latency_target_ns && controller_awaits_top(&worker->controller);
 
     for (unsigned lane = 0; lane < worker->lane_count; lane++)
         store_relaxed(&config->stats->budgets[lane], scheduler->budgets[lane]);
+}
+
+void worker_notice_top(struct worker *worker, uint64_t now)
+{
+    controller_notice_top(&worker->controller, now);
+    worker_set_budgets(worker);
 }
 
 static void worker_read_tuning(struct worker *worker)
@@ -108,12 +115,8 @@ void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsig
         counter_add(&stats->busy_ns, busy_ns);
         counter_add(&stats->packets, packets);
     }
-    if (now - controller->last.now < CONTROLLER_PERIOD_NS) {
-        if (worker->config.latency_target_ns &&
-            controller_notice_top(controller, now, worker_top_packets(worker)))
-            worker_set_budgets(worker);
+    if (now - controller->last.now < CONTROLLER_PERIOD_NS)
         return;
-    }
 
     struct load_reading reading = {now, stats->busy_ns, stats->packets, worker_top_packets(worker)};
 

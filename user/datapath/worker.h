@@ -36,6 +36,7 @@ struct worker {
     unsigned lane_count;
     struct egress *active; /* the egresses that hold frames */
     bool busy_poll;        /* some queue has it; set by the control thread */
+    bool awaits_top;       /* --latency-target has given the lower classes full batches */
     uint64_t fib_version;
     struct tuning tuning;
     struct controller controller;
@@ -57,6 +58,9 @@ void worker_refresh(struct worker *worker);
 
 /* Notes that `packets` took `busy_ns`, up to `now`, and adapts the budgets once a period. */
 void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets);
+
+/* Under `awaits_top`, the highest class has a packet: shrinks the budgets before the next batch. */
+void worker_notice_top(struct worker *worker, uint64_t now);
 
 /* Gives every device a turn (serve.c). Returns the number of packets taken. */
 unsigned worker_pass(struct worker *worker);
