@@ -64,8 +64,9 @@ class Linux(Contender):
         return Started()
 
 
-def _peer_start(lab: Lab, program: str) -> Started:
-    process = lab.router.spawn("taskset", "-c", router_cpu(), tool_path(program), "eth0", "eth1")
+def _peer_start(lab: Lab, program: str, *arguments: object) -> Started:
+    process = lab.router.spawn("taskset", "-c", router_cpu(), tool_path(program), "eth0", "eth1",
+                               *arguments)
     process.wait_for_output("ready")
     return Started(process)
 
@@ -80,9 +81,12 @@ class XdpForwarder(Contender):
         return _peer_start(lab, "peer-xdp")
 
 
+@dataclass(frozen=True)
 class Bounce(Contender):
+    batch: int = 64  # the router's device budget
+
     def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
-        return _peer_start(lab, "peer-bounce")
+        return _peer_start(lab, "peer-bounce", self.batch)
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,8 @@ CONTENDERS = {contender.name: contender for contender in (
     router_with("rr", "--policy", "rr"),
     router_with("sq", "--policy", "sq"),
     Bounce("bounce", "a bare AF_XDP loop that looks at nothing: the limit"),
+    Bounce("bounce-4", "that loop, sending 4 packets at a time: the limit for a BE budget of 4",
+           batch=4),
     Testpmd("testpmd", "DPDK testpmd on af_xdp, rewriting MAC addresses only"),
     Testpmd("testpmd-512", "the same, with a ring as short as the router's, for its best latency",
             ring_size=512),

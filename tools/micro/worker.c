@@ -140,6 +140,7 @@ static double cycles_per_ns(void)
 enum {
     ONE_ROUTE,
     SQ,
+    WHOLE_BATCHES, /* tells the cost of a second ring from that of a small budget */
     LL_WFQ,
     SECOND_WORKER,
     CONTENDERS
@@ -152,6 +153,7 @@ static void report(double ns[CONTENDERS][ROUNDS], size_t prefixes)
     result_add_figure(&result, "prefixes", (double)prefixes);
     result_add_figure(&result, "ll-wfq, one route, ns a packet", median_of(ns[ONE_ROUTE], ROUNDS));
     result_add_figure(&result, "sq, ns a packet", median_of(ns[SQ], ROUNDS));
+    result_add_figure(&result, "ll-wfq 64,60, ns a packet", median_of(ns[WHOLE_BATCHES], ROUNDS));
     result_add_figure(&result, "ll-wfq, ns a packet", median_of(ns[LL_WFQ], ROUNDS));
     result_add_figure(&result, "ll-wfq, TSC cycles a packet",
                       median_of(ns[LL_WFQ], ROUNDS) * cycles_per_ns());
@@ -178,7 +180,10 @@ int main(int argc, char **argv)
 
     for (unsigned i = 0; i < CONTENDERS; i++) {
         const struct rig_config config = {
-            .policy = i == SQ ? POLICY_SQ : POLICY_LL_WFQ, .classes = 2, .prb = {4, 60}};
+            .policy = i == SQ ? POLICY_SQ : POLICY_LL_WFQ,
+            .classes = 2,
+            .prb = {i == WHOLE_BATCHES ? 64 : 4, 60},
+        };
 
         contenders[i] = (struct contender){
             .rig = rig_create(i == ONE_ROUTE ? bare : full, &config),

@@ -1,10 +1,12 @@
 /*
- * peer-bounce IN OUT: the limit of any AF_XDP forwarder. It spins, moving descriptors from queue 0
- * of IN to queue 0 of OUT, and never looks at a frame. Prints "ready" and runs until it is killed.
+ * peer-bounce IN OUT BATCH: the limit of any AF_XDP forwarder that sends BATCH packets at a time.
+ * It spins, moving descriptors from queue 0 of IN to queue 0 of OUT, and never looks at a frame.
+ * Prints "ready" and runs until it is killed.
  */
 #include <errno.h>
 #include <net/if.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
@@ -14,9 +16,8 @@
 #include "base/log.h"
 #include "bounce.skel.h"
 
-#define RX_SLOTS 512 /* the router's defaults, both */
-#define BATCH 64
-#define FRAMES 1024 /* the TX ring holds them all, so reserving there cannot fail */
+#define RX_SLOTS 512 /* the router's default */
+#define FRAMES 1024  /* the TX ring holds them all, so reserving there cannot fail */
 #define FRAME_SIZE 2048
 #define CACHE_LINE 64
 
@@ -90,10 +91,10 @@ static void frames_refill(struct rings *rings)
     xsk_ring_cons__release(&rings->completion, count);
 }
 
-static void frames_bounce(struct rings *rings)
+static void frames_bounce(struct rings *rings, uint32_t batch)
 {
     uint32_t from = 0, to = 0;
-    uint32_t count = xsk_ring_cons__peek(&rings->rx, BATCH, &from);
+    uint32_t count = xsk_ring_cons__peek(&rings->rx, batch, &from);
 
     if (!count)
         return;
@@ -116,10 +117,11 @@ int main(int argc, char **argv)
 {
     struct rings rings = {0};
     struct bounce *program;
+    unsigned long batch = argc == 4 ? strtoul(argv[3], NULL, 10) : 0;
     int result;
 
-    if (argc != 3) {
-        fputs("usage: peer-bounce IN OUT\n", stderr);
+    if (batch < 1 || batch > RX_SLOTS) {
+        fprintf(stderr, "usage: peer-bounce IN OUT BATCH, with a batch of 1 to %d\n", RX_SLOTS);
         return 2;
     }
     program = bounce__open_and_load();
@@ -134,7 +136,7 @@ int main(int argc, char **argv)
     puts("ready");
     fflush(stdout);
     for (;;) {
-        frames_bounce(&rings);
+        frames_bounce(&rings, batch);
         frames_refill(&rings);
     }
 }

@@ -31,8 +31,10 @@ def evaluate(sweeps: Sweeps) -> list[Target]:
                across("sq", rate, (None, 0.9), (None, 0.1)), at_least=0.9, at_most=1.1,
                note="at 90 % RT over at 10 %"),
         *(Target(f"{policy.upper()} forwards almost as much as SQ",
-                 over(policy, "sq", rate, FLOOD_BY_SHARE), at_least=0.94,
-                 note="over SQ; the paper's least is 1.65/1.75") for policy in ("ll-wfq", "ll-rr")),
+                 min((over(policy, "sq", rate, [point]) for point in FLOOD_BY_SHARE),
+                     key=lambda each: each.median), at_least=0.94,
+                 note="over SQ, at its worst RT share; the paper's is 1.65/1.75")
+          for policy in ("ll-wfq", "ll-rr")),
         Target("RR forwards least", over("rr", "ll-wfq", rate, FLOOD_BY_SHARE), at_most=0.97,
                note="over LL-WFQ; the paper's is 1.65/1.7"),
         Target("LL-WFQ uses as much CPU as SQ", over("ll-wfq", "sq", cpu, BELOW_CAPACITY),

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Mapping, Sequence
 
+from traffic import Load
+
 from .. import plots
 from ..contenders import CONTENDERS, LowLatencyRouter
 from ..report import Section, Target, number, table, with_spread
@@ -11,21 +13,20 @@ from ..sample import OVERLOAD, Sample, Spread, median, pooled_loss_percent, spre
 from ..session import MAX_COPIES, Session
 from ..station import ONE_CORE, SPLIT, Station
 from ..targets import ratio, rt_loss
+from . import capacity
 
 Runs = dict[str, list[Sample]]
 
 # Neighbours in a round are those that a target compares.
 LINE_UP = {
-    SPLIT: ("ll-wfq-busy", "testpmd", "bounce", "ll-wfq", "sq", "testpmd-512", "ll-wfq-rt-queue"),
+    SPLIT: ("ll-wfq-busy", "testpmd", "bounce", "ll-wfq", "sq", "bounce-4", "testpmd-512",
+            "ll-wfq-rt-queue"),
     ONE_CORE: ("linux", "linux-rt-queue", "xdp", "ll-wfq", "ll-wfq-rt-queue", "sq", "bounce",
                "testpmd"),
 }
 OURS = "ll-wfq/split"
 SATURATED = 1.05  # offered over forwarded: enough to show a contender's capacity
-LOSSLESS_PERCENT = 0.1
-STALL_PERCENT = 5  # one stall of the machine can lose this much, so such a step gets a second try
-SEARCH_STEPS = 6  # halvings, which leave 1.6 % of the generator's top rate
-STEADY_COPIES = 32  # the shortest burst at which the generator outruns every AF_XDP contender
+MODERATE = 2  # times what a contender forwarded in the flood
 
 
 @dataclass
@@ -56,15 +57,15 @@ def _stations(session: Session) -> list[Station]:
 def _measure(session: Session, has_light_load_for_all: bool) -> Measured:
     stations = _stations(session)
     measured = Measured(stations, session.rounds("overload", stations, lambda _: session.flood()))
-    capacity = median(measured.flood.get(OURS, []), "forwarded_mpps")
-    if math.isnan(capacity):
+    our_mpps = median(measured.flood.get(OURS, []), "forwarded_mpps")
+    if math.isnan(our_mpps):
         return measured
     # Enough for overload despite drift, while RT alone takes only about half of capacity.
-    heavy = replace(session.load(1.8 * capacity, 0.3, MAX_COPIES, amplify_rt=True), constant=True)
+    heavy = replace(session.load(1.8 * our_mpps, 0.3, MAX_COPIES, amplify_rt=True), constant=True)
     measured.heavy_rt = session.rounds(
         "overload, 30 % RT", [each for each in stations if each.name == OURS], lambda _: heavy)
     pair = [each for each in stations if each.name in (OURS, "ll-wfq-busy/split")]
-    light = session.load(0.1 * capacity, 0.05)
+    light = session.load(0.1 * our_mpps, 0.05)
     if len(pair) == 2:
         measured.light = session.rounds("10 % load, adaptive and busy", pair, lambda _: light)
     if has_light_load_for_all:
@@ -122,6 +123,8 @@ def _latency_columns(name: str) -> dict[str, str]:
 
 def _overload_blocks(measured: Measured) -> list[str]:
     runs = measured.flood | {f"{name}, 30 % RT": each for name, each in measured.heavy_rt.items()}
+    against = {name: ratio("", "forwarded_mpps", measured.flood.get(OURS, []), samples).measured
+               for name, samples in measured.flood.items() if name != OURS}
     reordered = sum(sample["reordered"] + sample["duplicates"] > 0
                     for samples in runs.values() for sample in samples)
     return ["### Overload",
@@ -132,7 +135,28 @@ def _overload_blocks(measured: Measured) -> list[str]:
             _runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
                                "offered / forwarded": "overload",
                                "RT loss %": "rt", "BE loss %": "be"}),
-            _runs_table(runs, _latency_columns("rt") | _latency_columns("be"))]
+            _runs_table(runs, _latency_columns("rt") | _latency_columns("be")),
+            table(["contender", f"{OURS} forwards this many times as much"],
+                  ([name, with_spread(each)] for name, each in against.items()))]
+
+
+def _moderate_blocks(session: Session, measured: Measured) -> list[str]:
+    """On one core the flood is many times capacity, and mostly shows the cost of receiving it."""
+    def load(station: Station) -> Load:
+        return capacity.steady_load(session, MODERATE * rates[station], amplify_rt=False)
+
+    rates = {each: median(measured.flood[each.name], "forwarded_mpps")
+             for each in measured.stations if each.layout == ONE_CORE}
+    stations = [each for each, rate in rates.items() if rate > 0]
+    if not stations:
+        return []
+    runs = session.rounds("moderate overload", stations, load, 2 * _few(session) + 1)
+    return ["### Moderate overload on one core",
+            f"Each is offered {MODERATE} times what it forwarded above: BE in even bursts of "
+            f"{capacity.STEADY_COPIES}, and 5 % RT singly.",
+            _runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
+                               "offered / forwarded": "overload", "RT loss %": "rt",
+                               **_latency_columns("rt")})]
 
 
 def _light_blocks(measured: Measured) -> list[str]:
@@ -145,53 +169,6 @@ def _light_blocks(measured: Measured) -> list[str]:
             "to wake. On one core, their latency includes waking it from idle.",
             _runs_table(measured.light, {**_latency_columns("rt"), "loss %": "loss_percent",
                                          "router core %": "router_cpu_percent"})]
-
-
-def _steady(session: Session, station: Station, mpps: float) -> Sample:
-    load = session.load(mpps, 0.05, STEADY_COPIES, amplify_rt=True)
-    return session.measure(station, replace(load, constant=True))
-
-
-def _lossless_mpps(session: Session, station: Station, most: float) -> float:
-    """A binary search, as in RFC 2544. The answer is a rate that was really offered."""
-    least, best = 0.0, 0.0
-    for _ in range(SEARCH_STEPS):
-        middle = (least + most) / 2
-        sample = _steady(session, station, middle)
-        if LOSSLESS_PERCENT <= sample["loss_percent"] < STALL_PERCENT:
-            sample = _steady(session, station, middle)
-        if sample["loss_percent"] < LOSSLESS_PERCENT:
-            least, best = middle, max(best, sample["offered_mpps"])
-        else:
-            most = middle
-    return best
-
-
-def _limits(session: Session, measured: Measured) -> dict[str, dict[str, Spread]]:
-    """By station, then by the column's heading."""
-    rows: dict[str, list[dict[str, float]]] = {}
-    stations = [each for each in measured.stations
-                if not all(sample.void for sample in measured.flood[each.name])]
-    for station in session.turns("lossless rate and CPU", stations, _few(session)):
-        flood = measured.flood[station.name]
-        lossless = _lossless_mpps(session, station, spread(flood, "offered_mpps").most)
-        top = max(lossless, median(flood, "forwarded_mpps"))
-        busy = _steady(session, station, 0.8 * top)
-        rows.setdefault(station.name, []).append({
-            f"Mpps under {LOSSLESS_PERCENT} % loss": lossless,
-            "ns per packet, both cores": busy["both_ns_per_packet"],
-            "ns per packet, router core": busy["router_ns_per_packet"],
-            "idle CPU %": station.idle_percent(session.settings.seconds)})
-    return {name: {heading: Spread.of(row[heading] for row in repeats) for heading in repeats[0]}
-            for name, repeats in rows.items()}
-
-
-def _limit_blocks(limits: Mapping[str, Mapping[str, Spread]]) -> list[str]:
-    return ["### Lossless rate and CPU",
-            f"Evenly spaced bursts of {STEADY_COPIES}. CPU per packet is taken at 80 % of the "
-            "contender's own top rate. Both cores include the generator's sending and the sink.",
-            table(["contender", *next(iter(limits.values()), {})],
-                  ([name, *map(with_spread, row.values())] for name, row in limits.items()))]
 
 
 def _overload_plot(session: Session, measured: Measured, layout: str) -> str:
@@ -221,7 +198,9 @@ def compare(session: Session) -> Section:
 
 def run(session: Session) -> Section:
     measured = _measure(session, has_light_load_for_all=True)
-    limits = _limits(session, measured)
+    moderate = _moderate_blocks(session, measured)
+    limits = capacity.measure(
+        session, {each: measured.flood[each.name] for each in measured.stations}, _few(session))
     legend = {each.contender.name: each.contender.description for each in measured.stations}
     images = [_overload_plot(session, measured, layout)
               for layout in dict.fromkeys(each.layout for each in measured.stations)]
@@ -229,5 +208,6 @@ def run(session: Session) -> Section:
         "The router beside its peers",
         [table(["contender", "what it is"],
                sorted(legend.items(), key=lambda row: [*CONTENDERS, row[0]].index(row[0]))),
-         *images, *_overload_blocks(measured), *_light_blocks(measured), *_limit_blocks(limits)],
+         *images, *_overload_blocks(measured), *moderate, *_light_blocks(measured),
+         *capacity.blocks(limits)],
         _targets(measured), {"limits": limits})

@@ -54,7 +54,7 @@ def _targets(step: str, ours: Sequence[Sample], fixed: Mapping[str, Sequence[Sam
 
 def run(session: Session) -> Section:
     adaptive = _station(session, "target", "--latency-target", f"{TARGET_US}us")
-    rounds = round(1.5 * session.settings.repeats) | 1  # odd, so that the median is a run
+    rounds = 3 * session.settings.repeats | 1  # odd, so that the median is a run
     section = Section("`--latency-target`", [
         "One router with the target, and one for each fixed budget `--prb b,60`, are offered "
         f"{MIXED_OFFERED} to {OFFERED} times the capacity of `--prb 4,60`, in {rounds} runs of "
