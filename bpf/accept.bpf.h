@@ -5,10 +5,7 @@
 #include "llr/packet.h"
 #include "maps.bpf.h"
 
-#define ETH_P_8021Q 0x8100
-#define IPPROTO_HOPOPTS 0
-#define IPPROTO_ROUTING 43
-#define IPPROTO_ICMPV6 58
+/* RFC 4861: the first and the last of neighbour discovery's types. */
 #define ICMPV6_ROUTER_SOLICITATION 133
 #define ICMPV6_REDIRECT 137
 
@@ -41,7 +38,7 @@ static __always_inline bool accept_link(const struct frame *frame, const struct 
 
     if (!header || frame->packet.tags > 1)
         return false;
-    if (frame->packet.l3_offset != LLR_ETH_LENGTH && header[6] != llr_be16(ETH_P_8021Q))
+    if (frame->packet.l3_offset != LLR_ETH_LENGTH && header[6] != llr_be16(LLR_ETHERTYPE_8021Q))
         return false;
     return header[0] == mac[0] && header[1] == mac[1] && header[2] == mac[2];
 }
@@ -69,9 +66,10 @@ static __always_inline bool accept_ipv6(struct frame *frame)
 
     if (!ip || ip->version != 6 || ip->hop_limit <= 1)
         return false;
-    if (ip->nexthdr == IPPROTO_HOPOPTS) /* the one extension header that is meant for routers */
+    if (ip->nexthdr ==
+        LLR_PROTOCOL_HOP_BY_HOP) /* the one extension header that is meant for routers */
         return false;
-    if (frame->packet.protocol == IPPROTO_ICMPV6 && frame->packet.l4_offset) {
+    if (frame->packet.protocol == LLR_PROTOCOL_ICMPV6 && frame->packet.l4_offset) {
         const __u8 *type = frame_at(frame, frame->packet.l4_offset, 1);
 
         /* Neighbour discovery may be for an address that the kernel proxies. */
@@ -146,7 +144,7 @@ static __always_inline bool accept_offloads(struct frame *frame)
     /* Behind a routing header the pseudo-header has another destination, so the sign is lost. */
     const struct ipv6hdr *ip = frame_at(frame, packet->l3_offset, sizeof(*ip));
 
-    return ip && !frame->partial_checksum && !(tcp && ip->nexthdr == IPPROTO_ROUTING);
+    return ip && !frame->partial_checksum && !(tcp && ip->nexthdr == LLR_PROTOCOL_ROUTING);
 }
 
 static __always_inline bool frame_accept(struct frame *frame, const struct llr_iface *iface,

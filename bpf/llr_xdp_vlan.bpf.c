@@ -5,9 +5,6 @@
  */
 #include "router.bpf.h"
 
-#define VLAN_ID_MASK 0x0fff
-#define VLAN_PCP_SHIFT 13
-
 extern int bpf_xdp_metadata_rx_vlan_tag(const struct xdp_md *ctx, __be16 *protocol,
                                         __u16 *tci) __ksym;
 
@@ -19,11 +16,11 @@ int llr_xdp_vlan(struct xdp_md *ctx)
     __u16 tci = 0;
 
     if (bpf_xdp_metadata_rx_vlan_tag(ctx, &protocol, &tci) == 0) {
-        if (protocol != llr_be16(ETH_P_8021Q))
+        if (protocol != llr_be16(LLR_ETHERTYPE_8021Q))
             return XDP_PASS;
         frame.packet.tags = 1;
-        frame.packet.vlan = tci & VLAN_ID_MASK;
-        frame.packet.pcp = tci >> VLAN_PCP_SHIFT;
+        frame.packet.vlan = tci & LLR_VLAN_ID_MASK;
+        frame.packet.pcp = tci >> LLR_VLAN_PCP_SHIFT;
     }
     return route_frame(ctx, &frame);
 }

@@ -5,12 +5,7 @@
 
 #include "llr/packet.h"
 
-#define LLR_ETHERTYPE_IPV4 0x0800
-#define LLR_ETHERTYPE_IPV6 0x86dd
-#define LLR_ETHERTYPE_8021Q 0x8100
-#define LLR_ETHERTYPE_8021AD 0x88a8
-
-#define PARSE_MAX_TAGS 2
+#define PARSE_MAX_TAGS 2 /* as 802.1ad stacks them */
 /* RFC 8200, 4.1: a packet needs at most five of those that we step over. One is to spare. */
 #define PARSE_MAX_EXTENSIONS 6
 #define PARSE_IPV4_FRAGMENT 0x3fff /* "more fragments" and the offset */
@@ -120,8 +115,8 @@ static __always_inline bool packet_parse(void *data, void *data_end, struct llr_
         if ((void *)(tag + 1) > data_end)
             return false;
         if (packet->tags++ == 0) {
-            packet->vlan = bpf_ntohs(tag->h_vlan_TCI) & 0xfff;
-            packet->pcp = bpf_ntohs(tag->h_vlan_TCI) >> 13;
+            packet->vlan = bpf_ntohs(tag->h_vlan_TCI) & LLR_VLAN_ID_MASK;
+            packet->pcp = bpf_ntohs(tag->h_vlan_TCI) >> LLR_VLAN_PCP_SHIFT;
         }
         type = tag->h_vlan_encapsulated_proto;
         header += sizeof(*tag);

@@ -17,6 +17,15 @@ struct llr_packet {
     __u16 dport;
 };
 
+/* IEEE's EtherTypes, and the fields of an 802.1Q tag. */
+#define LLR_ETHERTYPE_IPV4 0x0800
+#define LLR_ETHERTYPE_IPV6 0x86dd
+#define LLR_ETHERTYPE_8021Q 0x8100
+#define LLR_ETHERTYPE_8021AD 0x88a8
+#define LLR_VLAN_ID_MASK 0x0fff
+#define LLR_VLAN_PCP_MASK 0xe000
+#define LLR_VLAN_PCP_SHIFT 13
+
 /* IANA's numbers. The kernel has those of IPv6 only as macros, which vmlinux.h cannot carry. */
 enum llr_protocol {
     LLR_PROTOCOL_HOP_BY_HOP = 0,
@@ -24,6 +33,7 @@ enum llr_protocol {
     LLR_PROTOCOL_UDP = 17,
     LLR_PROTOCOL_ROUTING = 43,
     LLR_PROTOCOL_FRAGMENT = 44,
+    LLR_PROTOCOL_ICMPV6 = 58,
     LLR_PROTOCOL_DESTINATION = 60,
     LLR_PROTOCOL_SCTP = 132,
 };

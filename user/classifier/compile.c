@@ -58,9 +58,7 @@ static void patterns_add_range(struct compiler *compiler, unsigned bit, unsigned
                                struct value_range range)
 {
     for (unsigned first = range.first, block; first <= range.last; first += block) {
-        block = first ? first & -first : UINT16_MAX + 1;
-        while (first + block - 1 > range.last)
-            block /= 2;
+        block = range_block_size(first, range.last);
         pattern_set_number(pattern_add(compiler, bit), size, first, ~(block - 1));
     }
 }

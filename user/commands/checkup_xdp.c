@@ -1,70 +1,10 @@
 /* What XDP can do on an interface, as far as the kernel tells without a program being attached. */
 #include <bpf/libbpf.h>
-#include <errno.h>
-#include <linux/genetlink.h>
 #include <linux/if_link.h>
 #include <string.h>
 
-#include "base/inquiry.h"
 #include "commands/checkup.h"
-
-/* From <linux/netdev.h> of Linux 6.3, which is newer than Debian 12's headers. */
-#define NETDEV_FAMILY "netdev"
-#define NETDEV_DEV_GET 1
-#define NETDEV_ATTRIBUTE_IFINDEX 1
-#define NETDEV_ATTRIBUTE_XDP_FEATURES 3
-#define XDP_FEATURE_REDIRECT (1 << 1)
-#define XDP_FEATURE_ZERO_COPY (1 << 3)
-
-struct number_query {
-    uint16_t attribute;
-    uint64_t value;
-};
-
-static int number_read(const struct nlmsghdr *message, void *context)
-{
-    struct number_query *query = context;
-    const struct nlattr *found = inquiry_attribute(message, GENL_HDRLEN, query->attribute);
-    size_t size = found ? mnl_attr_get_payload_len(found) : 0;
-
-    if (size != sizeof(uint16_t) && size != sizeof(uint64_t))
-        return -EPROTO;
-    query->value = size == sizeof(uint16_t) ? mnl_attr_get_u16(found) : mnl_attr_get_u64(found);
-    return INQUIRY_ENOUGH;
-}
-
-static struct nlmsghdr *request_begin(void *buffer, uint16_t family, uint8_t command)
-{
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    struct genlmsghdr *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
-
-    request->nlmsg_type = family;
-    request->nlmsg_flags = NLM_F_REQUEST;
-    *header = (struct genlmsghdr){.cmd = command, .version = 1};
-    return request;
-}
-
-static int xdp_features_read(int ifindex, uint64_t *features)
-{
-    _Alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE] = {0};
-    struct inquiry inquiry = {.protocol = NETLINK_GENERIC};
-    struct number_query family = {.attribute = CTRL_ATTR_FAMILY_ID};
-    struct number_query answer = {.attribute = NETDEV_ATTRIBUTE_XDP_FEATURES};
-    struct nlmsghdr *request = request_begin(buffer, GENL_ID_CTRL, CTRL_CMD_GETFAMILY);
-
-    mnl_attr_put_strz(request, CTRL_ATTR_FAMILY_NAME, NETDEV_FAMILY);
-
-    int result = inquiry_run(&inquiry, request, number_read, &family);
-
-    if (result == 0) {
-        request = request_begin(buffer, family.value, NETDEV_DEV_GET);
-        mnl_attr_put_u32(request, NETDEV_ATTRIBUTE_IFINDEX, ifindex);
-        result = inquiry_run(&inquiry, request, number_read, &answer);
-    }
-    inquiry_close(&inquiry);
-    *features = answer.value;
-    return result;
-}
+#include "nic/xdp_features.h"
 
 static void modes_report(struct checkup *checkup, bool veth, bool native, bool zero_copy,
                          const char *when)
@@ -102,6 +42,7 @@ void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
                  const struct json_object *running)
 {
     bool veth = strcmp(driver, "veth") == 0;
+    struct xdp_features source;
     uint64_t features;
 
     if (running) {
@@ -110,7 +51,12 @@ void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
         return;
     }
     attachment_check(checkup, ifindex);
-    if (xdp_features_read(ifindex, &features) == 0) {
+    xdp_features_open(&source);
+
+    int result = xdp_features_read(&source, ifindex, &features);
+
+    xdp_features_close(&source);
+    if (result == 0) {
         modes_report(checkup, veth, features & XDP_FEATURE_REDIRECT,
                      features & XDP_FEATURE_ZERO_COPY, "by the driver's own account");
         return;

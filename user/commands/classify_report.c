@@ -1,8 +1,9 @@
 #include "commands/classify_report.h"
 
 #include <inttypes.h>
-#include <json-c/json.h>
 #include <stdio.h>
+
+#include "base/json.h"
 
 #define RULE_TEXT_SIZE 1024 /* some 60 prefixes; the line number identifies a longer rule */
 
@@ -45,23 +46,17 @@ void classify_print_table(const struct capture_census *census)
            census->packets, census->packets == 1 ? "" : "s", census->not_ip);
 }
 
-static void count_add(struct json_object *object, const char *key, uint64_t count)
-{
-    json_object_object_add(object, key, json_object_new_uint64(count));
-}
-
 static struct json_object *rule_to_json(const struct capture_census *census, unsigned index)
 {
     const struct rule *rule = &census->ruleset->rules[index];
     struct json_object *object = json_object_new_object();
     char text[RULE_TEXT_SIZE];
 
-    count_add(object, "line", rule->line);
-    json_object_object_add(object, "rule",
-                           json_object_new_string(rule_format(text, sizeof(text), rule)));
-    count_add(object, "packets", census->rules[index].packets);
-    count_add(object, "bytes", census->rules[index].bytes);
-    count_add(object, "matches", census->matches[index]);
+    json_add_count(object, "line", rule->line);
+    json_add_text(object, "rule", rule_format(text, sizeof(text), rule));
+    json_add_count(object, "packets", census->rules[index].packets);
+    json_add_count(object, "bytes", census->rules[index].bytes);
+    json_add_count(object, "matches", census->matches[index]);
     return object;
 }
 
@@ -71,9 +66,9 @@ static struct json_object *class_to_json(const struct capture_census *census, un
     struct json_object *object = json_object_new_object();
     struct json_object *rules = json_object_new_array();
 
-    json_object_object_add(object, "name", json_object_new_string(ruleset->classes[class].name));
-    count_add(object, "packets", census->classes[class].packets);
-    count_add(object, "bytes", census->classes[class].bytes);
+    json_add_text(object, "name", ruleset->classes[class].name);
+    json_add_count(object, "packets", census->classes[class].packets);
+    json_add_count(object, "bytes", census->classes[class].bytes);
     for (unsigned i = 0; i < ruleset->rule_count; i++)
         if (ruleset->rules[i].class_index == class)
             json_object_array_add(rules, rule_to_json(census, i));
@@ -86,10 +81,10 @@ void classify_print_json(const struct capture_census *census)
     struct json_object *report = json_object_new_object();
     struct json_object *classes = json_object_new_array();
 
-    count_add(report, "packets", census->packets);
-    count_add(report, "not_ip", census->not_ip);
-    count_add(report, "uncertain", census->uncertain);
-    json_object_object_add(report, "complete", json_object_new_boolean(census->complete));
+    json_add_count(report, "packets", census->packets);
+    json_add_count(report, "not_ip", census->not_ip);
+    json_add_count(report, "uncertain", census->uncertain);
+    json_add_flag(report, "complete", census->complete);
     for (unsigned class = 0; class < census->ruleset->class_count; class ++)
         json_object_array_add(classes, class_to_json(census, class));
     json_object_object_add(report, "classes", classes);

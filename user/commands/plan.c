@@ -1,10 +1,10 @@
 /* Budgets from the paper's model: a real-time packet waits at most b * x / (1 - load). */
 #include <errno.h>
 #include <inttypes.h>
-#include <json-c/json.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/json.h"
 #include "base/log.h"
 #include "base/macros.h"
 #include "commands/commands.h"
@@ -40,7 +40,7 @@ static int service_time_ask(uint64_t *ns, struct error *error)
     if (status)
         return error_set(error, -status, "%s; without a router to ask, give --service-time",
                          error->text);
-    *ns = json_object_get_uint64(json_object_object_get(report, "service_time_ns"));
+    *ns = json_count(report, "service_time_ns");
     json_object_put(report);
     if (*ns)
         return 0;

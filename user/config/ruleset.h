@@ -47,6 +47,16 @@ struct value_range {
     uint16_t last;
 };
 
+/* The size of the largest aligned block that starts at `first` and does not pass `last`. */
+static inline uint32_t range_block_size(uint32_t first, uint32_t last)
+{
+    uint32_t size = first ? first & -first : UINT16_MAX + 1;
+
+    while (first + size - 1 > last)
+        size /= 2;
+    return size;
+}
+
 struct value_prefix {
     uint8_t version;     /* 4 or 6 */
     uint8_t address[16]; /* network byte order, IPv4 in the first four; zero past `length` */

@@ -75,7 +75,9 @@ static int explain(int result, const char *text, size_t size, struct error *erro
         return error_set(error, EIO, "cannot ask the daemon: %s", strerror(-result));
     if (size < 2 || text[1] != '\n')
         return error_set(error, EIO, "the daemon ended before it answered");
-    return text[0] == '0' ? 0 : error_set(error, text[0] == '2' ? EINVAL : EIO, "%s", text + 2);
+    return text[0] == '0'
+               ? 0
+               : error_set(error, text[0] == '0' + ANSWER_BAD_INPUT ? EINVAL : EIO, "%s", text + 2);
 }
 
 int client_ask(enum request_kind kind, const char *operands, char **answer, struct error *error)

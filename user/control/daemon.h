@@ -27,7 +27,7 @@ struct daemon {
     struct mirror *mirror;
     struct port ports[MAX_INGRESSES];
     struct plane plane;
-    struct shortcut shortcut;
+    struct xdp_features xdp_features;
     struct admission admission;
     struct notify notify;
 

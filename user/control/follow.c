@@ -196,7 +196,7 @@ static void daemon_survey(struct daemon *daemon)
     if (plane->open && outlets_follow(plane, links, &daemon->trouble) < 0)
         daemon_close_plane(daemon);
 
-    shortcut_follow(&daemon->shortcut, plane, links, ruleset_has_shortcut(daemon->ruleset));
+    shortcut_follow(&daemon->xdp_features, plane, links, ruleset_has_shortcut(daemon->ruleset));
     admission_update(&daemon->admission, daemon->mirror, plane, daemon->ports, options->iface_count,
                      daemon->trouble.text);
 }
@@ -225,7 +225,7 @@ void daemon_follow(struct daemon *daemon, bool survey)
             log_warning("%s; the kernel forwards meanwhile", error.text);
         if (mirror->phase == MIRROR_STALE) { /* no events are lost: the next dump has them */
             guard_drain(daemon->admission.guard);
-            shortcut_follow(&daemon->shortcut, &daemon->plane, &mirror->links, false);
+            shortcut_follow(&daemon->xdp_features, &daemon->plane, &mirror->links, false);
             return;
         }
         daemon_verify_steering(daemon);

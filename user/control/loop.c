@@ -51,7 +51,7 @@ int daemon_run(struct daemon *daemon, struct error *error)
         SIGNALS,
         FEED,
         GUARD,
-        SHORTCUT,
+        FEATURES,
         SERVER,
         SOURCES
     };
@@ -63,7 +63,7 @@ int daemon_run(struct daemon *daemon, struct error *error)
         [SIGNALS] = {signalfd(-1, &blocked, SFD_CLOEXEC | SFD_NONBLOCK), POLLIN, 0},
         [FEED] = {feed_fd(&daemon->feed), POLLIN, 0},
         [GUARD] = {guard_fd(daemon->admission.guard), POLLIN, 0},
-        [SHORTCUT] = {shortcut_fd(&daemon->shortcut), POLLIN, 0},
+        [FEATURES] = {xdp_features_fd(&daemon->xdp_features), POLLIN, 0},
         [SERVER] = {server_fd(daemon->server), POLLIN, 0},
     };
     uint64_t next_tick = 0, ticks = 0;
@@ -74,7 +74,7 @@ int daemon_run(struct daemon *daemon, struct error *error)
     while (!sources[SIGNALS].revents || daemon_take_signal(daemon, sources[SIGNALS].fd)) {
         bool tick = clock_now() >= next_tick;
         bool stale = daemon->mirror->phase == MIRROR_STALE;
-        bool survey = sources[GUARD].revents || sources[SHORTCUT].revents ||
+        bool survey = sources[GUARD].revents || sources[FEATURES].revents ||
                       (tick && ++ticks % TICKS_PER_SURVEY == 0);
 
         /* Before the lease is renewed, so that no pause in between lets it lapse unnoticed. */

@@ -1,28 +1,17 @@
 #include "control/preflight.h"
 
 #include <errno.h>
-#include <linux/capability.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
+#include "base/capability.h"
 #include "base/macros.h"
 #include "mirror/sysctl.h"
-
-static bool has_capability(unsigned number)
-{
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
-
-    syscall(SYS_capget, &header, sets);
-    return sets[CAP_TO_INDEX(number)].effective >> number % 32 & 1;
-}
 
 bool preflight_memlock_is_unlimited(void)
 {
     struct rlimit limit;
 
-    return has_capability(CAP_IPC_LOCK) ||
+    return capability_is_held(CAP_IPC_LOCK) ||
            (getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY);
 }
 
@@ -41,7 +30,7 @@ static int check_privileges(struct error *error)
     struct error missing = {""};
 
     for (size_t i = 0; i < ARRAY_SIZE(needed); i++)
-        if (!has_capability(needed[i].number) && !has_capability(needed[i].alternative))
+        if (!capability_is_held(needed[i].number) && !capability_is_held(needed[i].alternative))
             error_format(&missing, "%s%s%s", missing.text, missing.text[0] ? ", " : "",
                          needed[i].name);
     if (missing.text[0])

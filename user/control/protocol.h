@@ -12,6 +12,9 @@
 
 #define REQUEST_MAX_SIZE (256 * 1024)
 
+/* Beside EXIT_SUCCESS and EXIT_FAILURE. */
+#define ANSWER_BAD_INPUT 2
+
 enum request_kind {
     REQUEST_STATUS,
     REQUEST_ROUTE, /* one address a line */

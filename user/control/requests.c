@@ -6,8 +6,6 @@
 #include "control/daemon.h"
 #include "control/route_answer.h"
 
-#define STATUS_BAD_INPUT 2
-
 /* Anyone may ask for the status. Reusing it keeps a queue of such requests quick to clear. */
 #define STATUS_LIFETIME_NS (20 * NS_PER_MS)
 
@@ -36,7 +34,7 @@ static int answer_route(struct daemon *daemon, const struct request *request, FI
                      request->size, answer))
         return EXIT_SUCCESS;
     fputs("that is not an IP address", answer);
-    return STATUS_BAD_INPUT;
+    return ANSWER_BAD_INPUT;
 }
 
 static int answer_reload(struct daemon *daemon, const struct request *request, FILE *answer)
@@ -47,7 +45,7 @@ static int answer_reload(struct daemon *daemon, const struct request *request, F
     if (result == 0)
         return EXIT_SUCCESS;
     fputs(error.text, answer);
-    return result == -EINVAL ? STATUS_BAD_INPUT : EXIT_FAILURE;
+    return result == -EINVAL ? ANSWER_BAD_INPUT : EXIT_FAILURE;
 }
 
 int daemon_answer(void *context, const struct request *request, FILE *answer)

@@ -160,7 +160,7 @@ static bool server_answer(struct server *server, struct client *client)
     char *text = NULL;
     size_t size = 0;
     FILE *answer = open_memstream(&text, &size);
-    int status = 2;
+    int status = ANSWER_BAD_INPUT;
 
     if (!answer)
         return false;

@@ -1,6 +1,7 @@
 #include "datapath/packet.h"
 
 #include "base/address.h"
+#include "llr/packet.h"
 
 #define IPV6_FLOW_LABEL_MASK 0x000fffff
 #define IPV6_ECN_SHIFT 4 /* in the header's second byte */
@@ -36,12 +37,10 @@ static uint32_t hash_word(uint32_t hash, uint32_t word)
 
 static bool has_ports(const struct packet *packet)
 {
-    uint8_t protocol = packet_protocol(packet);
-
     if (packet->family == LLR_IPV4 &&
         read16(packet->ip + IPV4_AT(frag_off)) & llr_be16(IP_MF | IP_OFFMASK))
         return false;
-    return (protocol == IPPROTO_TCP || protocol == IPPROTO_UDP || protocol == IPPROTO_SCTP) &&
+    return llr_has_ports(packet_protocol(packet)) &&
            packet->ip_length >= packet_header_length(packet) + sizeof(uint32_t);
 }
 

@@ -1,7 +1,6 @@
 #include "metrics/exporter.h"
 
 #include <errno.h>
-#include <linux/capability.h>
 #include <microhttpd.h>
 #include <poll.h>
 #include <pthread.h>
@@ -10,9 +9,9 @@
 #include <string.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/capability.h"
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/macros.h"
@@ -42,14 +41,11 @@ struct exporter {
 /* All three calls act on this thread alone. */
 static void thread_confine(const struct exporter *exporter)
 {
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {0};
-
     if (CPU_COUNT(&exporter->cpus))
         sched_setaffinity(0, sizeof(exporter->cpus), &exporter->cpus);
     else /* only beside a worker: on a busy host it can starve the thread for seconds */
         setpriority(PRIO_PROCESS, gettid(), THREAD_NICENESS);
-    if (syscall(SYS_capset, &header, none) < 0)
+    if (capabilities_drop() < 0)
         log_warning("the metrics thread keeps its capabilities: %m; allow the system call capset");
 }
 

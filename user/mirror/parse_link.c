@@ -6,7 +6,7 @@
 #include <net/if_arp.h>
 #include <stdio.h>
 
-#include "mirror/attributes.h"
+#include "base/attributes.h"
 #include "mirror/facts.h"
 
 static void copy_name(char name[IF_NAMESIZE], const struct nlattr *attribute)

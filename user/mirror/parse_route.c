@@ -3,7 +3,7 @@
 #include <linux/nexthop.h>
 #include <linux/rtnetlink.h>
 
-#include "mirror/attributes.h"
+#include "base/attributes.h"
 #include "mirror/facts.h"
 
 static enum route_kind kind_of_type(unsigned type)

@@ -3,11 +3,9 @@
 #include <netinet/in.h>
 #include <string.h>
 
+#include "llr/packet.h"
 #include "nic/note.h"
 
-#define VLAN_ID_MASK 0x0fff
-#define VLAN_PRIORITY_MASK 0xe000
-#define VLAN_PRIORITY_SHIFT 13
 #define ECN_VALUES 4
 #define IPV4_FIRST_BYTE 0x45 /* version 4 without options; the kernel forwards the others */
 
@@ -59,9 +57,7 @@ static void ports_add(struct product *product, enum rule_field field, struct val
     for (uint32_t first = range.first, size; first <= range.last; first += size) {
         struct filter block = {0};
 
-        size = first ? first & -first : UINT16_MAX + 1;
-        while (first + size - 1 > range.last)
-            size /= 2;
+        size = range_block_size(first, range.last);
         *(field == FIELD_SPORT ? &block.value.sport : &block.value.dport) = htons(first);
         *(field == FIELD_SPORT ? &block.mask.sport : &block.mask.dport) = htons(-size);
         product_add(product, &block);
@@ -121,8 +117,8 @@ static void number_add(struct product *product, enum rule_field field, unsigned 
         exact.value.protocol = number;
         exact.mask.protocol = UINT8_MAX;
     } else {
-        exact.value.tci = htons(field == FIELD_VLAN ? number : number << VLAN_PRIORITY_SHIFT);
-        exact.mask.tci = htons(field == FIELD_VLAN ? VLAN_ID_MASK : VLAN_PRIORITY_MASK);
+        exact.value.tci = htons(field == FIELD_VLAN ? number : number << LLR_VLAN_PCP_SHIFT);
+        exact.mask.tci = htons(field == FIELD_VLAN ? LLR_VLAN_ID_MASK : LLR_VLAN_PCP_MASK);
     }
     product_add(product, &exact);
 }

@@ -1,12 +1,11 @@
 #include "nic/plan_report.h"
 
 #include <errno.h>
-#include <json-c/json.h>
 #include <string.h>
 
+#include "base/json.h"
 #include "base/log.h"
 #include "base/macros.h"
-#include "base/text.h"
 #include "config/rule_fields.h"
 #include "nic/note.h"
 
@@ -84,20 +83,16 @@ static struct json_object *rule_report(const struct filter_plan *plan, unsigned 
 {
     const struct rule_outcome *outcome = &plan->rules[rule];
     struct json_object *report = json_object_new_object();
-    char reason[REASON_SIZE], escaped[REASON_SIZE];
+    char reason[REASON_SIZE];
 
     if (!report)
         return NULL;
-    text_escape(escaped, sizeof(escaped), plan_reason(plan, rule, reason));
-    json_object_object_add(report, "class",
-                           json_object_new_string(plan->class_names[outcome->class_index]));
-    json_object_object_add(report, "rule", json_object_new_string(outcome->text));
-    json_object_object_add(report, "in_hardware", json_object_new_boolean(outcome->installed > 0));
-    json_object_object_add(
-        report, "complete",
-        json_object_new_boolean(outcome->installed && !(notes_of(outcome) & GAPS)));
-    json_object_object_add(report, "filters", json_object_new_int64(outcome->installed));
-    json_object_object_add(report, "reason", escaped[0] ? json_object_new_string(escaped) : NULL);
+    json_add_text(report, "class", plan->class_names[outcome->class_index]);
+    json_add_text(report, "rule", outcome->text);
+    json_add_flag(report, "in_hardware", outcome->installed > 0);
+    json_add_flag(report, "complete", outcome->installed && !(notes_of(outcome) & GAPS));
+    json_add_count(report, "filters", outcome->installed);
+    json_add_text(report, "reason", plan_reason(plan, rule, reason)[0] ? reason : NULL);
     return report;
 }
 

@@ -1,10 +1,10 @@
 #include "nic/queue_check.h"
 
 #include <inttypes.h>
-#include <json-c/json.h>
 #include <stdbool.h>
 #include <string.h>
 
+#include "base/json.h"
 #include "base/text.h"
 
 /* Room for the odd fragment or tunnelled packet, and for counters not read at one instant. */
@@ -16,30 +16,12 @@ struct arrivals {
     int64_t own_here, own_elsewhere, others_here, others_elsewhere;
 };
 
-static struct json_object *item_get(struct json_object *object, const char *list, size_t index)
-{
-    struct json_object *items = json_object_object_get(object, list);
-
-    return json_object_is_type(items, json_type_array) ? json_object_array_get_idx(items, index)
-                                                       : NULL;
-}
-
-static const char *text_get(struct json_object *object, const char *key)
-{
-    return json_object_get_string(json_object_object_get(object, key)) ?: "";
-}
-
-static int64_t number_get(struct json_object *object, const char *key)
-{
-    return json_object_get_int64(json_object_object_get(object, key));
-}
-
 static struct json_object *interface_find(struct json_object *status, const char *name)
 {
     struct json_object *interface;
 
-    for (size_t i = 0; (interface = item_get(status, "interfaces", i)); i++)
-        if (strcmp(text_get(interface, "name"), name) == 0)
+    json_for_each (interface, status, "interfaces")
+        if (strcmp(json_text(interface, "name"), name) == 0)
             break;
     return interface;
 }
@@ -49,13 +31,13 @@ static void arrivals_add(struct arrivals *arrivals, struct json_object *interfac
 {
     struct json_object *queue, *counter;
 
-    for (size_t i = 0; (queue = item_get(interface, "queue_counters", i)); i++) {
-        bool here = number_get(queue, "queue") == number_get(reserved, "queue");
+    json_for_each (queue, interface, "queue_counters") {
+        bool here = json_count(queue, "queue") == json_count(reserved, "queue");
 
-        for (size_t j = 0; (counter = item_get(queue, "classes", j)); j++) {
-            int64_t packets = sign * number_get(counter, "received");
+        json_for_each (counter, queue, "classes") {
+            int64_t packets = sign * (int64_t)json_count(counter, "received");
 
-            if (strcmp(text_get(counter, "name"), text_get(reserved, "reserved_for")) == 0)
+            if (strcmp(json_text(counter, "name"), json_text(reserved, "reserved_for")) == 0)
                 *(here ? &arrivals->own_here : &arrivals->own_elsewhere) += packets;
             else
                 *(here ? &arrivals->others_here : &arrivals->others_elsewhere) += packets;
@@ -68,11 +50,10 @@ static bool gaps_are_known(struct json_object *interface, const char *class_name
 {
     struct json_object *rule;
 
-    if (strcmp(text_get(interface, "steering"), "manual") == 0)
+    if (strcmp(json_text(interface, "steering"), "manual") == 0)
         return false;
-    for (size_t i = 0; (rule = item_get(interface, "steering_rules", i)); i++)
-        if (strcmp(text_get(rule, "class"), class_name) == 0 &&
-            !json_object_get_boolean(json_object_object_get(rule, "complete")))
+    json_for_each (rule, interface, "steering_rules")
+        if (strcmp(json_text(rule, "class"), class_name) == 0 && !json_flag(rule, "complete"))
             return true;
     return false;
 }
@@ -104,7 +85,7 @@ static const char *arrivals_judge(const struct arrivals *arrivals, bool known_ga
 static void queue_judge(struct json_object *before, struct json_object *after,
                         struct json_object *queue, struct queue_verdicts *verdicts, FILE *out)
 {
-    const char *class_name = text_get(queue, "reserved_for");
+    const char *class_name = json_text(queue, "reserved_for");
     char interface[NAME_SIZE], name[NAME_SIZE];
     struct arrivals arrivals = {0};
 
@@ -112,10 +93,10 @@ static void queue_judge(struct json_object *before, struct json_object *after,
     arrivals_add(&arrivals, before, queue, -1);
     int64_t own = arrivals.own_here + arrivals.own_elsewhere;
     fprintf(out,
-            "%s queue %" PRId64 ": %" PRId64 " of %" PRId64 " %s packets (%.1f %%), %" PRId64
+            "%s queue %" PRIu64 ": %" PRId64 " of %" PRId64 " %s packets (%.1f %%), %" PRId64
             " of %" PRId64 " others: %s\n",
-            text_escape(interface, sizeof(interface), text_get(after, "name")),
-            number_get(queue, "queue"), arrivals.own_here, own,
+            text_escape(interface, sizeof(interface), json_text(after, "name")),
+            json_count(queue, "queue"), arrivals.own_here, own,
             text_escape(name, sizeof(name), class_name),
             own ? 100.0 * (double)arrivals.own_here / (double)own : 0.0, arrivals.others_here,
             arrivals.others_here + arrivals.others_elsewhere,
@@ -128,11 +109,11 @@ struct queue_verdicts queue_check(struct json_object *before, struct json_object
     struct queue_verdicts verdicts = {0};
     struct json_object *interface, *queue;
 
-    for (size_t i = 0; (interface = item_get(after, "interfaces", i)); i++) {
-        struct json_object *earlier = interface_find(before, text_get(interface, "name"));
+    json_for_each (interface, after, "interfaces") {
+        struct json_object *earlier = interface_find(before, json_text(interface, "name"));
 
-        for (size_t j = 0; (queue = item_get(interface, "queue_counters", j)); j++)
-            if (text_get(queue, "reserved_for")[0])
+        json_for_each (queue, interface, "queue_counters")
+            if (json_text(queue, "reserved_for")[0])
                 queue_judge(earlier, interface, queue, &verdicts, out);
     }
     return verdicts;

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <linux/capability.h>
 #include <net/ethernet.h>
 #include <netinet/ether.h>
 #include <stdio.h>
@@ -11,8 +10,9 @@
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
+
+#include "base/capability.h"
 
 int sysfs_read_text(int directory, const char *path, char *text, size_t size)
 {
@@ -68,20 +68,11 @@ unsigned sysfs_count_queues(int interface_directory, const char *direction)
     }
 }
 
-/* Asked first, because a service's system call filter may punish an attempt to mount. */
-static bool may_mount(void)
-{
-    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
-
-    return syscall(SYS_capget, &header, sets) == 0 &&
-           (sets[CAP_TO_INDEX(CAP_SYS_ADMIN)].effective & CAP_TO_MASK(CAP_SYS_ADMIN));
-}
-
 /* A sysfs of our own namespace, attached nowhere; it goes with its last descriptor. */
 static int private_mount_open(void)
 {
-    int context = may_mount() ? fsopen("sysfs", FSOPEN_CLOEXEC) : -1;
+    /* Asked first, because a service's system call filter may punish an attempt to mount. */
+    int context = capability_is_held(CAP_SYS_ADMIN) ? fsopen("sysfs", FSOPEN_CLOEXEC) : -1;
     int root = -1;
 
     if (context < 0)

@@ -1,4 +1,4 @@
-#include "mirror/attributes.h"
+#include "base/attributes.h"
 
 #include <string.h>
 
