@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "base/macros.h"
+#include "base/text.h"
 #include "commands/commands.h"
 
 #define PROGRAM "xdp-llrouter"
@@ -70,11 +71,11 @@ static const struct command *command_find(int argc, char **argv, int *words)
 
 static int command_refuse(const char *word)
 {
-    struct error names = {""};
+    struct text names = {""};
 
     for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-        error_format(&names, "%s%s%s", names.text, i ? ", " : "", commands[i].name);
-    log_error("unknown command \"%s\"; use one of: %s", word, names.text);
+        text_append(&names, "%s%s", i ? ", " : "", commands[i].name);
+    log_error("unknown command \"%s\"; use one of: %s", word, names.bytes);
     return EXIT_USAGE;
 }
 

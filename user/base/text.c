@@ -5,6 +5,24 @@
 #include <stdio.h>
 #include <string.h>
 
+const char *text_append_list(struct text *text, const char *format, va_list arguments)
+{
+    size_t used = strlen(text->bytes);
+
+    vsnprintf(text->bytes + used, sizeof(text->bytes) - used, format, arguments);
+    return text->bytes;
+}
+
+const char *text_append(struct text *text, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    text_append_list(text, format, arguments);
+    va_end(arguments);
+    return text->bytes;
+}
+
 /* The length of the printable UTF-8 character at `text` (RFC 3629), or 0. */
 static size_t printable_length(const unsigned char *text)
 {

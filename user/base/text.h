@@ -1,7 +1,19 @@
-/* Names from files and from the kernel are arbitrary bytes. This keeps them harmless text. */
+/* Text for people. Names from files and from the kernel are arbitrary bytes, to be escaped. */
 #pragma once
 
+#include <stdarg.h>
 #include <stddef.h>
+
+/* Part of a message, built piece by piece from {""}. What does not fit is cut. */
+struct text {
+    char bytes[1024];
+};
+
+/* Returns the whole text. */
+const char *text_append(struct text *text, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+const char *text_append_list(struct text *text, const char *format, va_list arguments)
+    __attribute__((format(printf, 2, 0)));
 
 /*
  * Copies `text` to `out`, writing control characters and bytes that are not UTF-8 as \xNN.

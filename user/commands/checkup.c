@@ -3,6 +3,8 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "base/text.h"
+
 #define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
 
 /* An interface's name may hold almost any character, and advice gets pasted into a root shell. */
@@ -24,27 +26,27 @@ struct checkup checkup_begin(struct json_object *findings, const char *interface
     return checkup;
 }
 
-const char *verdict_name(enum verdict verdict)
+const char *finding_verdict_name(enum finding_verdict verdict)
 {
     static const char *const names[] = {"ok", "note", "unknown", "warning", "problem"};
 
     return names[verdict];
 }
 
-void checkup_add(struct checkup *checkup, enum verdict verdict, const char *topic,
+void checkup_add(struct checkup *checkup, enum finding_verdict verdict, const char *topic,
                  const char *format, ...)
 {
     struct json_object *finding = json_object_new_object();
-    struct error text;
+    struct text text = {""};
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(text.text, sizeof(text.text), format, arguments);
+    text_append_list(&text, format, arguments);
     va_end(arguments);
     json_add_text(finding, "interface", checkup->interface);
     json_add_text(finding, "topic", topic);
-    json_add_text(finding, "verdict", verdict_name(verdict));
-    json_add_text(finding, "text", text.text);
+    json_add_text(finding, "verdict", finding_verdict_name(verdict));
+    json_add_text(finding, "text", text.bytes);
     json_add_text(finding, "command", NULL);
     json_object_array_add(checkup->findings, finding);
 }
@@ -52,11 +54,11 @@ void checkup_add(struct checkup *checkup, enum verdict verdict, const char *topi
 void checkup_advise(struct checkup *checkup, const char *format, ...)
 {
     size_t count = json_object_array_length(checkup->findings);
-    struct error command;
+    struct text command = {""};
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(command.text, sizeof(command.text), format, arguments);
+    text_append_list(&command, format, arguments);
     va_end(arguments);
-    json_add_text(json_item(checkup->findings, count - 1), "command", command.text);
+    json_add_text(json_item(checkup->findings, count - 1), "command", command.bytes);
 }

@@ -5,12 +5,12 @@
 #include "config/options.h"
 #include "nic/nic.h"
 
-enum verdict {
-    VERDICT_OK,
-    VERDICT_NOTE,    /* a limit that nothing on this host can lift */
-    VERDICT_UNKNOWN, /* cannot be told by looking */
-    VERDICT_WARNING, /* costs speed, or leaves some traffic to the kernel */
-    VERDICT_PROBLEM, /* the router would not start, or would carry nothing */
+enum finding_verdict {
+    FINDING_OK,
+    FINDING_NOTE,    /* a limit that nothing on this host can lift */
+    FINDING_UNKNOWN, /* cannot be told by looking */
+    FINDING_WARNING, /* costs speed, or leaves some traffic to the kernel */
+    FINDING_PROBLEM, /* the router would not start, or would carry nothing */
 };
 
 /* The findings on one subject: the host, or an interface. */
@@ -21,9 +21,9 @@ struct checkup {
 };
 
 struct checkup checkup_begin(struct json_object *findings, const char *interface);
-const char *verdict_name(enum verdict verdict);
+const char *finding_verdict_name(enum finding_verdict verdict);
 
-void checkup_add(struct checkup *checkup, enum verdict verdict, const char *topic,
+void checkup_add(struct checkup *checkup, enum finding_verdict verdict, const char *topic,
                  const char *format, ...) __attribute__((format(printf, 4, 5)));
 
 /* Gives the latest finding a shell command that mends it, or settles what is unknown. */

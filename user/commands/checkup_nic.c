@@ -16,7 +16,7 @@
 
 static void refusal_add(struct checkup *checkup, const char *topic, const char *what, int result)
 {
-    checkup_add(checkup, VERDICT_UNKNOWN, topic, "cannot read %s: %s", what,
+    checkup_add(checkup, FINDING_UNKNOWN, topic, "cannot read %s: %s", what,
                 result == -EPERM ? "that takes root" : strerror(-result));
 }
 
@@ -30,11 +30,11 @@ static void queues_check(struct checkup *checkup, const struct nic *nic,
     unsigned most = channels.max_combined ?: channels.max_rx;
 
     if (info->rx_queues >= wanted) {
-        checkup_add(checkup, VERDICT_OK, "queues", "%u RX and %u TX", info->rx_queues,
+        checkup_add(checkup, FINDING_OK, "queues", "%u RX and %u TX", info->rx_queues,
                     info->tx_queues);
         return;
     }
-    checkup_add(checkup, most > info->rx_queues ? VERDICT_WARNING : VERDICT_NOTE, "queues",
+    checkup_add(checkup, most > info->rx_queues ? FINDING_WARNING : FINDING_NOTE, "queues",
                 "%u RX for %u classes, so a flood in one can fill another's queue", info->rx_queues,
                 wanted);
     if (most > info->rx_queues)
@@ -48,12 +48,12 @@ static void plan_check(struct checkup *checkup, struct filter_plan *plan)
 
     for (unsigned i = 0; i < plan->filter_count; i++) /* as if the NIC had taken them all */
         plan->rules[plan->filters[i].rule].installed++;
-    checkup_add(checkup, plan->filter_count ? VERDICT_OK : VERDICT_NOTE, "ntuple",
+    checkup_add(checkup, plan->filter_count ? FINDING_OK : FINDING_NOTE, "ntuple",
                 "the rules make %u filters; only installing them shows what the NIC keeps",
                 plan->filter_count);
     for (unsigned i = 0; i < plan->rule_count; i++)
         if (plan_reason(plan, i, reason)[0])
-            checkup_add(checkup, VERDICT_NOTE, "ntuple", "%s would %s in hardware: %s",
+            checkup_add(checkup, FINDING_NOTE, "ntuple", "%s would %s in hardware: %s",
                         plan->rules[i].text, plan->rules[i].installed ? "be" : "not be", reason);
 }
 
@@ -93,11 +93,11 @@ void checkup_steering(struct checkup *checkup, const struct nic *nic, const stru
         return;
     }
     if (!driver->ignores_feature && !((features.changeable | features.active) & features.ntuple)) {
-        checkup_add(checkup, VERDICT_NOTE, "ntuple", "none, so XDP alone separates the classes");
+        checkup_add(checkup, FINDING_NOTE, "ntuple", "none, so XDP alone separates the classes");
         return;
     }
     if (!driver->ignores_feature && !(features.active & features.ntuple)) {
-        checkup_add(checkup, VERDICT_WARNING, "ntuple",
+        checkup_add(checkup, FINDING_WARNING, "ntuple",
                     "off; the router turns it on to steer, which may reset the link at each start");
         checkup_advise(checkup, "ethtool -K %s ntuple on", checkup->word);
     }
@@ -114,17 +114,17 @@ void checkup_interrupts(struct checkup *checkup, const struct nic *nic)
     placement_choose(&nic->ifindex, 1, 1, &cpu, reason, sizeof(reason));
     if (nic_query(nic, &info, &ignored) == 0 && placement_shares_interrupts(nic->ifindex, cpu)) {
         sysfs_pci_path(vectors, info.bus, "msi_irqs");
-        checkup_add(checkup, VERDICT_WARNING, "interrupts",
+        checkup_add(checkup, FINDING_WARNING, "interrupts",
                     "they reach every CPU that a worker may use; unless it busy-polls, it then "
                     "loses packets early. Keep irqbalance from undoing this");
         checkup_advise(checkup,
                        "for i in $(ls %s); do echo %u >/proc/irq/$i/smp_affinity_list; done",
                        vectors, cpu ? 0 : 1);
     } else if (strstr(reason, "interrupts")) {
-        checkup_add(checkup, VERDICT_OK, "interrupts", "a worker would take CPU %u: %s", cpu,
+        checkup_add(checkup, FINDING_OK, "interrupts", "a worker would take CPU %u: %s", cpu,
                     reason);
     } else {
-        checkup_add(checkup, VERDICT_UNKNOWN, "interrupts",
+        checkup_add(checkup, FINDING_UNKNOWN, "interrupts",
                     "it has no PCI interrupts to look up; keep its receive work off CPU %u, the "
                     "first worker's, or give --cpus",
                     cpu);
@@ -137,24 +137,24 @@ void checkup_moderation(struct checkup *checkup, const struct nic *nic)
     int result = nic_ethtool(nic, &now);
 
     if (result == -EOPNOTSUPP) {
-        checkup_add(checkup, VERDICT_OK, "moderation", "the driver has no such setting");
+        checkup_add(checkup, FINDING_OK, "moderation", "the driver has no such setting");
     } else if (result < 0) {
         refusal_add(checkup, "moderation", "the setting", result);
     } else if (now.use_adaptive_rx_coalesce) {
-        checkup_add(checkup, VERDICT_WARNING, "moderation",
+        checkup_add(checkup, FINDING_WARNING, "moderation",
                     "adaptive: under a flood, real-time packets wait longer in the NIC");
         checkup_advise(checkup, "ethtool -C %s adaptive-rx off rx-usecs 0", checkup->word);
     } else if (now.rx_coalesce_usecs > MODERATION_MOST_US) {
-        checkup_add(checkup, VERDICT_WARNING, "moderation", "a packet may wait %uus in the NIC",
+        checkup_add(checkup, FINDING_WARNING, "moderation", "a packet may wait %uus in the NIC",
                     now.rx_coalesce_usecs);
         checkup_advise(checkup, "ethtool -C %s rx-usecs 0", checkup->word);
     } else if (now.rx_coalesce_usecs > 0 && now.rx_coalesce_usecs <= 3) {
-        checkup_add(checkup, VERDICT_UNKNOWN, "moderation",
+        checkup_add(checkup, FINDING_UNKNOWN, "moderation",
                     "rx-usecs %u, which several Intel drivers take to mean adaptive",
                     now.rx_coalesce_usecs);
         checkup_advise(checkup, "ethtool -C %s rx-usecs 0", checkup->word);
     } else {
-        checkup_add(checkup, VERDICT_OK, "moderation", "rx-usecs %u", now.rx_coalesce_usecs);
+        checkup_add(checkup, FINDING_OK, "moderation", "rx-usecs %u", now.rx_coalesce_usecs);
     }
 }
 
@@ -169,18 +169,18 @@ void checkup_offloads(struct checkup *checkup, const struct nic *nic, const stru
         return;
     }
     if (flags.data & ETH_FLAG_LRO) {
-        checkup_add(checkup, VERDICT_WARNING, "offloads",
+        checkup_add(checkup, FINDING_WARNING, "offloads",
                     "LRO merges packets, and drivers refuse native XDP with it");
         checkup_advise(checkup, "ethtool -K %s lro off", checkup->word);
     } else {
-        checkup_add(checkup, VERDICT_OK, "offloads", "LRO is off");
+        checkup_add(checkup, FINDING_OK, "offloads", "LRO is off");
     }
     if (strcmp(info->driver, "veth") == 0)
-        checkup_add(checkup, VERDICT_NOTE, "offloads",
+        checkup_add(checkup, FINDING_NOTE, "offloads",
                     "veth shows VLAN tags only to native XDP on Linux 6.8 or later");
     else if (features.vlan_stripping & features.active & ~features.changeable)
-        checkup_add(checkup, VERDICT_NOTE, "offloads",
+        checkup_add(checkup, FINDING_NOTE, "offloads",
                     "VLAN stripping cannot be turned off; with a VLAN on it, the kernel forwards");
     else if (info->strips_vlan_tags)
-        checkup_add(checkup, VERDICT_OK, "offloads", "the router will turn VLAN stripping off");
+        checkup_add(checkup, FINDING_OK, "offloads", "the router will turn VLAN stripping off");
 }

@@ -10,16 +10,16 @@ static void modes_report(struct checkup *checkup, bool veth, bool native, bool z
                          const char *when)
 {
     if (native) {
-        checkup_add(checkup, VERDICT_OK, "xdp", "native, %s", when);
+        checkup_add(checkup, FINDING_OK, "xdp", "native, %s", when);
     } else {
-        checkup_add(checkup, VERDICT_WARNING, "xdp", "the slow skb mode, %s", when);
+        checkup_add(checkup, FINDING_WARNING, "xdp", "the slow skb mode, %s", when);
         checkup_advise(checkup,
                        veth
                            ? "ethtool -l %s  # veth needs an RX queue for each TX queue of its peer"
                            : "ethtool -i %s  # look for a driver or a NIC with native XDP",
                        checkup->word);
     }
-    checkup_add(checkup, zero_copy ? VERDICT_OK : VERDICT_NOTE, "zero-copy", "%s, %s",
+    checkup_add(checkup, zero_copy ? FINDING_OK : FINDING_NOTE, "zero-copy", "%s, %s",
                 zero_copy ? "yes" : "no: each packet is copied", when);
 }
 
@@ -29,7 +29,7 @@ static void attachment_check(struct checkup *checkup, int ifindex)
 
     if (bpf_xdp_query(ifindex, 0, &query) < 0 || query.attach_mode == XDP_ATTACHED_NONE)
         return;
-    checkup_add(checkup, VERDICT_PROBLEM, "xdp",
+    checkup_add(checkup, FINDING_PROBLEM, "xdp",
                 "another program (id %u) is attached; stop its owner, or remove it",
                 query.drv_prog_id ?: query.skb_prog_id ?: query.hw_prog_id);
     checkup_advise(checkup, "ip link set dev %s %s off", checkup->word,
@@ -61,9 +61,9 @@ void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
                      features & XDP_FEATURE_ZERO_COPY, "by the driver's own account");
         return;
     }
-    checkup_add(checkup, VERDICT_UNKNOWN, "xdp",
+    checkup_add(checkup, FINDING_UNKNOWN, "xdp",
                 "before Linux 6.3, only trying shows whether the driver has native XDP");
     checkup_advise(checkup, "xdp-llrouter --iface %s --xdp-mode native", checkup->word);
-    checkup_add(checkup, VERDICT_UNKNOWN, "zero-copy", "the same holds for zero-copy");
+    checkup_add(checkup, FINDING_UNKNOWN, "zero-copy", "the same holds for zero-copy");
     checkup_advise(checkup, "xdp-llrouter --iface %s --zero-copy on", checkup->word);
 }

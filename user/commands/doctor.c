@@ -52,15 +52,15 @@ static void nic_examine(struct checkup *checkup, int ifindex, const struct rules
     struct error error;
 
     if (nic_query(&nic, &info, &error) < 0) {
-        checkup_add(checkup, VERDICT_PROBLEM, "driver", "%s", error.text);
+        checkup_add(checkup, FINDING_PROBLEM, "driver", "%s", error.text);
         checkup_advise(checkup, "dmesg");
         return;
     }
-    checkup_add(checkup, VERDICT_OK, "driver", "%s%s%s", info.driver[0] ? info.driver : "unnamed",
+    checkup_add(checkup, FINDING_OK, "driver", "%s%s%s", info.driver[0] ? info.driver : "unnamed",
                 info.bus[0] ? " at " : "", info.bus);
     checkup_xdp(checkup, ifindex, info.driver, running);
     if (running) /* its filters would look like the operator's */
-        checkup_add(checkup, VERDICT_OK, "queues", "%u RX, steering %s; `status` has each rule",
+        checkup_add(checkup, FINDING_OK, "queues", "%u RX, steering %s; `status` has each rule",
                     info.rx_queues, json_text(running, "steering"));
     else
         checkup_steering(checkup, &nic, &info, ruleset);
@@ -82,7 +82,7 @@ static struct json_object *host_examine(const struct options *options,
 
         checkup = checkup_begin(findings, options->ifaces[i]);
         if (!link) {
-            checkup_add(&checkup, VERDICT_PROBLEM, "link", "no such interface in this namespace");
+            checkup_add(&checkup, FINDING_PROBLEM, "link", "no such interface in this namespace");
             checkup_advise(&checkup, "ip -brief link");
         } else if (checkup_link(&checkup, mirror, link)) {
             link->ingress = true;
@@ -93,7 +93,7 @@ static struct json_object *host_examine(const struct options *options,
     }
     links_for_each (&mirror->links, link) {
         checkup = checkup_begin(findings, link->facts.name);
-        if (!link->ingress && link->used && links_port(&mirror->links, link))
+        if (!link->ingress && link->routed.used && links_port(&mirror->links, link))
             checkup_tc(&checkup, link);
     }
     checkup = checkup_begin(findings, NULL);
@@ -103,13 +103,13 @@ static struct json_object *host_examine(const struct options *options,
     return findings;
 }
 
-static unsigned verdict_count(const struct json_object *report, enum verdict verdict)
+static unsigned verdict_count(const struct json_object *report, enum finding_verdict verdict)
 {
     struct json_object *finding;
     unsigned count = 0;
 
     json_for_each (finding, report, "findings")
-        count += strcmp(json_text(finding, "verdict"), verdict_name(verdict)) == 0;
+        count += strcmp(json_text(finding, "verdict"), finding_verdict_name(verdict)) == 0;
     return count;
 }
 
@@ -130,8 +130,8 @@ static void report_print(const struct json_object *report)
             printf("%23s$ %s\n", "", json_text(finding, "command"));
     }
     printf("\nProblems: %u. Warnings: %u. Unknown: %u. Nothing was changed.\n",
-           verdict_count(report, VERDICT_PROBLEM), verdict_count(report, VERDICT_WARNING),
-           verdict_count(report, VERDICT_UNKNOWN));
+           verdict_count(report, FINDING_PROBLEM), verdict_count(report, FINDING_WARNING),
+           verdict_count(report, FINDING_UNKNOWN));
 }
 
 int command_doctor(const struct options *options)
@@ -160,7 +160,7 @@ int command_doctor(const struct options *options)
     else
         report_print(report);
 
-    int status = verdict_count(report, VERDICT_PROBLEM) ? EXIT_FAILURE : EXIT_SUCCESS;
+    int status = verdict_count(report, FINDING_PROBLEM) ? EXIT_FAILURE : EXIT_SUCCESS;
 
     json_object_put(report);
     mirror_destroy(mirror);

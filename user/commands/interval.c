@@ -12,34 +12,34 @@
 #include "datapath/histogram.h"
 
 /* The same part of both statuses, and the time between them. */
-struct change {
+struct delta {
     const struct json_object *before, *after;
     double seconds;
 };
 
-static struct change change_member(struct change change, const char *key)
+static struct delta delta_member(struct delta delta, const char *key)
 {
-    return (struct change){json_member(change.before, key), json_member(change.after, key),
-                           change.seconds};
+    return (struct delta){json_member(delta.before, key), json_member(delta.after, key),
+                          delta.seconds};
 }
 
-static struct change change_item(struct change change, const char *key, size_t index)
+static struct delta delta_item(struct delta delta, const char *key, size_t index)
 {
-    change = change_member(change, key);
-    return (struct change){json_item(change.before, index), json_item(change.after, index),
-                           change.seconds};
+    delta = delta_member(delta, key);
+    return (struct delta){json_item(delta.before, index), json_item(delta.after, index),
+                          delta.seconds};
 }
 
-static double change_rate(struct change change, const char *key)
+static double delta_rate(struct delta delta, const char *key)
 {
-    uint64_t before = json_count(change.before, key), after = json_count(change.after, key);
+    uint64_t before = json_count(delta.before, key), after = json_count(delta.after, key);
 
-    return (double)(after - MIN(before, after)) / change.seconds;
+    return (double)(after - MIN(before, after)) / delta.seconds;
 }
 
-static void rate_add(struct table *table, struct change change, const char *key)
+static void rate_add(struct table *table, struct delta delta, const char *key)
 {
-    table_add(table, "%s", figure_amount(change_rate(change, key)).text);
+    table_add(table, "%s", figure_amount(delta_rate(delta, key)).text);
 }
 
 static void histogram_read(struct histogram *histogram, const struct json_object *wait)
@@ -56,7 +56,7 @@ static void histogram_read(struct histogram *histogram, const struct json_object
     }
 }
 
-static void waits_add(struct table *table, struct change wait)
+static void waits_add(struct table *table, struct delta wait)
 {
     static const double shares[] = {0.5, 0.99, 1};
     struct histogram before, recent;
@@ -73,42 +73,42 @@ static void waits_add(struct table *table, struct change wait)
 }
 
 /* Headings as wide as any figure keep the columns from moving about. */
-static void classes_print(struct change status, FILE *out, int width)
+static void classes_print(struct delta status, FILE *out, int width)
 {
     struct table table = {.headings = {"CLASS", "BUDGET", "PKT/s", "BIT/s", "PUNT/s", "DROP/s",
                                        "RING", "   P50", "   P99", "   MAX"}};
-    struct change class;
+    struct delta class;
 
-    for (size_t i = 0; (class = change_item(status, "classes", i)).after; i++) {
+    for (size_t i = 0; (class = delta_item(status, "classes", i)).after; i++) {
         const struct json_object *ring = json_member(class.after, "ring");
 
         table_add(&table, "%s", json_text(class.after, "name"));
         table_add(&table, "%s", json_text(class.after, "budget_in_effect"));
         rate_add(&table, class, "received");
-        table_add(&table, "%s", figure_amount(8 * change_rate(class, "received_bytes")).text);
+        table_add(&table, "%s", figure_amount(8 * delta_rate(class, "received_bytes")).text);
         rate_add(&table, class, "punted");
         rate_add(&table, class, "dropped");
         table_add(&table, "%" PRIu64 "%%",
                   howmany(100 * json_count(ring, "waiting"), MAX(json_count(ring, "size"), 1)));
-        waits_add(&table, change_member(class, "wait"));
+        waits_add(&table, delta_member(class, "wait"));
     }
     table_print(&table, out, width);
 }
 
-static void workers_print(struct change status, FILE *out, int width)
+static void workers_print(struct delta status, FILE *out, int width)
 {
     struct table table = {
         .headings = {"WORKER", "CPU", "LOAD", "PKT/s", "WAKE-UPS/s", "PER-PACKET"}};
-    struct change worker;
+    struct delta worker;
 
-    for (size_t i = 0; (worker = change_item(status, "workers", i)).after; i++) {
+    for (size_t i = 0; (worker = delta_item(status, "workers", i)).after; i++) {
         uint64_t service_ns = json_count(worker.after, "service_time_ns");
 
         if (!worker.before) /* its counters are older than the interval */
             worker.before = worker.after;
         table_add(&table, "%zu", i);
         table_add(&table, "%s", json_text(worker.after, "cpu"));
-        table_add(&table, "%.0f%%", 100 * MIN(change_rate(worker, "busy_ns") / NS_PER_S, 1));
+        table_add(&table, "%.0f%%", 100 * MIN(delta_rate(worker, "busy_ns") / NS_PER_S, 1));
         rate_add(&table, worker, "packets");
         rate_add(&table, worker, "wakeups");
         table_add(&table, "%s", service_ns ? figure_time(service_ns).text : "-");
@@ -117,19 +117,19 @@ static void workers_print(struct change status, FILE *out, int width)
 }
 
 /* Reasons with drops in this interval come first, in case the screen is short. */
-static void drops_print(struct change status, FILE *out, int width)
+static void drops_print(struct delta status, FILE *out, int width)
 {
     struct table table = {.headings = {"CLASS", "REASON", "DROP/s", "TOTAL"}, .left = 1 << 1};
-    struct change class;
+    struct delta class;
 
     for (int recent = 1; recent >= 0; recent--) {
-        for (size_t i = 0; (class = change_item(status, "classes", i)).after; i++) {
-            struct change drops = change_member(class, "drops");
+        for (size_t i = 0; (class = delta_item(status, "classes", i)).after; i++) {
+            struct delta drops = delta_member(class, "drops");
 
             for (enum drop_reason reason = 0; reason < DROP_REASON_COUNT; reason++) {
                 const char *name = drop_reason_name(reason);
 
-                if (!json_count(drops.after, name) || (change_rate(drops, name) > 0) != recent)
+                if (!json_count(drops.after, name) || (delta_rate(drops, name) > 0) != recent)
                     continue;
                 table_add(&table, "%s", json_text(class.after, "name"));
                 table_add(&table, "%s", name);
@@ -143,7 +143,7 @@ static void drops_print(struct change status, FILE *out, int width)
 
 static void feature_rate_add(struct table *table, const void *status, size_t index, const char *key)
 {
-    rate_add(table, change_item(*(const struct change *)status, "classes", index), key);
+    rate_add(table, delta_item(*(const struct delta *)status, "classes", index), key);
 }
 
 static void heading_print(const struct json_object *status, FILE *out)
@@ -179,7 +179,7 @@ void interval_print(const struct interval *interval, FILE *out, int width)
 {
     uint64_t ns =
         json_count(interval->after, "uptime_ns") - json_count(interval->before, "uptime_ns");
-    struct change status = {interval->before, interval->after, (double)ns / NS_PER_S};
+    struct delta status = {interval->before, interval->after, (double)ns / NS_PER_S};
     struct table features = FEATURES_HEADINGS("PKT/s");
 
     heading_print(interval->after, out);

@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/macros.h"
+#include "base/text.h"
 #include "commands/commands.h"
 #include "commands/interval.h"
 #include "commands/table.h"
@@ -58,12 +59,14 @@ static void line_draw(int row, const char *text, attr_t style)
 
 static void footer_draw(int first, int shown, int count)
 {
-    struct error footer = {"q quits. P50, P99 and MAX are waiting times in the last interval."};
+    struct text footer = {"q quits. "};
 
     if (shown < count)
-        error_format(&footer, "q quits. Lines %d-%d of %d; the arrow and page keys scroll.",
-                     first + 1, first + shown, count);
-    line_draw(LINES - 1, footer.text, A_DIM);
+        text_append(&footer, "Lines %d-%d of %d; the arrow and page keys scroll.", first + 1,
+                    first + shown, count);
+    else
+        text_append(&footer, "P50, P99 and MAX are waiting times in the last interval.");
+    line_draw(LINES - 1, footer.bytes, A_DIM);
 }
 
 /* A table's headings follow an empty line. */

@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/text.h"
+
 const yaml_node_t *document_root(struct document *document)
 {
     return yaml_document_get_root_node(&document->tree);
@@ -84,13 +86,14 @@ struct mapping_walk {
     unsigned depth; /* of merges */
 };
 
-/* Writes "a, b or c". */
-static char *keys_join(struct error *out, const struct mapping_keys *keys)
+/* "a, b or c". */
+static struct text keys_join(const struct mapping_keys *keys)
 {
-    error_format(out, "%s", keys->names[0]);
-    for (unsigned i = 1; i < keys->count; i++)
-        error_format(out, "%s%s%s", out->text, i + 1 < keys->count ? ", " : " or ", keys->names[i]);
-    return out->text;
+    struct text list = {""};
+
+    for (unsigned i = 0; i < keys->count; i++)
+        text_append(&list, "%s%s", !i ? "" : i + 1 < keys->count ? ", " : " or ", keys->names[i]);
+    return list;
 }
 
 /* "limit_per_source" is "limit-per-source". */
@@ -112,7 +115,6 @@ static int key_find(const struct mapping_walk *walk, const yaml_node_t *key)
 {
     const struct mapping_keys *keys = walk->keys;
     char text[DOCUMENT_TEXT_SIZE];
-    struct error choices;
     int status =
         node_visit(walk->document, key, 0) ?: document_text(walk->document, key, "a key", text);
 
@@ -133,9 +135,9 @@ static int key_find(const struct mapping_walk *walk, const yaml_node_t *key)
         return document_fail(walk->document, key,
                              "unknown key \"%s\" in %s; use %s, or a key that begins with \"%s\" "
                              "to hold anchors",
-                             text, keys->what, keys_join(&choices, keys), keys->ignored_prefix);
+                             text, keys->what, keys_join(keys).bytes, keys->ignored_prefix);
     return document_fail(walk->document, key, "unknown key \"%s\" in %s; use %s", text, keys->what,
-                         keys_join(&choices, keys));
+                         keys_join(keys).bytes);
 }
 
 /* A mapping's own keys win over merged ones, and earlier merges over later ones. */
@@ -145,7 +147,6 @@ static int mapping_visit(void *context, const yaml_node_t *node)
     yaml_document_t *tree = &walk.document->tree;
     const yaml_node_t *seen[KEY_MERGE + 1] = {0};
     const yaml_node_t *merged = NULL;
-    struct error choices;
     int status = node_visit(walk.document, node, walk.depth++);
 
     if (status)
@@ -154,7 +155,7 @@ static int mapping_visit(void *context, const yaml_node_t *node)
         return document_fail(walk.document, node,
                              "expected %s here; write \"key: value\", with a space after the "
                              "colon, where the key is %s",
-                             walk.keys->what, keys_join(&choices, walk.keys));
+                             walk.keys->what, keys_join(walk.keys).bytes);
     for (const yaml_node_pair_t *pair = node->data.mapping.pairs.start;
          pair < node->data.mapping.pairs.top; pair++) {
         const yaml_node_t *key = yaml_document_get_node(tree, pair->key);

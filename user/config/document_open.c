@@ -3,19 +3,20 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/text.h"
 #include "config/document.h"
 #include "config/source.h"
 
 void document_complain(struct document *document, yaml_mark_t mark, const char *format, ...)
 {
-    struct error cause;
+    struct text cause = {""};
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(cause.text, sizeof(cause.text), format, arguments);
+    text_append_list(&cause, format, arguments);
     va_end(arguments);
     error_format(document->error, "%s:%zu:%zu: %s", document->name, mark.line + 1, mark.column + 1,
-                 cause.text);
+                 cause.bytes);
 }
 
 /* -EILSEQ for a fault of encoding, which libyaml places by its offset alone. */

@@ -4,6 +4,7 @@
 #include <getopt.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "config/option_table.h"
 #include "config/option_values.h"
 #include "config/quantity.h"
@@ -17,20 +18,21 @@ static bool row_is_allowed(const struct option_row *row, const struct syntax *sy
     return !row->group || row->group & (syntax->optional | syntax->required);
 }
 
-/* Writes "--name", "--name ARGUMENT" or "--name a|b|c". */
-static char *row_spell(struct error *out, const struct option_row *row)
+/* "--name", "--name ARGUMENT" or "--name a|b|c". */
+static struct text row_spell(const struct option_row *row)
 {
-    error_format(out, "--%s%s%s", row->name, row->argument ? " " : "", row->argument ?: "");
+    struct text spelling = {""};
+
+    text_append(&spelling, "--%s%s%s", row->name, row->argument ? " " : "", row->argument ?: "");
     for (unsigned i = 0; row->choices && row->choices[i]; i++)
-        error_format(out, "%s%c%s", out->text, i ? '|' : ' ', row->choices[i]);
-    return out->text;
+        text_append(&spelling, "%c%s", i ? '|' : ' ', row->choices[i]);
+    return spelling;
 }
 
 static int row_apply(struct options *options, const struct option_row *row, const char *text,
                      struct error *error)
 {
     void *member = (char *)options + row->offset;
-    struct error spelling;
 
     if (row->set)
         return row->list ? option_add_each(options, text, row->set, error)
@@ -47,8 +49,7 @@ static int row_apply(struct options *options, const struct option_row *row, cons
             return 0;
         }
     }
-    return error_set(error, EINVAL, "unknown choice \"%s\"; use %s", text,
-                     row_spell(&spelling, row));
+    return error_set(error, EINVAL, "unknown choice \"%s\"; use %s", text, row_spell(row).bytes);
 }
 
 void options_init(struct options *options)
@@ -65,12 +66,10 @@ void options_init(struct options *options)
 /* Explains getopt_long()'s '?' or ':'. */
 static int option_refuse(int code, const char *word, struct error *error)
 {
-    struct error spelling;
-
     if (optopt >= FIRST_ROW)
         return error_set(error, EINVAL, "%s %s value; use %s", word,
                          code == ':' ? "needs a" : "takes no",
-                         row_spell(&spelling, &option_rows[optopt - FIRST_ROW]));
+                         row_spell(&option_rows[optopt - FIRST_ROW]).bytes);
     if (optopt)
         return error_set(error, EINVAL, "unknown option -%c; options begin with two dashes",
                          optopt);
@@ -109,12 +108,9 @@ static int operands_check(const struct options *options, const struct syntax *sy
 static int requirements_check(const struct options *options, const struct syntax *syntax,
                               const bool *seen, struct error *error)
 {
-    struct error spelling;
-
     for (unsigned i = 0; option_rows[i].name; i++)
         if (option_rows[i].group & syntax->required && !seen[i])
-            return error_set(error, EINVAL, "%s is required",
-                             row_spell(&spelling, &option_rows[i]));
+            return error_set(error, EINVAL, "%s is required", row_spell(&option_rows[i]).bytes);
     if (options->class_queue_count && options->steer == STEER_XDP)
         return error_set(error, EINVAL,
                          "--steer xdp reserves no queue; remove --class-queue, or use --steer "
@@ -173,16 +169,16 @@ static int phrase_print(FILE *out, int column, const char *phrase)
 
 void options_print_synopsis(FILE *out, int column, const struct syntax *syntax)
 {
-    struct error spelling;
-
     for (const struct option_row *row = option_rows; row->name; row++)
         if (row->group & syntax->required)
-            column = phrase_print(out, column, row_spell(&spelling, row));
+            column = phrase_print(out, column, row_spell(row).bytes);
     if (syntax->optional)
         column = phrase_print(out, column, "[OPTION]...");
     if (syntax->operand) {
-        error_format(&spelling, "%s%s", syntax->operand, syntax->many_operands ? "..." : "");
-        phrase_print(out, column, spelling.text);
+        struct text operand = {""};
+
+        text_append(&operand, "%s%s", syntax->operand, syntax->many_operands ? "..." : "");
+        phrase_print(out, column, operand.bytes);
     }
 }
 
@@ -205,16 +201,16 @@ static void paragraph_print(FILE *out, int column, const char *text)
 
 void options_print_help(FILE *out, const struct syntax *syntax)
 {
-    struct error line;
-
     for (const struct option_row *row = option_rows; row->name; row++) {
         if (!row_is_allowed(row, syntax))
             continue;
 
-        int column = fprintf(out, "  %s", row_spell(&line, row));
+        int column = fprintf(out, "  %s", row_spell(row).bytes);
+        struct text help = {""};
 
+        text_append(&help, "%s", row->help);
         if (row->preset)
-            error_format(&line, "%s (default: %s)", row->help, row->preset);
-        paragraph_print(out, column, row->preset ? line.text : row->help);
+            text_append(&help, " (default: %s)", row->preset);
+        paragraph_print(out, column, help.bytes);
     }
 }

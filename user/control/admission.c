@@ -10,26 +10,30 @@
             error_format(&(reasons)->each[(reasons)->count++], __VA_ARGS__); \
     } while (0)
 
-int admission_scan(struct admission *admission, const struct links *links, bool bypass_firewall,
-                   struct guard_findings *findings)
+int admission_scan_links(struct guard *guard, const struct links *links,
+                         struct guard_findings *findings, struct error *error)
 {
     int ingresses[LLR_MAX_IFACES], egresses[2 * LLR_MAX_IFACES];
     unsigned ingress_count = 0, egress_count = 0;
-    struct error *barrier = &admission->barrier;
 
     links_for_each (links, link) {
         const struct link *port = links_port(links, link);
 
         if (port && port->ingress)
             ingresses[ingress_count++] = link->facts.ifindex;
-        if (port && link->egress)
+        if (port && link->routed.egress)
             egresses[egress_count++] = link->facts.ifindex;
-        if (port && link->egress && !port->egress)
+        if (port && link->routed.egress && !port->routed.egress)
             egresses[egress_count++] = port->facts.ifindex;
     }
+    return guard_scan(guard, ingresses, ingress_count, egresses, egress_count, findings, error);
+}
 
-    int result = guard_scan(admission->guard, ingresses, ingress_count, egresses, egress_count,
-                            findings, barrier);
+int admission_scan(struct admission *admission, const struct links *links, bool bypass_firewall,
+                   struct guard_findings *findings)
+{
+    struct error *barrier = &admission->barrier;
+    int result = admission_scan_links(admission->guard, links, findings, barrier);
 
     if (result < 0)
         return result;
@@ -126,7 +130,7 @@ static void map_remove_others(int map, const bool *entered)
 static void find_foreign_egresses(const struct links *links, struct reasons *reasons)
 {
     links_for_each (links, link)
-        if (link->foreign_egress && !links_port(links, link))
+        if (link->routed.foreign_egress && !links_port(links, link))
             reasons_add(reasons, "routes through %s: it %s", link->facts.name,
                         link->facts.vlan ? "is a VLAN on a stacked device" : link_obstacle(link));
 }
@@ -164,7 +168,7 @@ void admission_update(struct admission *admission, const struct mirror *mirror,
         reasons_add(&reasons, "everything: %s", admission->barrier.text);
 
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
-        const char *obstacle = mirror->families[family].obstacle;
+        const char *obstacle = mirror->families[family].obstacle.cause;
 
         admission->takes[family] = plane->open && !admission->barrier.text[0] && !obstacle;
         if (obstacle)

@@ -19,7 +19,11 @@ struct admission {
     struct reasons reasons; /* for all that is left to the kernel */
 };
 
-/* Scans for what AF_XDP would go round, and sets `barrier`. `findings` has the details. */
+/* Scans for what AF_XDP would go round between the links' ingresses and egresses. */
+int admission_scan_links(struct guard *guard, const struct links *links,
+                         struct guard_findings *findings, struct error *error);
+
+/* The same, and sets `barrier`. `findings` has the details. */
 int admission_scan(struct admission *admission, const struct links *links, bool bypass_firewall,
                    struct guard_findings *findings);
 

@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "base/log.h"
+#include "base/text.h"
 #include "control/follow.h"
 #include "nic/placement.h"
 
@@ -15,7 +16,7 @@ static void daemon_choose_cpus(struct daemon *daemon)
     int ifindexes[MAX_INGRESSES];
     unsigned queues = 0;
     char why[256] = "as --cpus says";
-    struct error list = {""};
+    struct text list = {""};
 
     for (unsigned i = 0; i < options->iface_count; i++) {
         ifindexes[i] = daemon->ports[i].ifindex;
@@ -28,8 +29,8 @@ static void daemon_choose_cpus(struct daemon *daemon)
                                 plane->cpus, why, sizeof(why));
 
     for (unsigned i = 0; i < plane->cpu_count; i++)
-        error_format(&list, "%s%s%u", list.text, i ? "," : "", plane->cpus[i]);
-    log_info("workers on CPU %s: %s", list.text, why);
+        text_append(&list, "%s%u", i ? "," : "", plane->cpus[i]);
+    log_info("workers on CPU %s: %s", list.bytes, why);
 }
 
 static int daemon_check_firewall(struct daemon *daemon, struct error *error)

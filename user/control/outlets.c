@@ -199,17 +199,17 @@ int outlets_follow(struct plane *plane, const struct links *links, struct error 
     }
 
     links_for_each (links, link) {
-        struct link *port = link->egress ? links_port(links, link) : NULL;
+        struct link *port = link->routed.egress ? links_port(links, link) : NULL;
 
         if (!port || result < 0 || !(port->facts.flags & IFF_UP))
             continue;
         link_check_tc(link);
-        if (outlets_find(plane, port->id) || count >= MAX_OUTLETS || port->cannot_send)
+        if (outlets_find(plane, port->id) || count >= MAX_OUTLETS || port->routed.cannot_send)
             continue;
 
         struct outlet *outlet = outlet_open(plane, port);
 
-        port->cannot_send = !outlet;
+        port->routed.cannot_send = !outlet;
         if (outlet) {
             count++;
             plane_pause(plane);

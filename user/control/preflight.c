@@ -5,6 +5,7 @@
 
 #include "base/capability.h"
 #include "base/macros.h"
+#include "base/text.h"
 #include "mirror/sysctl.h"
 
 bool preflight_memlock_is_unlimited(void)
@@ -27,17 +28,16 @@ static int check_privileges(struct error *error)
         {CAP_BPF, CAP_SYS_ADMIN, "CAP_BPF"},
         {CAP_PERFMON, CAP_SYS_ADMIN, "CAP_PERFMON"},
     };
-    struct error missing = {""};
+    struct text missing = {""};
 
     for (size_t i = 0; i < ARRAY_SIZE(needed); i++)
         if (!capability_is_held(needed[i].number) && !capability_is_held(needed[i].alternative))
-            error_format(&missing, "%s%s%s", missing.text, missing.text[0] ? ", " : "",
-                         needed[i].name);
-    if (missing.text[0])
+            text_append(&missing, "%s%s", missing.bytes[0] ? ", " : "", needed[i].name);
+    if (missing.bytes[0])
         return error_set(error, EPERM,
                          "not enough privileges: %s missing; run as root (sudo), or grant these "
                          "capabilities",
-                         missing.text);
+                         missing.bytes);
     return 0;
 }
 

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/macros.h"
+#include "base/text.h"
 
 /* When all places are taken one client is dropped, so those that hang on lock nobody out. */
 #define MAX_CLIENTS 64
@@ -41,16 +42,16 @@ static struct ucred peer_of(int fd)
 static int explain_taken(const struct sockaddr_un *address, socklen_t length, struct error *error)
 {
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    struct error holder = {""};
+    struct text holder = {""};
 
     if (fd >= 0 && connect(fd, (const struct sockaddr *)address, length) == 0)
-        error_format(&holder, " (pid %d)", peer_of(fd).pid);
+        text_append(&holder, " (pid %d)", peer_of(fd).pid);
     if (fd >= 0)
         close(fd);
     return error_set(error, EADDRINUSE,
                      "xdp-llrouter is already running in this network namespace%s; stop it first, "
                      "and give one daemon all the interfaces",
-                     holder.text);
+                     holder.bytes);
 }
 
 static int server_listen(struct server *server, struct error *error)

@@ -69,7 +69,7 @@ static void mirror_apply_address(struct mirror *mirror, const struct nlmsghdr *m
 
     if (header && header->ifa_family == AF_INET6 && header->ifa_scope != RT_SCOPE_LINK)
         return;
-    if (message->nlmsg_type == RTM_DELADDR || (link && link->has_dead_hop))
+    if (message->nlmsg_type == RTM_DELADDR || (link && link->routed.has_dead_hop))
         mirror_invalidate(mirror);
 }
 

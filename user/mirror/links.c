@@ -75,8 +75,9 @@ bool links_update(struct links *links, const struct link_facts *facts)
     link->facts = *facts;
     link->listed = true;
     /* A change of MTU rewrites the MTU of IPv6 routes. */
-    return link->used && ((old.flags ^ facts->flags) & LINK_STATE || old.master != facts->master ||
-                          old.vlan != facts->vlan || old.mtu != facts->mtu);
+    return link->routed.used &&
+           ((old.flags ^ facts->flags) & LINK_STATE || old.master != facts->master ||
+            old.vlan != facts->vlan || old.mtu != facts->mtu);
 }
 
 static void links_replace_iface(struct links *links, uint16_t id, const struct iface *iface)
@@ -95,7 +96,7 @@ bool links_remove(struct links *links, int ifindex)
     if (!link)
         return false;
 
-    bool used = link->used;
+    bool used = link->routed.used;
 
     links_replace_iface(links, link->id, NULL);
     links->by_id[link->id] = NULL;
@@ -103,6 +104,15 @@ bool links_remove(struct links *links, int ifindex)
     tdelete(link, &links->by_ifindex, link_compare);
     free(link);
     return used;
+}
+
+void links_begin_dump(struct links *links)
+{
+    links->least_route_mtu = 0;
+    links_for_each (links, link) {
+        link->listed = false;
+        link->routed = (struct link_routing){0};
+    }
 }
 
 const char *link_obstacle(const struct link *link)
@@ -135,11 +145,11 @@ void links_use(struct links *links, const struct hop_facts *hop)
     struct link *parent = link && link->facts.vlan ? links_find(links, link->facts.parent) : NULL;
 
     if (link) {
-        link->used = true;
-        link->has_dead_hop |= hop->dead;
+        link->routed.used = true;
+        link->routed.has_dead_hop |= hop->dead;
     }
     if (parent)
-        parent->used = true;
+        parent->routed.used = true;
 }
 
 /* The kernel takes the higher of an interface's own value and that of "all". */
@@ -160,7 +170,7 @@ static void iface_describe_ingress(struct iface *iface, struct link *link, bool 
     iface->sends_redirects = read_ipv4_conf(link, "send_redirects");
 
     /* On an interface with no address, loose is as strict as strict (__fib_validate_source). */
-    if (rp_filter == 1 || (rp_filter && !link->ipv4_addresses))
+    if (rp_filter == 1 || (rp_filter && !link->routed.ipv4_addresses))
         iface->source_check = SOURCE_STRICT;
     else if (rp_filter)
         iface->source_check = SOURCE_LOOSE;
@@ -187,7 +197,7 @@ static void link_publish(struct links *links, struct link *link, bool check_loca
     link->forwards[LLR_IPV4] = link->forwards[LLR_IPV6] = false;
     if (port && port->ingress)
         iface_describe_ingress(&iface, link, check_local_sources);
-    if (port && link->egress && (link->facts.flags & port->facts.flags & up) == up)
+    if (port && link->routed.egress && (link->facts.flags & port->facts.flags & up) == up)
         iface_describe_egress(&iface, link);
 
     if (old && memcmp(old, &iface, sizeof(iface)) == 0)

@@ -3,19 +3,22 @@
 
 #include "mirror/facts.h"
 
-struct link {
-    struct link_facts facts;
-    uint16_t id;
-    unsigned restarts; /* moves when it goes down and up or changes MTU, which rebuilds queues */
-    bool listed;       /* by the dump under way */
-
-    /* Since the last dump. */
+/* What the routes have shown of a link since the last dump. */
+struct link_routing {
     bool used;           /* a route or nexthop object names it, or a VLAN on it */
     bool egress;         /* we may forward to it */
     bool has_dead_hop;   /* which the kernel revives without a word */
     bool foreign_egress; /* routes lead to it, but we cannot */
     bool cannot_send;    /* the control plane failed to open a socket on it */
     unsigned ipv4_addresses;
+};
+
+struct link {
+    struct link_facts facts;
+    uint16_t id;
+    unsigned restarts; /* moves when it goes down and up or changes MTU, which rebuilds queues */
+    bool listed;       /* by the dump under way */
+    struct link_routing routed;
 
     /* The control plane's. */
     bool ingress;
@@ -32,7 +35,7 @@ struct links {
     uint16_t last_id;
     uint16_t end_id;          /* no id in use is this high */
     bool changed;             /* since links_publish() */
-    uint32_t least_route_mtu; /* that a route has ever had of its own; 0: none */
+    uint32_t least_route_mtu; /* that a route has had of its own since the last dump; 0: none */
 };
 
 static inline void links_note_route_mtu(struct links *links, uint32_t mtu)
@@ -55,6 +58,9 @@ struct link *links_find_name(const struct links *links, const char *name);
 /* Both return true if the kernel may have changed routes on that account, and not said so. */
 bool links_update(struct links *links, const struct link_facts *facts);
 bool links_remove(struct links *links, int ifindex);
+
+/* Forgets what routes have shown. The dump then lists each link that still exists. */
+void links_begin_dump(struct links *links);
 
 /* Why AF_XDP cannot use the link as a port, as a phrase that follows its name; NULL if it can. */
 const char *link_obstacle(const struct link *link);

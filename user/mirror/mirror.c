@@ -78,12 +78,7 @@ void mirror_begin_dump(struct mirror *mirror)
     mirror->valid_until = mirror->lapsing_until > clock_now() ? mirror->lapsing_until : UINT64_MAX;
     mirror->locals_incomplete = false;
 
-    links_for_each (&mirror->links, link)
-        *link = (struct link){.facts = link->facts,
-                              .id = link->id,
-                              .restarts = link->restarts,
-                              .ingress = link->ingress,
-                              .warned_of_tc = link->warned_of_tc};
+    links_begin_dump(&mirror->links);
 
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
         mirror->families[family].rib =
@@ -125,23 +120,29 @@ static void mirror_read_settings(struct mirror *mirror)
     links_publish(&mirror->links, mirror->locals_incomplete || (ipv4 && ipv4->local_networks));
 }
 
-static const char *mirror_find_obstacle(const struct mirror *mirror, unsigned index)
+static struct obstacle mirror_find_obstacle(const struct mirror *mirror, unsigned index)
 {
     const struct mirror_family *family = &mirror->families[index];
 
     if (index == LLR_IPV6 && !mirror->forwards_ipv6)
-        return "net.ipv6.conf.all.forwarding is off";
+        return (struct obstacle){"net.ipv6.conf.all.forwarding is off",
+                                 "sysctl -w net.ipv6.conf.all.forwarding=1"};
     if (mirror->phase != MIRROR_LIVE || family->dump_may_lack)
-        return MIRROR_LOADING;
+        return (struct obstacle){MIRROR_LOADING, NULL};
     if (family->rules && (family->rules & ~RULE_DEFAULT) != (RULE_LOCAL | RULE_MAIN))
-        return "there are policy rules or VRFs (see `ip rule`)";
+        return (struct obstacle){
+            "there are policy rules or VRFs (see `ip rule`)",
+            "ip -4 rule; ip -6 rule  # then `ip rule delete` those you can spare"};
     if (family->default_table)
-        return "there are routes in table default";
+        return (struct obstacle){
+            "there are routes in table default",
+            "ip route show table all | grep 'table default'  # move them to main"};
     if (family->overflowed)
-        return "there are more routes than the tables hold";
+        return (struct obstacle){"there are more routes than the tables hold", NULL};
     if (index == LLR_IPV4 && mirror->learns_path_mtus)
-        return "net.ipv4.ip_forward_use_pmtu is on";
-    return NULL;
+        return (struct obstacle){"net.ipv4.ip_forward_use_pmtu is on",
+                                 "sysctl -w net.ipv4.ip_forward_use_pmtu=0"};
+    return (struct obstacle){0};
 }
 
 bool mirror_commit(struct mirror *mirror)
@@ -161,7 +162,7 @@ bool mirror_commit(struct mirror *mirror)
 
         family->obstacle = mirror_find_obstacle(mirror, index);
         store_release(&mirror->fib->tables[index],
-                      family->obstacle || !family->rib ? NULL : family->rib->paths.table);
+                      family->obstacle.cause || !family->rib ? NULL : family->rib->paths.table);
     }
 
     fib_settle(mirror->fib);

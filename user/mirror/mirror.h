@@ -26,14 +26,20 @@ enum mirror_phase {
     MIRROR_LIVE,
 };
 
+/* Why the kernel must forward a family. */
+struct obstacle {
+    const char *cause;
+    const char *remedy; /* a shell command; NULL if there is none */
+};
+
 struct mirror_family {
     struct rib *rib;
-    unsigned rules;       /* enum rule_role, of all that exist */
-    bool default_table;   /* has routes */
-    bool overflowed;      /* past the limits, or out of memory */
-    bool dump_may_lack;   /* the table changed under the dump in a way that hides routes */
-    size_t dumped;        /* routes, in all tables */
-    const char *obstacle; /* why the kernel must forward this family; NULL if we may */
+    unsigned rules;           /* enum rule_role, of all that exist */
+    bool default_table;       /* has routes */
+    bool overflowed;          /* past the limits, or out of memory */
+    bool dump_may_lack;       /* the table changed under the dump in a way that hides routes */
+    size_t dumped;            /* routes, in all tables */
+    struct obstacle obstacle; /* without a cause if we may forward */
 };
 
 struct mirror {

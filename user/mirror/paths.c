@@ -36,8 +36,8 @@ static bool route_add_hop(struct paths *paths, struct route *route, const struct
     if (!link)
         return false;
     if (!links_port(paths->links, link)) {
-        paths->links->changed |= !link->foreign_egress;
-        link->foreign_egress = true;
+        paths->links->changed |= !link->routed.foreign_egress;
+        link->routed.foreign_egress = true;
         return false;
     }
     if (facts->has_gateway) {
@@ -45,8 +45,8 @@ static bool route_add_hop(struct paths *paths, struct route *route, const struct
         if (!hop.gateway)
             return false;
     }
-    paths->links->changed |= !link->egress;
-    link->egress = true;
+    paths->links->changed |= !link->routed.egress;
+    link->routed.egress = true;
     hop.iface = link->id;
     route->hops[route->hop_count++] = hop;
     return true;

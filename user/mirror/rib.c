@@ -115,7 +115,7 @@ static void rib_count(struct rib *rib, const struct candidate *list, int sign)
             struct link *link = links_find(rib->paths.links, path->hops[0].ifindex);
 
             if (link)
-                link->ipv4_addresses += sign;
+                link->routed.ipv4_addresses += sign;
             rib->paths.links->changed = true;
         }
     }
