@@ -74,11 +74,17 @@ def test_counters_add_up_and_every_frame_comes_back(lab, router):
     assert after["sending"] == after["in_rx_rings"] == after["in_driver"] == 0
 
 
+def _echo(lab):
+    udp_echo(lab.source, lab.sink, lab.sink_port.ipv4, timeout=1)
+    udp_echo(lab.source, lab.sink, lab.sink_port.ipv6, timeout=1)
+
+
 @both_families
 def test_path_mtu_is_discovered(lab, router, undo, family):
     target = getattr(lab.sink_port, family)
     headers = {"ipv4": 28, "ipv6": 48}[family]
     undo(lab.source.run, "ip", f"-{family[-1]}", "route", "flush", "cache")
+    undo(wait_for_fast_path, router, lambda: _echo(lab))  # e1000 resets its link for a new MTU
     undo(lab.router.ip, "link set eth1 mtu 1500")
     lab.router.ip("link set eth1 mtu 1300")
     wait_for_fast_path(router, lambda: udp_echo(lab.source, lab.sink, target, timeout=1))
@@ -114,11 +120,6 @@ def test_path_xdp_is_taken_only_where_the_driver_can_send_from_xdp(lab, router, 
     assert moved["direct.forwarded"] >= most_of(40)
     assert moved["direct.forwarded"] + moved["kernel"] == 40
     assert moved["xdp_forwarded"] == (moved["forwarded"] if driver == "virtio_net" else 0)
-
-
-def _echo(lab):
-    udp_echo(lab.source, lab.sink, lab.sink_port.ipv4, timeout=1)
-    udp_echo(lab.source, lab.sink, lab.sink_port.ipv6, timeout=1)
 
 
 @pytest.mark.parametrize("mtu", [3000, 9000])
