@@ -93,7 +93,7 @@ static __always_inline bool accept_address(const struct llr_state *state,
            !bpf_map_lookup_elem(&llr_locals, address);
 }
 
-static __always_inline bool is_tunnel(const struct llr_packet *packet)
+static __always_inline bool packet_is_tunnel(const struct llr_packet *packet)
 {
     if (packet->protocol == IPPROTO_UDP) /* VXLAN, Linux's older VXLAN port, Geneve */
         return packet->dport == 4789 || packet->dport == 8472 || packet->dport == 6081;
@@ -121,7 +121,7 @@ static __always_inline bool accept_offloads(struct frame *frame)
 {
     const struct llr_packet *packet = &frame->packet;
 
-    if (is_tunnel(packet))
+    if (packet_is_tunnel(packet))
         return false;
     if (!packet->has_ports)
         return true;

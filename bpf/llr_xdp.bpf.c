@@ -6,5 +6,5 @@ int llr_xdp(struct xdp_md *ctx)
 {
     struct frame frame = {};
 
-    return route_frame(ctx, &frame);
+    return frame_route(ctx, &frame);
 }

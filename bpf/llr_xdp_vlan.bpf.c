@@ -22,5 +22,5 @@ int llr_xdp_vlan(struct xdp_md *ctx)
         frame.packet.vlan = tci & LLR_VLAN_ID_MASK;
         frame.packet.pcp = tci >> LLR_VLAN_PCP_SHIFT;
     }
-    return route_frame(ctx, &frame);
+    return frame_route(ctx, &frame);
 }

@@ -41,8 +41,8 @@ static __always_inline bool police_source(const struct frame *frame, __u32 class
 }
 
 /* Whether the packet may stay in its class. A source's excess does not use up the class's. */
-static __always_inline bool police(const struct frame *frame, __u32 class,
-                                   const struct llr_class *settings)
+static __always_inline bool frame_police(const struct frame *frame, __u32 class,
+                                         const struct llr_class *settings)
 {
     __u64 now = bpf_ktime_get_ns();
 

@@ -15,21 +15,21 @@
 /* The kernel offers bpf_fib_lookup() only to programs under a licence compatible with its own. */
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 
-static __always_inline void count(struct llr_counters *counters, const struct frame *frame)
+static __always_inline void counters_add(struct llr_counters *counters, const struct frame *frame)
 {
     counters->packets++;
     counters->bytes += frame->length;
 }
 
 /* The class to serve the packet in, with its flags. */
-static __always_inline __u32 choose_class(const struct frame *frame, __u32 *flags)
+static __always_inline __u32 frame_choose_class(const struct frame *frame, __u32 *flags)
 {
     __u32 bank = 0;
     __u32 class = packet_classify(frame->data, frame->end, &frame->packet, &bank);
     const struct llr_class *settings = class_settings(bank, class);
 
     if (settings && settings->flags & (LLR_CLASS_LIMITED | LLR_CLASS_SOURCE_LIMITED) &&
-        !police(frame, class, settings)) {
+        !frame_police(frame, class, settings)) {
         __u32 key = class;
         struct llr_counters *counters = bpf_map_lookup_elem(&llr_counters, &key);
 
@@ -43,7 +43,7 @@ static __always_inline __u32 choose_class(const struct frame *frame, __u32 *flag
 }
 
 /* `frame` is zeroed, except for a VLAN tag that the driver took out of the data. */
-static __always_inline int route_frame(struct xdp_md *ctx, struct frame *frame)
+static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
 {
     __u32 zero = 0;
     const struct llr_state *state = bpf_map_lookup_elem(&llr_state, &zero);
@@ -66,7 +66,7 @@ static __always_inline int route_frame(struct xdp_md *ctx, struct frame *frame)
         return XDP_PASS;
 
     __u32 flags;
-    __u32 class = choose_class(frame, &flags);
+    __u32 class = frame_choose_class(frame, &flags);
     __u32 lane = state->single_ring ? 0 : class;
     __u32 slot = iface->first_slot + ctx->rx_queue_index;
     __u32 ring_index = slot * LLR_MAX_CLASSES + lane;
@@ -77,7 +77,7 @@ static __always_inline int route_frame(struct xdp_md *ctx, struct frame *frame)
         return XDP_PASS;
 
     if (flags & LLR_CLASS_PATH_XDP && shortcut_forward(ctx, frame, iface)) {
-        count(counters, frame);
+        counters_add(counters, frame);
         counters->xdp_forwarded++;
         return XDP_REDIRECT;
     }
@@ -87,7 +87,7 @@ static __always_inline int route_frame(struct xdp_md *ctx, struct frame *frame)
     if (!note || ring_is_stalled(ring, now) || !ring_redirect(lane, slot))
         return XDP_PASS;
 
-    count(counters, frame);
+    counters_add(counters, frame);
     if (ring_is_full(ring)) {
         counters->ring_full++;
         ring->refused++;

@@ -8,6 +8,6 @@
 #include <stdbool.h>
 #endif
 
-#define LLR_MAX_CLASSES 8
-#define LLR_MAX_RULES 256
+#define LLR_MAX_CLASSES 8 /* as many as 802.1Q has priorities */
+#define LLR_MAX_RULES 256 /* a set of them is half a cache line */
 #define LLR_CACHE_LINE 64

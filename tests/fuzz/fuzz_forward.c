@@ -1,5 +1,4 @@
-/* Any frame, with any note, is sent, punted or dropped, exactly once, and touches no other frame.
- */
+/* Any frame, with any note, is sent, punted or dropped, exactly once, and touches no other. */
 #include <sanitizer/asan_interface.h>
 #include <stdlib.h>
 #include <unistd.h>

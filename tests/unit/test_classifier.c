@@ -227,7 +227,7 @@ static void no_packet_sees_a_mixture_of_generations(void **state)
     for (int n = 1; n <= 3; n++) {
         struct error text = {"classes:\n- name: be\n"};
 
-        for (int class = 1; class <= 3; class ++)
+        for (int class = 1; class <= 3; class += 1)
             error_format(&text, "%s- {name: c%d, limit: %dpps, match: {sport: %d, dport: %d}}\n",
                          text.text, class, n, class == n ? 9 : 1, class == n ? 5060 : 1);
         reloader.generations[n - 1] = ruleset_from(text.text);

@@ -1,5 +1,4 @@
-/* Settings and their journal on the real kernel. Each test has its own namespaces, /sys and /run.
- */
+/* Settings and their journal on the real kernel. A test has its own namespaces, /sys and /run. */
 #include <errno.h>
 #include <fcntl.h>
 #include <sched.h>

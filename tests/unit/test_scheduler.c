@@ -40,7 +40,7 @@ static unsigned serve(void *context, unsigned ingress, unsigned lane, unsigned b
     return count;
 }
 
-static void end_round(void *context)
+static void round_end(void *context)
 {
     struct rings *rings = context;
 
@@ -68,7 +68,7 @@ static void rings_init(struct rings *rings, enum policy policy, unsigned ingress
 
 static unsigned pass(struct rings *rings)
 {
-    static const struct scheduler_steps steps = {do_nothing, serve, end_round, do_nothing};
+    static const struct scheduler_steps steps = {do_nothing, serve, round_end, do_nothing};
 
     return scheduler_pass(&rings->scheduler, &steps, rings);
 }

@@ -81,7 +81,7 @@ static void a_removed_egress_gives_its_frames_back(void **state)
 
     router_build(router, "10.0.2.9", 64);
     flood(router, RT, 40);
-    worker_remove_egress(router->rig->worker, &port->routed.egress);
+    worker_remove_egress(router->rig->worker, &port->egress);
     port->tx.consumer = port->tx.producer;
     assert_int_equal(stats_of(router, RT)->drops[DROP_INTERFACE_GONE], 40);
 

@@ -1,5 +1,4 @@
-/* What a micro-benchmark prints: one JSON object with "figures", and "ratios" with their targets.
- */
+/* What a micro-benchmark prints: a JSON object of "figures", and "ratios" with their targets. */
 #pragma once
 
 #include <stddef.h>

@@ -3,6 +3,7 @@
  * It spins, moving descriptors from queue 0 of IN to queue 0 of OUT, and never looks at a frame.
  * Prints "ready" and runs until it is killed.
  */
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <net/if.h>
 #include <stdio.h>
@@ -12,7 +13,6 @@
 #include <sys/socket.h>
 #include <xdp/xsk.h>
 
-#include "../traffic/skeleton.h"
 #include "base/log.h"
 #include "bounce.skel.h"
 

@@ -1,11 +1,11 @@
 /* peer-xdp IN OUT: attaches the XDP forwarder, prints "ready" and waits until it is killed. */
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <net/if.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "../traffic/skeleton.h"
 #include "base/log.h"
 #include "forwarder.skel.h"
 

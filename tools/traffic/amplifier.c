@@ -1,10 +1,9 @@
 #include "amplifier.h"
 
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <net/if.h>
 #include <string.h>
-
-#include "skeleton.h"
 
 #include "amplifier.skel.h"
 

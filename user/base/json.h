@@ -1,5 +1,4 @@
-/* Short ways to build and read json-c objects. The readers give 0, false or "" for what is not
- * there. */
+/* Short ways to build and read json-c objects. What is not there reads as 0, false or "". */
 #pragma once
 
 #include <json-c/json.h>

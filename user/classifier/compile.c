@@ -134,7 +134,7 @@ static unsigned patterns_bytes_used(const struct compiler *compiler)
     return used;
 }
 
-static int compile_trie(struct compiler *compiler, enum rule_field field, uint16_t *root,
+static int trie_compile(struct compiler *compiler, enum rule_field field, uint16_t *root,
                         struct error *error)
 {
     struct llr_rule_set always = rules_without(compiler->ruleset, field, field);
@@ -150,7 +150,7 @@ static int compile_trie(struct compiler *compiler, enum rule_field field, uint16
     return 0;
 }
 
-static int compile_tries(struct compiler *compiler, struct error *error)
+static int tries_compile(struct compiler *compiler, struct error *error)
 {
     struct llr_tables *tables = compiler->tables;
     struct llr_flex *flex = tables->flex;
@@ -161,7 +161,7 @@ static int compile_tries(struct compiler *compiler, struct error *error)
             tables->keys |= LLR_KEY_BIT(key);
         patterns_collect(compiler, &keys[key]);
         tables->bytes_used[key] = patterns_bytes_used(compiler);
-        status = compile_trie(compiler, keys[key].field, &tables->roots[key], error);
+        status = trie_compile(compiler, keys[key].field, &tables->roots[key], error);
     }
     for (unsigned offset = 0; offset < LLR_FLEX_OFFSETS && !status; offset++) {
         patterns_collect(compiler, &(struct key){FIELD_FLEX, sizeof(uint16_t), offset});
@@ -169,13 +169,13 @@ static int compile_tries(struct compiler *compiler, struct error *error)
             continue;
         tables->keys |= LLR_KEY_BIT(LLR_KEY_FLEX);
         flex->offset = offset;
-        status = compile_trie(compiler, FIELD_FLEX, &flex->root, error);
+        status = trie_compile(compiler, FIELD_FLEX, &flex->root, error);
         flex++;
     }
     return status;
 }
 
-static void compile_classes(const struct ruleset *ruleset, struct llr_tables *tables)
+static void classes_compile(const struct ruleset *ruleset, struct llr_tables *tables)
 {
     for (unsigned i = 0; i < ruleset->rule_count; i++) {
         const struct rule *rule = &ruleset->rules[i];
@@ -214,8 +214,8 @@ int tables_compile(const struct ruleset *ruleset, struct llr_tables **tables, st
         compiler->ruleset = ruleset;
         compiler->tables = memset(*tables, 0, sizeof(**tables));
         trie_builder_init(&compiler->builder, *tables);
-        compile_classes(ruleset, *tables);
-        status = compile_tries(compiler, error);
+        classes_compile(ruleset, *tables);
+        status = tries_compile(compiler, error);
     } else {
         status = error_set(error, ENOMEM, "out of memory while compiling the rules");
     }

@@ -35,7 +35,7 @@ void classify_print_table(const struct capture_census *census)
     const struct ruleset *ruleset = census->ruleset;
 
     printf("%12s %14s %7s  %s\n", "PACKETS", "BYTES", "SHARE", "CLASS AND RULE");
-    for (unsigned class = 0; class < ruleset->class_count; class ++) {
+    for (unsigned class = 0; class < ruleset->class_count; class += 1) {
         volume_print(census, census->classes[class]);
         puts(ruleset->classes[class].name);
         for (unsigned i = 0; i < ruleset->rule_count; i++)
@@ -85,7 +85,7 @@ void classify_print_json(const struct capture_census *census)
     json_add_count(report, "not_ip", census->not_ip);
     json_add_count(report, "uncertain", census->uncertain);
     json_add_flag(report, "complete", census->complete);
-    for (unsigned class = 0; class < census->ruleset->class_count; class ++)
+    for (unsigned class = 0; class < census->ruleset->class_count; class += 1)
         json_object_array_add(classes, class_to_json(census, class));
     json_object_object_add(report, "classes", classes);
     puts(json_object_to_json_string_ext(report, JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED |

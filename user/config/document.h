@@ -33,8 +33,7 @@ struct mapping_keys {
     const char *ignored_prefix; /* may be NULL */
 };
 
-/* Reads UTF-8 or UTF-16. On success the caller closes it; `name` and `error` must last till then.
- */
+/* Reads UTF-8 or UTF-16. On success the caller closes it; `name` and `error` last till then. */
 int document_open(struct document *document, const char *name, const void *bytes, size_t size,
                   struct error *error);
 void document_close(struct document *document);

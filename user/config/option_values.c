@@ -8,9 +8,9 @@
 #include "base/macros.h"
 #include "config/quantity.h"
 
-#define MIN_RING_SIZE 64
-#define MAX_RING_SIZE 16384
-#define MAX_QUEUE 4095 /* `ip link add` creates at most 4096, and no NIC has more */
+#define MIN_RING_SIZE 64    /* one poll of a driver */
+#define MAX_RING_SIZE 16384 /* 32 MiB of frames for each class on each queue */
+#define MAX_QUEUE 4095      /* `ip link add` creates at most 4096, and no NIC has more */
 
 int option_add_each(struct options *options, const char *list,
                     int (*add)(struct options *, const char *, struct error *), struct error *error)

@@ -11,8 +11,8 @@
 #include "base/policy.h"
 #include "config/ruleset.h"
 
-#define MAX_INGRESSES 32
-#define MAX_WORKERS 64
+#define MAX_INGRESSES 32 /* eight NICs of four ports */
+#define MAX_WORKERS 64   /* ixgbe's most queues, and more cores than one NIC can feed */
 
 enum xdp_mode {
     XDP_MODE_AUTO,

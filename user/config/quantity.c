@@ -98,8 +98,7 @@ int count_parse(const char *text, unsigned least, unsigned most, unsigned *count
     return 0;
 }
 
-/* A decimal fraction and one of `units`, rounded to the nearest whole and without floating point.
- */
+/* A decimal fraction and one of `units`, rounded to the nearest whole without floating point. */
 static bool quantity_parse(const char *text, const struct unit *units, uint64_t least,
                            uint64_t most, uint64_t *quantity)
 {

@@ -17,8 +17,7 @@ bool number_parse(const char *text, uint64_t least, uint64_t most, uint64_t *num
 /* "N" or "FIRST-LAST", none above `most`. The ends may come back in the wrong order. */
 bool range_parse(const char *text, uint16_t most, struct value_range *range);
 
-/* These return 0 or -EINVAL. The message has the cause and the remedy; the caller adds the place.
- */
+/* These return 0 or -EINVAL. The message has cause and remedy; the caller adds the place. */
 int count_parse(const char *text, unsigned least, unsigned most, unsigned *count,
                 struct error *error);
 int duration_parse(const char *text, uint64_t *ns, struct error *error);  /* "20us", "1.5 ms" */

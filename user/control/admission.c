@@ -127,7 +127,7 @@ static void map_remove_others(int map, const bool *entered)
     }
 }
 
-static void find_foreign_egresses(const struct links *links, struct reasons *reasons)
+static void reasons_add_foreign_egresses(const struct links *links, struct reasons *reasons)
 {
     links_for_each (links, link)
         if (link->routed.foreign_egress && !links_port(links, link))
@@ -182,7 +182,7 @@ void admission_update(struct admission *admission, const struct mirror *mirror,
             port_admit(admission, port, &mirror->links, map, entered, &reasons);
     }
     map_remove_others(map, entered);
-    find_foreign_egresses(&mirror->links, &reasons);
+    reasons_add_foreign_egresses(&mirror->links, &reasons);
 
     reasons_log_changes(&admission->reasons, &reasons);
     memcpy(admission->reasons.each, reasons.each, reasons.count * sizeof(reasons.each[0]));

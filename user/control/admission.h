@@ -5,7 +5,7 @@
 #include "guard/guard.h"
 #include "mirror/mirror.h"
 
-#define MAX_REASONS 32
+#define MAX_REASONS 32 /* a screenful; any more go unlisted */
 
 struct reasons {
     struct error each[MAX_REASONS];

@@ -9,9 +9,9 @@
 
 /* The daemon answers nobody while it loads routes, which takes seconds for the largest tables. */
 #define TIMEOUT_S 15
-#define ANSWER_MAX_SIZE (64 << 20)
+#define ANSWER_MAX_SIZE (64 << 20) /* far above the status of the largest router */
 
-static int send_text(int fd, const char *text)
+static int text_send(int fd, const char *text)
 {
     for (size_t left = strlen(text); left > 0;) {
         ssize_t count = send(fd, text, left, MSG_NOSIGNAL);
@@ -24,7 +24,7 @@ static int send_text(int fd, const char *text)
     return 0;
 }
 
-static int receive_all(int fd, FILE *out)
+static int answer_receive(int fd, FILE *out)
 {
     char buffer[16384];
 
@@ -41,7 +41,7 @@ static int receive_all(int fd, FILE *out)
     return -1;
 }
 
-static int exchange(enum request_kind kind, const char *operands, FILE *out)
+static int daemon_exchange(enum request_kind kind, const char *operands, FILE *out)
 {
     const struct timeval timeout = {.tv_sec = TIMEOUT_S};
     struct sockaddr_un address;
@@ -54,16 +54,16 @@ static int exchange(enum request_kind kind, const char *operands, FILE *out)
     setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
 
     bool failed = connect(fd, (const struct sockaddr *)&address, length) < 0 ||
-                  send_text(fd, request_name(kind)) < 0 || send_text(fd, "\n") < 0 ||
-                  send_text(fd, operands) < 0 || shutdown(fd, SHUT_WR) < 0 ||
-                  receive_all(fd, out) < 0;
+                  text_send(fd, request_name(kind)) < 0 || text_send(fd, "\n") < 0 ||
+                  text_send(fd, operands) < 0 || shutdown(fd, SHUT_WR) < 0 ||
+                  answer_receive(fd, out) < 0;
     int result = failed ? -errno : 0;
 
     close(fd);
     return result;
 }
 
-static int explain(int result, const char *text, size_t size, struct error *error)
+static int answer_check(int result, const char *text, size_t size, struct error *error)
 {
     if (result == -ECONNREFUSED)
         return error_set(error, ECONNREFUSED,
@@ -85,11 +85,11 @@ int client_ask(enum request_kind kind, const char *operands, char **answer, stru
     char *text = NULL;
     size_t size = 0;
     FILE *out = open_memstream(&text, &size);
-    int result = out ? exchange(kind, operands, out) : -ENOMEM;
+    int result = out ? daemon_exchange(kind, operands, out) : -ENOMEM;
 
     if (out && fclose(out) != 0)
         result = -ENOMEM;
-    result = explain(result, text, size, error);
+    result = answer_check(result, text, size, error);
     if (result == 0)
         *answer = memmove(text, text + 2, size - 1);
     else

@@ -67,7 +67,7 @@ static int daemon_check_egress_rates(const struct daemon *daemon, struct error *
 
 int daemon_connect(struct daemon *daemon, struct error *error)
 {
-    const struct port_context context = port_context(daemon);
+    const struct port_context context = daemon_port_context(daemon);
     int result = daemon_dump(daemon, error);
 
     daemon_mark_ingresses(daemon);
@@ -77,7 +77,7 @@ int daemon_connect(struct daemon *daemon, struct error *error)
         result = daemon_check_egress_rates(daemon, error);
 
     for (unsigned i = 0; i < daemon->options->iface_count && result == 0; i++) {
-        const struct link *link = port_find_link(daemon, &daemon->ports[i]);
+        const struct link *link = daemon_find_link(daemon, &daemon->ports[i]);
 
         result = link ? port_open(&daemon->ports[i], link, &context, error)
                       : error_set(error, ENODEV, "%s is gone, or is named twice",

@@ -8,9 +8,9 @@
 #include "config/quantity.h"
 #include "control/daemon.h"
 
-#define TICK_NS (250 * NS_PER_MS)
-#define TICKS_PER_SURVEY 4
-#define TARGET_WARNING_NS (60 * NS_PER_S)
+#define TICK_NS (250 * NS_PER_MS) /* a quarter of the lease, so that a late one does no harm */
+#define TICKS_PER_SURVEY 4        /* what changes without an event is seen within a second */
+#define TARGET_WARNING_NS (60 * NS_PER_S) /* keeps a lasting overload from filling the log */
 
 static void daemon_warn_of_target(struct daemon *daemon)
 {

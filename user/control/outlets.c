@@ -15,7 +15,7 @@ const struct outlet *outlets_find(const struct plane *plane, uint16_t link_id)
     return outlet;
 }
 
-static uint64_t configured_rate(const struct options *options, const struct link *link)
+static uint64_t link_configured_rate(const struct options *options, const struct link *link)
 {
     for (unsigned i = 0; i < options->egress_rate_count; i++)
         if (strcmp(options->egress_rates[i].name, link->facts.name) == 0)
@@ -33,7 +33,7 @@ struct outlet *outlet_create(struct plane *plane, const struct link *link)
     memset(outlet, 0, size);
     outlet->ifindex = link->facts.ifindex;
     outlet->link_id = link->id;
-    outlet->bits_per_s = configured_rate(plane->options, link);
+    outlet->bits_per_s = link_configured_rate(plane->options, link);
     outlet->next = plane->outlets;
     plane->outlets = outlet;
 
@@ -160,7 +160,8 @@ static bool outlet_is_obsolete(const struct plane *plane, const struct outlet *o
     /* A socket on a device that is down would hold its packets until it came up again. */
     return !outlet->is_ingress &&
            (!link || link->facts.ifindex != outlet->ifindex || !(link->facts.flags & IFF_UP) ||
-            link_obstacle(link) || configured_rate(plane->options, link) != outlet->bits_per_s);
+            link_obstacle(link) ||
+            link_configured_rate(plane->options, link) != outlet->bits_per_s);
 }
 
 /* Warns once for each link that forwarded packets skip its traffic control. */

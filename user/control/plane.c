@@ -22,7 +22,7 @@
 #define TOP_RING_SIZE 4096
 #define TOP_SLOTS_PER_PORT 16384 /* 32 MiB of frames */
 
-#define DRAIN_NS (200 * NS_PER_MS)
+#define DRAIN_NS (200 * NS_PER_MS) /* many times what the deepest ring takes to empty */
 
 static enum zero_copy port_zero_copy(const struct plane *plane, const struct port *port)
 {
@@ -81,8 +81,7 @@ static int plane_deal_queues(struct plane *plane, struct port *ports, unsigned p
     return 0;
 }
 
-/* Not if other tasks have nowhere else to go, nor if ksoftirqd has to feed the worker from there.
- */
+/* Not if other tasks have nowhere else to go, nor if ksoftirqd must feed the worker from there. */
 static bool cpu_is_for_worker_alone(const struct plane *plane, unsigned cpu)
 {
     for (unsigned slot = 0; slot < plane->queue_count; slot++)

@@ -72,6 +72,13 @@ int plane_resume(struct plane *plane, struct error *error);
 /* Due a few times a second: counts the kernel's losses, and starts busy polling where it works. */
 void plane_tend(struct plane *plane);
 
+/*
+ * A socket learns its queue's NAPI once, and a driver that restarts may make a new one. Busy
+ * polling would then do nothing, so the plane has to be opened anew. Every port's link must still
+ * exist.
+ */
+bool plane_napi_may_be_gone(const struct plane *plane, const struct links *links);
+
 static inline unsigned plane_lanes(const struct plane *plane)
 {
     return policy_lanes(plane->config.policy, plane->config.classes);
@@ -88,10 +95,3 @@ static inline struct rx_ring *plane_queue_ring(const struct plane_queue *queue, 
         uint32_t consumer_ = load_acquire((ring)->consumer); \
         load_acquire((ring)->producer) - consumer_;          \
     })
-
-/*
- * A socket learns its queue's NAPI once, and a driver that restarts may make a new one. Busy
- * polling would then do nothing, so the plane has to be opened anew. Every port's link must still
- * exist.
- */
-bool plane_napi_may_be_gone(const struct plane *plane, const struct links *links);

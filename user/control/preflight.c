@@ -16,7 +16,7 @@ bool preflight_memlock_is_unlimited(void)
            (getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY);
 }
 
-static int check_privileges(struct error *error)
+static int privileges_check(struct error *error)
 {
     static const struct {
         unsigned number;
@@ -41,7 +41,7 @@ static int check_privileges(struct error *error)
     return 0;
 }
 
-static int check_interfaces(const struct options *options, struct error *error)
+static int interfaces_check(const struct options *options, struct error *error)
 {
     bool any_forwards = sysctl_read("ipv4/ip_forward", 0);
 
@@ -64,7 +64,7 @@ static int check_interfaces(const struct options *options, struct error *error)
     return 0;
 }
 
-static void raise_limit(int resource)
+static void limit_raise(int resource)
 {
     struct rlimit limit;
 
@@ -76,9 +76,9 @@ static void raise_limit(int resource)
 
 int preflight_check(const struct options *options, struct error *error)
 {
-    int result = check_privileges(error);
+    int result = privileges_check(error);
 
-    raise_limit(RLIMIT_MEMLOCK);
-    raise_limit(RLIMIT_NOFILE); /* a socket for each class on each queue */
-    return result < 0 ? result : check_interfaces(options, error);
+    limit_raise(RLIMIT_MEMLOCK);
+    limit_raise(RLIMIT_NOFILE); /* a socket for each class on each queue */
+    return result < 0 ? result : interfaces_check(options, error);
 }

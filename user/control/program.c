@@ -23,7 +23,7 @@ static void *map_memory(const struct bpf_map *map, size_t size)
     return memory == MAP_FAILED ? NULL : memory;
 }
 
-static int explain_load_failure(struct error *error)
+static int load_failure_explain(struct error *error)
 {
     return error_set(error, errno,
                      "cannot load the XDP program: %m; it needs Linux 6.1 or later with "
@@ -36,7 +36,7 @@ int program_load(struct program *program, bool single_ring, struct error *error)
     if (program->skeleton)
         bpf_program__set_autoload(program->skeleton->progs.llr_xdp, false);
     if (!program->skeleton || llr_xdp__load(program->skeleton) != 0)
-        return explain_load_failure(error);
+        return load_failure_explain(error);
 
     program->state = map_memory(program->skeleton->maps.llr_state, sizeof(*program->state));
     program->rings = map_memory(program->skeleton->maps.llr_rings, RINGS_SIZE);
@@ -89,7 +89,7 @@ static int program_load_plain(struct program *program, struct error *error)
         return 0;
     }
 
-    int result = explain_load_failure(error);
+    int result = load_failure_explain(error);
 
     llr_xdp__destroy(plain);
     return result;
@@ -123,8 +123,8 @@ static int link_create(const struct bpf_program *entry, int ifindex, uint32_t fl
 }
 
 /* Takes the reader over. Without one, the plain program must be loaded. */
-static int attach_native(struct program *program, int ifindex, struct llr_xdp_vlan *reader,
-                         struct attachment *attachment)
+static int program_attach_native(struct program *program, int ifindex, struct llr_xdp_vlan *reader,
+                                 struct attachment *attachment)
 {
     int fd = link_create(reader ? reader->progs.llr_xdp_vlan : program->plain->progs.llr_xdp,
                          ifindex, XDP_FLAGS_DRV_MODE);
@@ -155,7 +155,7 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
 
         if (!reader && (result = program_load_plain(program, error)) < 0)
             return result;
-        result = attach_native(program, ifindex, reader, attachment);
+        result = program_attach_native(program, ifindex, reader, attachment);
         if (result >= 0)
             return 0;
         if (mode == XDP_MODE_NATIVE)

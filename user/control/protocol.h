@@ -10,7 +10,7 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#define REQUEST_MAX_SIZE (256 * 1024)
+#define REQUEST_MAX_SIZE (256 * 1024) /* over 5,000 addresses for `route get` */
 
 /* Beside EXIT_SUCCESS and EXIT_FAILURE. */
 #define ANSWER_BAD_INPUT 2

@@ -53,7 +53,7 @@ static void class_sum(const struct daemon *daemon, unsigned class, struct class_
     }
 }
 
-static void add_rate(struct json_object *report, const char *key, struct rate rate)
+static void report_add_rate(struct json_object *report, const char *key, struct rate rate)
 {
     struct json_object *value = NULL;
 
@@ -112,8 +112,8 @@ static struct json_object *report_class(const struct daemon *daemon, unsigned cl
     json_object_object_add(report, "drops", report_drops(sum.drops));
     json_object_object_add(report, "ring", report_lane_fill(&daemon->plane, lane));
     json_object_object_add(report, "wait", report_wait(&sum.wait));
-    add_rate(report, "limit", settings->limit);
-    add_rate(report, "limit_per_source", settings->source_limit);
+    report_add_rate(report, "limit", settings->limit);
+    report_add_rate(report, "limit_per_source", settings->source_limit);
     json_add_count(report, "over_limit", xdp.over_limit);
     json_add_count(report, "max_delay_ns", settings->max_delay_ns);
     json_add_count(report, "ecn_marked", sum.ecn_marked);
@@ -139,7 +139,7 @@ static struct json_object *report_fast_path(const struct daemon *daemon)
     return report;
 }
 
-static void add_worker_totals(struct json_object *report, const struct daemon *daemon)
+static void report_add_worker_totals(struct json_object *report, const struct daemon *daemon)
 {
     uint64_t wakeups = 0, service_ns = 0;
     bool missed = false;
@@ -176,7 +176,7 @@ struct json_object *daemon_report(const struct daemon *daemon)
     for (unsigned i = 0; i < options->iface_count; i++)
         json_object_array_add(interfaces,
                               report_port(&daemon->plane, &daemon->ports[i], daemon->ruleset));
-    for (unsigned class = 0; class < daemon->ruleset->class_count; class ++)
+    for (unsigned class = 0; class < daemon->ruleset->class_count; class += 1)
         json_object_array_add(classes, report_class(daemon, class, drops));
 
     json_add_flag(report, "ready", daemon->ready);
@@ -197,6 +197,6 @@ struct json_object *daemon_report(const struct daemon *daemon)
     json_object_object_add(report, "classes", classes);
     json_object_object_add(report, "drops", report_drops(drops));
     json_object_object_add(report, "workers", report_workers(&daemon->plane));
-    add_worker_totals(report, daemon);
+    report_add_worker_totals(report, daemon);
     return report;
 }

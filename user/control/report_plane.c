@@ -9,7 +9,7 @@ static struct json_object *report_queue(const struct plane *plane, const struct 
     struct json_object *classes = json_object_new_array();
     const char *reserved_for = NULL;
 
-    for (unsigned class = 0; class < ruleset->class_count; class ++)
+    for (unsigned class = 0; class < ruleset->class_count; class += 1)
         if (steering_class_queue(queue->port->steering, class) == (int)queue->number)
             reserved_for = ruleset->classes[class].name;
 

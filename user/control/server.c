@@ -11,7 +11,7 @@
 
 /* When all places are taken one client is dropped, so those that hang on lock nobody out. */
 #define MAX_CLIENTS 64
-#define EVENTS_PER_CALL 8
+#define EVENTS_PER_CALL 8 /* then the main loop has its turn */
 
 struct client {
     int fd; /* -1: a free place */
@@ -39,7 +39,8 @@ static struct ucred peer_of(int fd)
     return peer;
 }
 
-static int explain_taken(const struct sockaddr_un *address, socklen_t length, struct error *error)
+static int address_explain_taken(const struct sockaddr_un *address, socklen_t length,
+                                 struct error *error)
 {
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     struct text holder = {""};
@@ -68,7 +69,7 @@ static int server_listen(struct server *server, struct error *error)
         epoll_ctl(server->epoll, EPOLL_CTL_ADD, server->listener, &event) == 0)
         return 0;
     if (errno == EADDRINUSE)
-        return explain_taken(&address, length, error);
+        return address_explain_taken(&address, length, error);
     return error_set(error, errno, "cannot open the control socket: %m");
 }
 

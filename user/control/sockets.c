@@ -21,7 +21,7 @@ struct own_rings {
     struct xdp_desc slots[]; /* the TX ring, then the completion ring */
 };
 
-static bool wait_for_release(int result, uint64_t deadline)
+static bool release_await(int result, uint64_t deadline)
 {
     if ((result != -EBUSY && result != -ENOBUFS) || clock_now() > deadline)
         return false;
@@ -29,8 +29,8 @@ static bool wait_for_release(int result, uint64_t deadline)
     return true;
 }
 
-static int explain(int result, const char *ifname, unsigned queue, const struct frames *frames,
-                   struct error *error)
+static int bind_failure_explain(int result, const char *ifname, unsigned queue,
+                                const struct frames *frames, struct error *error)
 {
     struct rlimit limit;
 
@@ -117,14 +117,15 @@ int queue_sockets_open(struct queue_sockets *sockets, const struct queue_request
 
     do
         result = queue_sockets_bind(sockets, request);
-    while (wait_for_release(result, deadline));
+    while (release_await(result, deadline));
 
     if (request->zero_copy == ZERO_COPY_ON && (result == -EOPNOTSUPP || result == -EINVAL))
         return error_set(error, -result,
                          "%s: the driver refuses zero-copy: %s; use --zero-copy auto",
                          request->ifname, strerror(-result));
     if (result < 0)
-        return explain(result, request->ifname, request->queue, request->frames, error);
+        return bind_failure_explain(result, request->ifname, request->queue, request->frames,
+                                    error);
 
     int fd = xsk_socket__fd(sockets->lanes[0]);
     struct xdp_options granted = {0};
@@ -168,10 +169,10 @@ int egress_socket_open_xsk(struct egress_socket *socket, struct egress *egress, 
                                                &socket->unused_fill, &egress->completion, &config);
         if (result < 0)
             egress_socket_close(socket, egress);
-    } while (wait_for_release(result, deadline));
+    } while (release_await(result, deadline));
 
     if (result < 0)
-        return explain(result, ifname, queue, frames, error);
+        return bind_failure_explain(result, ifname, queue, frames, error);
     egress_connect(egress, xsk_socket__fd(socket->xsk), false, egress_kick_xsk);
     return 0;
 }

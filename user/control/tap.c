@@ -19,7 +19,7 @@
 
 #define INGRESS_HANDLE TC_H_MAKE(TC_H_INGRESS, 0)
 
-static void put_link(struct nlmsghdr *request, int ifindex, unsigned flags)
+static void request_put_link(struct nlmsghdr *request, int ifindex, unsigned flags)
 {
     struct ifinfomsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
 
@@ -31,17 +31,18 @@ static void put_link(struct nlmsghdr *request, int ifindex, unsigned flags)
 static void request_no_ipv6(struct nlmsghdr *request, int tap, int port)
 {
     (void)port;
-    put_link(request, tap, IFF_NOARP);
+    request_put_link(request, tap, IFF_NOARP);
     mnl_attr_put_u32(request, IFLA_MTU, ETH_MIN_MTU); /* which binds only what it sends */
 }
 
 static void request_up(struct nlmsghdr *request, int tap, int port)
 {
     (void)port;
-    put_link(request, tap, IFF_UP);
+    request_put_link(request, tap, IFF_UP);
 }
 
-static struct tcmsg *put_tc(struct nlmsghdr *request, uint16_t type, int ifindex, const char *kind)
+static struct tcmsg *request_put_tc(struct nlmsghdr *request, uint16_t type, int ifindex,
+                                    const char *kind)
 {
     struct tcmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
 
@@ -54,7 +55,7 @@ static struct tcmsg *put_tc(struct nlmsghdr *request, uint16_t type, int ifindex
 
 static void request_qdisc(struct nlmsghdr *request, int tap, int port)
 {
-    struct tcmsg *header = put_tc(request, RTM_NEWQDISC, tap, "ingress");
+    struct tcmsg *header = request_put_tc(request, RTM_NEWQDISC, tap, "ingress");
 
     (void)port;
     header->tcm_parent = TC_H_INGRESS;
@@ -70,7 +71,7 @@ static void request_filter(struct nlmsghdr *request, int tap, int port)
         .eaction = TCA_INGRESS_REDIR,
         .ifindex = port,
     };
-    struct tcmsg *header = put_tc(request, RTM_NEWTFILTER, tap, "u32");
+    struct tcmsg *header = request_put_tc(request, RTM_NEWTFILTER, tap, "u32");
     struct nlattr *nests[4];
 
     header->tcm_parent = INGRESS_HANDLE;

@@ -28,14 +28,14 @@ void packet_finish_checksum(struct packet packet)
     write16(segment + offset, checksum || tcp ? checksum : 0xffff);
 }
 
-static uint32_t hash_word(uint32_t hash, uint32_t word)
+static uint32_t hash_add_word(uint32_t hash, uint32_t word)
 {
     uint64_t product = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
 
     return product >> 32 ^ (uint32_t)product >> 7;
 }
 
-static bool has_ports(const struct packet *packet)
+static bool packet_has_ports(const struct packet *packet)
 {
     if (packet->family == LLR_IPV4 &&
         read16(packet->ip + IPV4_AT(frag_off)) & llr_be16(IP_MF | IP_OFFMASK))
@@ -50,13 +50,13 @@ uint32_t packet_flow_hash(struct packet packet, bool with_ports, uint32_t seed)
     uint32_t hash = seed;
 
     for (size_t i = 0; i < 2 * family_address_size(packet.family); i += sizeof(uint32_t))
-        hash = hash_word(hash, read32(addresses + i));
+        hash = hash_add_word(hash, read32(addresses + i));
 
-    if (with_ports && has_ports(&packet))
-        hash = hash_word(hash, read32(packet.ip + packet_header_length(&packet)));
+    if (with_ports && packet_has_ports(&packet))
+        hash = hash_add_word(hash, read32(packet.ip + packet_header_length(&packet)));
     else if (!with_ports && packet.family == LLR_IPV6) /* RFC 6438 */
-        hash = hash_word(hash, read32(packet.ip) & llr_be32(IPV6_FLOW_LABEL_MASK));
-    return hash_word(hash, seed);
+        hash = hash_add_word(hash, read32(packet.ip) & llr_be32(IPV6_FLOW_LABEL_MASK));
+    return hash_add_word(hash, seed);
 }
 
 bool packet_mark_congestion(struct packet packet)

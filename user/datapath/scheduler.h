@@ -27,12 +27,12 @@ struct scheduler {
 };
 
 struct scheduler_steps {
-    void (*begin_turn)(void *context, unsigned ingress);
+    void (*turn_begin)(void *context, unsigned ingress);
     /* Takes up to `budget` packets from a lane, and returns how many. */
     unsigned (*serve)(void *context, unsigned ingress, unsigned lane, unsigned budget);
     /* Sends what the round has taken, highest class first: one system call for all of them. */
-    void (*end_round)(void *context);
-    void (*end_turn)(void *context, unsigned ingress);
+    void (*round_end)(void *context);
+    void (*turn_end)(void *context, unsigned ingress);
 };
 
 unsigned policy_lanes(enum policy policy, unsigned classes);
@@ -57,7 +57,7 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
     unsigned found_empty = 0;
     bool cut_short = false;
 
-    steps->begin_turn(context, device->ingress);
+    steps->turn_begin(context, device->ingress);
     while (left > 0) {
         unsigned budget = scheduler->budgets[lane] - spent;
         unsigned served = steps->serve(context, device->ingress, lane, MIN(budget, left));
@@ -79,14 +79,14 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
         if (lane > device->lowest) {
             lane--;
         } else {
-            steps->end_round(context);
+            steps->round_end(context);
             lane = device->highest;
         }
     }
     /* A device that is alone goes on with its round at once, and so saves a system call. */
     if (!cut_short || scheduler->device_count > 1)
-        steps->end_round(context);
-    steps->end_turn(context, device->ingress);
+        steps->round_end(context);
+    steps->turn_end(context, device->ingress);
 
     device->lane = lane;
     device->spent = spent;

@@ -1,8 +1,9 @@
-/* A packet's way through a worker, from its RX ring to a TX ring. Read from the bottom up. */
-#include "datapath/shaper.h"
-#include "datapath/worker.h"
+/* Read from the bottom up. */
+#include "datapath/serve.h"
 
-#define NEAR_AHEAD 4
+#include "datapath/shaper.h"
+
+#define NEAR_AHEAD 4  /* packets: enough to hide the second-level cache */
 #define SHED_AHEAD 16 /* a drop is so quick that its frame must be asked for much earlier */
 
 /* What the packets of one batch have in common. */
@@ -14,17 +15,17 @@ struct batch {
     unsigned lane;
 };
 
-static void drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason)
+static void frame_drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason)
 {
     stats_drop(worker->config.stats, note_class(frame_note(frame)), reason);
     frames_put(&worker->frames, frame_number(frame - worker->frames.memory));
 }
 
-static void divert(struct worker *worker, int punt_fd, struct packet packet, const struct iface *in,
-                   enum verdict verdict)
+static void packet_divert(struct worker *worker, int punt_fd, struct packet packet,
+                          const struct iface *in, enum verdict verdict)
 {
     if (verdict == VERDICT_BLACKHOLE) {
-        drop(worker, packet.frame, DROP_BLACKHOLE);
+        frame_drop(worker, packet.frame, DROP_BLACKHOLE);
         return;
     }
     punt_packet(&worker->punt_limits, worker->config.stats, punt_fd, packet, in, verdict,
@@ -32,7 +33,7 @@ static void divert(struct worker *worker, int punt_fd, struct packet packet, con
     frames_put(&worker->frames, frame_number(packet.frame - worker->frames.memory));
 }
 
-static void activate(struct worker *worker, struct egress *egress)
+static void egress_activate(struct worker *worker, struct egress *egress)
 {
     struct egress **end = &worker->active;
 
@@ -43,7 +44,7 @@ static void activate(struct worker *worker, struct egress *egress)
     egress->active = true;
 }
 
-static ALWAYS_INLINE void send_packet(const struct batch *batch, const struct packet *packet,
+static ALWAYS_INLINE void packet_send(const struct batch *batch, const struct packet *packet,
                                       const struct next_hop *next, struct egress *egress)
 {
     struct worker *worker = batch->worker;
@@ -51,15 +52,15 @@ static ALWAYS_INLINE void send_packet(const struct batch *batch, const struct pa
     unsigned class = note_class(packet->note);
 
     if (unlikely(shaper) && !shaper_has_room(shaper, class, worker->tuning.max_delay_ns[class])) {
-        drop(worker, packet->frame, DROP_SHAPER_FULL);
+        frame_drop(worker, packet->frame, DROP_SHAPER_FULL);
         return;
     }
     if (unlikely(!egress_has_room(egress, &worker->frames, batch->lane))) {
-        drop(worker, packet->frame, DROP_TX_FULL);
+        frame_drop(worker, packet->frame, DROP_TX_FULL);
         return;
     }
     if (unlikely(!egress->active))
-        activate(worker, egress);
+        egress_activate(worker, egress);
 
     uint8_t *start = forward_rewrite(packet, next);
     struct xdp_desc out = {
@@ -74,7 +75,7 @@ static ALWAYS_INLINE void send_packet(const struct batch *batch, const struct pa
         egress_push(egress, out);
 }
 
-static ALWAYS_INLINE void route_packet(const struct batch *batch, struct packet packet,
+static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet packet,
                                        uint32_t length, const struct route *route)
 {
     struct worker *worker = batch->worker;
@@ -82,15 +83,15 @@ static ALWAYS_INLINE void route_packet(const struct batch *batch, struct packet 
     struct next_hop next = {.iface = in};
 
     if (unlikely(!in)) {
-        drop(worker, packet.frame, DROP_INTERFACE_GONE);
+        frame_drop(worker, packet.frame, DROP_INTERFACE_GONE);
         return;
     }
     if (unlikely(!packet_measure(&packet, length))) {
-        drop(worker, packet.frame, DROP_MALFORMED);
+        frame_drop(worker, packet.frame, DROP_MALFORMED);
         return;
     }
     if (packet.family == LLR_IPV4 && unlikely(!llr_ipv4_checksum_is_valid(packet.ip))) {
-        drop(worker, packet.frame, DROP_BAD_CHECKSUM);
+        frame_drop(worker, packet.frame, DROP_BAD_CHECKSUM);
         return;
     }
     if (unlikely(packet.note & LLR_NOTE_PARTIAL_CHECKSUM))
@@ -102,12 +103,12 @@ static ALWAYS_INLINE void route_packet(const struct batch *batch, struct packet 
         struct egress *egress = worker->egresses[next.iface->port];
 
         if (likely(egress)) {
-            send_packet(batch, &packet, &next, egress);
+            packet_send(batch, &packet, &next, egress);
             return;
         }
         verdict = VERDICT_KERNEL;
     }
-    divert(worker, batch->rx->ingress->punt_fd, packet, in, verdict);
+    packet_divert(worker, batch->rx->ingress->punt_fd, packet, in, verdict);
 }
 
 /* How long ago XDP stamped the frame. Its clock may be a little ahead of this CPU's. */
@@ -116,7 +117,7 @@ static uint32_t frame_wait(const uint8_t *frame, uint64_t now)
     return MAX((int32_t)((uint32_t)now - frame_stamp(frame)), 0);
 }
 
-static void record_wait(struct worker *worker, const uint8_t *frame, uint64_t now)
+static void frame_record_wait(struct worker *worker, const uint8_t *frame, uint64_t now)
 {
     const struct worker_config *config = &worker->config;
     unsigned class = note_class(frame_note(frame));
@@ -128,7 +129,7 @@ static void record_wait(struct worker *worker, const uint8_t *frame, uint64_t no
 }
 
 /* One prefetch a packet never fills the CPU's miss queue, as a batch of them would. */
-static ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, const struct rx_ring *rx,
+static ALWAYS_INLINE void batch_prefetch(const struct batch *batch, const struct rx_ring *rx,
                                          uint32_t index, const struct route_table *table)
 {
     /* Frames lie 2 kB apart, so the first-level cache holds very few of their headers. */
@@ -141,8 +142,8 @@ static ALWAYS_INLINE void prefetch_ahead(const struct batch *batch, const struct
 }
 
 /* Serves the next `count` packets of a ring, which are there. `now` is 0 if not read yet. */
-static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_ring *rx,
-                                        uint32_t count, uint64_t now)
+static ALWAYS_INLINE void batch_serve(const struct batch *batch, struct rx_ring *rx, uint32_t count,
+                                      uint64_t now)
 {
     const struct route_table *table = load_acquire(&batch->fib->tables[LLR_IPV4]);
     uint32_t index = rx->ring.cached_cons;
@@ -153,7 +154,7 @@ static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_rin
         if (unlikely(index == rx->looked_up))
             rx_ring_look_ahead(rx, batch->fib, batch->memory);
 
-        prefetch_ahead(batch, rx, index, table);
+        batch_prefetch(batch, rx, index, table);
 
         const struct xdp_desc *received = rx_ring_at(rx, index);
         const struct route *route = *rx_ring_route(rx, index);
@@ -161,18 +162,18 @@ static ALWAYS_INLINE void serve_packets(const struct batch *batch, struct rx_rin
 
         if (unlikely(frame_stamp(frame))) {
             now = now ? now : clock_now();
-            record_wait(batch->worker, frame, now);
+            frame_record_wait(batch->worker, frame, now);
         }
         /* Twice the same, so that the usual case is compiled with its offsets known. */
         if (likely(read16(frame + ETHERTYPE_AT) == llr_be16(ETH_P_IP)))
-            route_packet(batch, packet_locate_plain(frame), received->len, route);
+            packet_route(batch, packet_locate_plain(frame), received->len, route);
         else
-            route_packet(batch, packet_locate(frame), received->len, route);
+            packet_route(batch, packet_locate(frame), received->len, route);
     }
 }
 
 /* `max-delay`: marks the frame or drops it. True if it is gone. */
-static bool shed_frame(struct worker *worker, unsigned lane, uint8_t *frame, uint64_t now)
+static bool frame_shed(struct worker *worker, unsigned lane, uint8_t *frame, uint64_t now)
 {
     uint32_t waited = frame_stamp(frame) ? frame_wait(frame, now) : 0;
     enum delay_action action = delay_judge(&worker->delays[lane], now, waited);
@@ -183,7 +184,7 @@ static bool shed_frame(struct worker *worker, unsigned lane, uint8_t *frame, uin
         counter_add(&worker->config.stats->classes[note_class(frame_note(frame))].ecn_marked, 1);
         return false;
     }
-    drop(worker, frame, DROP_MAX_DELAY);
+    frame_drop(worker, frame, DROP_MAX_DELAY);
     return true;
 }
 
@@ -191,8 +192,8 @@ static bool shed_frame(struct worker *worker, unsigned lane, uint8_t *frame, uin
  * Serves a ring under `max-delay`. A drop costs next to nothing, so up to LOOKAHEAD of them are
  * not charged to the budget: they would only shrink the batches.
  */
-static __attribute__((noinline)) unsigned serve_ring_shedding(struct batch batch,
-                                                              struct rx_ring *rx, unsigned budget)
+static __attribute__((noinline)) unsigned batch_serve_shedding(struct batch batch,
+                                                               struct rx_ring *rx, unsigned budget)
 {
     unsigned served = 0, shed = 0;
     uint64_t now = 0;
@@ -202,107 +203,28 @@ static __attribute__((noinline)) unsigned serve_ring_shedding(struct batch batch
 
         __builtin_prefetch(batch.memory + rx_ring_at(rx, rx->ring.cached_cons + SHED_AHEAD)->addr);
         now = now ? now : clock_now();
-        if (shed_frame(batch.worker, batch.lane, frame, now)) {
+        if (frame_shed(batch.worker, batch.lane, frame, now)) {
             rx_ring_skip(rx);
             shed++;
         } else {
-            serve_packets(&batch, rx, 1, now);
+            batch_serve(&batch, rx, 1, now);
             served++;
         }
     }
     return served + shed / LOOKAHEAD;
 }
 
-/* Out of line, so that the loop over the packets has the registers to itself. */
-static __attribute__((noinline)) unsigned serve_ring(struct worker *worker, struct rx_ring *rx,
-                                                     unsigned budget)
+unsigned serve_ring(struct worker *worker, struct rx_ring *rx, unsigned budget)
 {
     const struct batch batch = {worker, worker->config.fib, worker->frames.memory, rx, rx->lane};
 
     if (unlikely(worker->awaits_top) && batch.lane == worker->lane_count - 1)
         worker_notice_top(worker, clock_now());
     if (unlikely(worker->delays[batch.lane].target_ns))
-        return serve_ring_shedding(batch, rx, budget);
+        return batch_serve_shedding(batch, rx, budget);
 
     unsigned count = rx_ring_waiting(rx, budget);
 
-    serve_packets(&batch, rx, count, 0);
+    batch_serve(&batch, rx, count, 0);
     return count;
-}
-
-static ALWAYS_INLINE unsigned serve_lane(void *context, unsigned ingress, unsigned index,
-                                         unsigned budget)
-{
-    struct worker *worker = context;
-    struct lane *lane = &worker->ingresses[ingress].lanes[index];
-    struct rx_ring *const first = lane->first;
-    struct rx_ring *rx = first;
-    unsigned served = 0;
-
-    do {
-        if (rx_ring_waiting(rx, 1)) {
-            served += serve_ring(worker, rx, budget - served);
-            lane->first = rx->next;
-        }
-        rx = rx->next;
-    } while (rx != first && served < budget);
-    return served;
-}
-
-static void release_shaped(struct egress *egress)
-{
-    uint64_t now = egress->shaper->waiting ? clock_now() : 0;
-    struct xdp_desc packet;
-
-    while (shaper_dequeue(egress->shaper, now, &packet))
-        egress_push(egress, packet);
-}
-
-static ALWAYS_INLINE void end_round(void *context)
-{
-    struct worker *worker = context;
-
-    for (struct egress *egress = worker->active; egress; egress = egress->next_active) {
-        if (unlikely(egress->shaper))
-            release_shaped(egress);
-        egress_flush(egress, &worker->frames, worker->config.stats);
-    }
-    if (unlikely(load_relaxed(&worker->busy_poll)))
-        for (unsigned i = 0; i < worker->ingress_count; i++)
-            ingress_busy_poll(&worker->ingresses[i]);
-}
-
-static ALWAYS_INLINE void end_turn(void *context, unsigned ingress)
-{
-    struct worker *worker = context;
-
-    ingress_refill(&worker->ingresses[ingress], &worker->frames);
-}
-
-static void begin_turn(void *context, unsigned ingress)
-{
-    struct worker *worker = context;
-
-    /* These are served first and at once, so the reclaiming is all that can hide their misses. */
-    if (worker->active && worker->lane_count > 1)
-        ingress_prefetch_highest(&worker->ingresses[ingress], worker->config.fib,
-                                 worker->frames.memory);
-
-    for (struct egress **link = &worker->active; *link;) {
-        struct egress *egress = *link;
-
-        egress_reclaim(egress, &worker->frames, worker->config.stats);
-        egress->active = egress_holds_frames(egress);
-        if (egress->active)
-            link = &egress->next_active;
-        else
-            *link = egress->next_active;
-    }
-}
-
-unsigned worker_pass(struct worker *worker)
-{
-    static const struct scheduler_steps steps = {begin_turn, serve_lane, end_round, end_turn};
-
-    return scheduler_pass(&worker->scheduler, &steps, worker);
 }

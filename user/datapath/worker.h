@@ -62,5 +62,5 @@ void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsig
 /* Under `awaits_top`, the highest class has a packet: shrinks the budgets before the next batch. */
 void worker_notice_top(struct worker *worker, uint64_t now);
 
-/* Gives every device a turn (serve.c). Returns the number of packets taken. */
+/* Gives every device a turn (turn.c). Returns the number of packets taken. */
 unsigned worker_pass(struct worker *worker);

@@ -34,8 +34,8 @@ void nftables_close(struct nftables *nftables)
 }
 
 /* Asks about the table or the rules of `hook`, or about everything if it is NULL. */
-static int ask(struct nftables *nftables, uint16_t type, const struct nftables_hook *hook,
-               inquiry_reader *reader, void *context)
+static int nftables_ask(struct nftables *nftables, uint16_t type, const struct nftables_hook *hook,
+                        inquiry_reader *reader, void *context)
 {
     alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE] = {0};
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
@@ -100,12 +100,12 @@ static int hook_judge(struct nftables *nftables, const struct nftables_hook *hoo
 {
     bool acts = hook->flowtable || hook->drops;
     uint32_t flags = 0;
-    int result = ask(nftables, NFT_MSG_GETTABLE, hook, table_flags_read, &flags);
+    int result = nftables_ask(nftables, NFT_MSG_GETTABLE, hook, table_flags_read, &flags);
 
     if (result == 0 && flags & NFT_TABLE_F_DORMANT)
         return 0;
     if (result == 0 && !acts)
-        result = ask(nftables, NFT_MSG_GETRULE, hook, rule_read, &acts);
+        result = nftables_ask(nftables, NFT_MSG_GETRULE, hook, rule_read, &acts);
     if (result < 0)
         return result == -ENOENT ? 0 : result; /* deleted meanwhile */
     if (acts)
@@ -118,18 +118,17 @@ static int hook_judge(struct nftables *nftables, const struct nftables_hook *hoo
 static int ruleset_read(struct nftables *nftables, struct phrase *found)
 {
     struct hook_list list = {.devices = &nftables->devices};
-    int result = ask(nftables, NFT_MSG_GETCHAIN, NULL, hook_read, &list);
+    int result = nftables_ask(nftables, NFT_MSG_GETCHAIN, NULL, hook_read, &list);
 
     if (result == 0)
-        result = ask(nftables, NFT_MSG_GETFLOWTABLE, NULL, hook_read, &list);
+        result = nftables_ask(nftables, NFT_MSG_GETFLOWTABLE, NULL, hook_read, &list);
     for (size_t i = 0; result == 0 && i < list.count && !found->overflowed; i++)
         result = hook_judge(nftables, &list.hooks[i], found);
     free(list.hooks);
     return result;
 }
 
-/* A reading that a commit overlapped may have missed a chain: it can raise an alarm, not end one.
- */
+/* A reading that a commit overlapped may lack a chain: it can raise an alarm, not end one. */
 static int ruleset_read_settled(struct nftables *nftables, uint32_t generation)
 {
     nftables->subsystem.changed = true;
@@ -138,7 +137,8 @@ static int ruleset_read_settled(struct nftables *nftables, uint32_t generation)
         int result = ruleset_read(nftables, &found);
 
         if (result == 0)
-            result = ask(nftables, NFT_MSG_GETGEN, NULL, generation_read, &nftables->generation);
+            result = nftables_ask(nftables, NFT_MSG_GETGEN, NULL, generation_read,
+                                  &nftables->generation);
         if (result < 0)
             return result;
         nftables->subsystem.changed = nftables->generation != generation;
@@ -187,7 +187,7 @@ int nftables_scan(struct nftables *nftables, const int *ingresses, unsigned ingr
         return 0;
     result = subsystem_watch(&nftables->subsystem);
     if (result == 0)
-        result = ask(nftables, NFT_MSG_GETGEN, NULL, generation_read, &generation);
+        result = nftables_ask(nftables, NFT_MSG_GETGEN, NULL, generation_read, &generation);
     /* The kernel has no nfnetlink, or nfnetlink has no nf_tables. */
     if (result == -EPROTONOSUPPORT || result == -EINVAL || result == -EOPNOTSUPP)
         return 0;

@@ -10,7 +10,7 @@
 
 #define DEVICE_PREFIX 2 /* NFTA_DEVICE_PREFIX, for "eth*"; newer than Debian 12's headers */
 
-static const struct nlattr *attribute(const struct nlmsghdr *message, uint16_t type)
+static const struct nlattr *message_attribute(const struct nlmsghdr *message, uint16_t type)
 {
     return inquiry_attribute(message, sizeof(struct nfgenmsg), type);
 }
@@ -87,19 +87,22 @@ int nftables_hook_parse(const struct nlmsghdr *message, const struct nftables_de
     bool flowtable = NFNL_MSG_TYPE(message->nlmsg_type) == NFT_MSG_NEWFLOWTABLE;
     const char *table, *name;
 
-    table = inquiry_string(attribute(message, flowtable ? NFTA_FLOWTABLE_TABLE : NFTA_CHAIN_TABLE));
-    name = inquiry_string(attribute(message, flowtable ? NFTA_FLOWTABLE_NAME : NFTA_CHAIN_NAME));
+    table = inquiry_string(
+        message_attribute(message, flowtable ? NFTA_FLOWTABLE_TABLE : NFTA_CHAIN_TABLE));
+    name = inquiry_string(
+        message_attribute(message, flowtable ? NFTA_FLOWTABLE_NAME : NFTA_CHAIN_NAME));
     if (!header || !table || !name)
         return -EBADMSG;
 
     hook->family = header->nfgen_family;
     if (!nftables_hook_family(hook))
         return 0;
-    if (!flowtable && !chain_is_on_path(hook->family, attribute(message, NFTA_CHAIN_HOOK), devices))
+    if (!flowtable &&
+        !chain_is_on_path(hook->family, message_attribute(message, NFTA_CHAIN_HOOK), devices))
         return 0;
     hook->flowtable = flowtable;
-    hook->drops =
-        !flowtable && inquiry_be32(attribute(message, NFTA_CHAIN_POLICY), NF_ACCEPT) != NF_ACCEPT;
+    hook->drops = !flowtable && inquiry_be32(message_attribute(message, NFTA_CHAIN_POLICY),
+                                             NF_ACCEPT) != NF_ACCEPT;
     snprintf(hook->table, sizeof(hook->table), "%s", table);
     snprintf(hook->name, sizeof(hook->name), "%s", name);
     return 1;

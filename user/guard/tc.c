@@ -58,8 +58,8 @@ int tc_filter_read(const struct nlmsghdr *message, void *context)
     return found->overflowed ? INQUIRY_ENOUGH : 0;
 }
 
-static int dump(struct inquiry *inquiry, uint16_t type, struct tcmsg selector,
-                inquiry_reader *reader, void *context)
+static int tc_dump(struct inquiry *inquiry, uint16_t type, struct tcmsg selector,
+                   inquiry_reader *reader, void *context)
 {
     alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE];
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
@@ -89,7 +89,7 @@ static int filters_list(struct inquiry *inquiry, const struct tc_qdiscs *qdiscs,
         for (uint32_t i = 0; i < count; i++)
             phrase_add(&found, "tcx program %u", programs[i]);
     if (egress ? qdiscs->egress_hook : qdiscs->ingress_hook)
-        result = dump(inquiry, RTM_GETTFILTER, selector, tc_filter_read, &found);
+        result = tc_dump(inquiry, RTM_GETTFILTER, selector, tc_filter_read, &found);
     phrase_write(&found, text, size);
     return result;
 }
@@ -98,8 +98,8 @@ int guard_scan_tc(int ifindex, struct guard_tc *found, struct error *error)
 {
     struct inquiry inquiry = {.protocol = NETLINK_ROUTE};
     struct tc_qdiscs qdiscs = {.ifindex = ifindex};
-    int result = dump(&inquiry, RTM_GETQDISC, (struct tcmsg){.tcm_ifindex = ifindex}, tc_qdisc_read,
-                      &qdiscs);
+    int result = tc_dump(&inquiry, RTM_GETQDISC, (struct tcmsg){.tcm_ifindex = ifindex},
+                         tc_qdisc_read, &qdiscs);
 
     memset(found, 0, sizeof(*found));
     phrase_write(&qdiscs.found, found->qdisc, sizeof(found->qdisc));

@@ -76,7 +76,7 @@ int xfrm_message_read(const struct nlmsghdr *message, void *phrase)
                                                      : defaults_read(message, phrase);
 }
 
-static int ask(struct xfrm *xfrm, uint16_t type, struct phrase *found)
+static int xfrm_ask(struct xfrm *xfrm, uint16_t type, struct phrase *found)
 {
     alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE];
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
@@ -102,9 +102,9 @@ int xfrm_scan(struct xfrm *xfrm)
     if (!xfrm->subsystem.changed)
         return 0;
 
-    result = ask(xfrm, XFRM_MSG_GETDEFAULT, &found);
+    result = xfrm_ask(xfrm, XFRM_MSG_GETDEFAULT, &found);
     if (result == 0 || result == -EINVAL) /* default policies came with Linux 5.15 */
-        result = ask(xfrm, XFRM_MSG_GETPOLICY, &found);
+        result = xfrm_ask(xfrm, XFRM_MSG_GETPOLICY, &found);
     if (result < 0)
         return result;
     xfrm->found = found;

@@ -17,9 +17,8 @@
  * Tables larger than this, some 5,000 rules, are copied proportionally less often.
  */
 #define BYTES_PER_SCAN (1U << 20)
-#define READ_ATTEMPTS                                                          \
-    3 /* the table can be replaced between asking for its size and its entries \
-       */
+/* The table can be replaced between asking for its size and for its entries. */
+#define READ_ATTEMPTS 3
 
 /* The two families' requests differ only in their names. */
 _Static_assert(sizeof(struct ipt_getinfo) == sizeof(struct ip6t_getinfo), "one layout");

@@ -7,7 +7,7 @@
 #include <netinet/in.h>
 #include <stdint.h>
 
-#define MAX_VISITORS 64
+#define MAX_VISITORS 64 /* far more than the scrapers of one router */
 
 struct visitors {
     struct visitor {

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-static bool is_tied(const struct edit *edit, const struct candidate *candidate)
+static bool edit_ties_with(const struct edit *edit, const struct candidate *candidate)
 {
     return candidate && candidate->order == edit->route->order;
 }
@@ -15,7 +15,7 @@ static struct candidate **ties_begin(struct edit *edit)
 
     while (*place && (*place)->order < edit->route->order)
         place = &(*place)->next;
-    edit->tied |= is_tied(edit, *place) && is_tied(edit, (*place)->next);
+    edit->tied |= edit_ties_with(edit, *place) && edit_ties_with(edit, (*place)->next);
     return place;
 }
 
@@ -29,7 +29,7 @@ static bool path_has_hop(const struct path_facts *path, const struct hop_facts *
 }
 
 /* IPv6 keeps each hop as a route of its own, and its messages may name any of them. */
-static bool is_same_route(const struct candidate *candidate, const struct route_facts *route)
+static bool candidate_is_route(const struct candidate *candidate, const struct route_facts *route)
 {
     const struct path_facts *known = candidate->path->facts;
 
@@ -47,12 +47,12 @@ static bool is_same_route(const struct candidate *candidate, const struct route_
 /* The place of the route that the message is about, or else the place after the last tie. */
 static struct candidate **ties_find(const struct edit *edit, struct candidate **place)
 {
-    while (is_tied(edit, *place) && !is_same_route(*place, edit->route))
+    while (edit_ties_with(edit, *place) && !candidate_is_route(*place, edit->route))
         place = &(*place)->next;
     return place;
 }
 
-static bool has_gateway(const struct path_facts *path)
+static bool path_has_gateway(const struct path_facts *path)
 {
     return path->hop_count && path->hops[0].has_gateway;
 }
@@ -61,13 +61,14 @@ static bool has_gateway(const struct path_facts *path)
 static struct candidate **ties_find_replaced(const struct edit *edit, struct candidate **first)
 {
     if (edit->route->prefix.family == LLR_IPV6)
-        for (struct candidate **place = first; is_tied(edit, *place); place = &(*place)->next)
-            if (has_gateway((*place)->path->facts) == has_gateway(&edit->route->path))
+        for (struct candidate **place = first; edit_ties_with(edit, *place);
+             place = &(*place)->next)
+            if (path_has_gateway((*place)->path->facts) == path_has_gateway(&edit->route->path))
                 return place;
     return first;
 }
 
-static void remove_at(struct edit *edit, struct candidate **place)
+static void edit_remove(struct edit *edit, struct candidate **place)
 {
     struct candidate *candidate = *place;
 
@@ -76,7 +77,7 @@ static void remove_at(struct edit *edit, struct candidate **place)
     edit->removed = candidate;
 }
 
-static int insert_at(struct edit *edit, struct candidate **place, const struct path_facts *facts)
+static int edit_insert(struct edit *edit, struct candidate **place, const struct path_facts *facts)
 {
     struct candidate *candidate = malloc(sizeof(*candidate));
     struct path *path = candidate ? paths_hold(edit->paths, facts) : NULL;
@@ -98,26 +99,26 @@ int candidates_add(struct edit *edit)
 
     /* IPv4 sets this flag exactly if there was no route with that metric. */
     while (edit->flags & NLM_F_EXCL && edit->route->prefix.family == LLR_IPV4 &&
-           is_tied(edit, *first))
-        remove_at(edit, first);
+           edit_ties_with(edit, *first))
+        edit_remove(edit, first);
 
     struct candidate **place = ties_find(edit, first);
 
-    edit->known = is_tied(edit, *place);
+    edit->known = edit_ties_with(edit, *place);
     if (!edit->known && edit->flags & NLM_F_REPLACE)
         place = ties_find_replaced(edit, first);
-    if (is_tied(edit, *place))
-        remove_at(edit, place);
+    if (edit_ties_with(edit, *place))
+        edit_remove(edit, place);
     else if (!(edit->flags & NLM_F_APPEND))
         place = first;
-    return insert_at(edit, place, &edit->route->path);
+    return edit_insert(edit, place, &edit->route->path);
 }
 
 int candidates_delete(struct edit *edit)
 {
     struct candidate **place = ties_find(edit, ties_begin(edit));
 
-    if (!is_tied(edit, *place))
+    if (!edit_ties_with(edit, *place))
         return -ENOENT;
 
     const struct path_facts *known = (*place)->path->facts;
@@ -129,8 +130,8 @@ int candidates_delete(struct edit *edit)
         if (!path_has_hop(&edit->route->path, &known->hops[i]))
             rest.hops[rest.hop_count++] = known->hops[i];
 
-    remove_at(edit, place);
-    return rest.hop_count ? insert_at(edit, place, &rest) : 0;
+    edit_remove(edit, place);
+    return rest.hop_count ? edit_insert(edit, place, &rest) : 0;
 }
 
 void candidates_free(struct paths *paths, struct candidate *list)

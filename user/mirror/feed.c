@@ -7,8 +7,8 @@
 
 /* Charged only while used. It holds some 150,000 events, so bursts seldom cost a dump. */
 #define EVENT_BUFFER_SIZE (64 << 20)
-#define EVENTS_PER_READ 4096
-#define DATAGRAM_SIZE 32768
+#define EVENTS_PER_READ 4096 /* some milliseconds of work */
+#define DATAGRAM_SIZE 32768  /* the largest that netlink builds */
 
 static const int groups[] = {
     RTNLGRP_LINK,         RTNLGRP_NEIGH,        RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV4_ROUTE,
@@ -93,7 +93,7 @@ static void feed_advance(const struct feed *feed)
         feed->progress.advanced(feed->progress.context);
 }
 
-static int apply_dumped(const struct nlmsghdr *message, void *context)
+static int dump_apply(const struct nlmsghdr *message, void *context)
 {
     const struct dump *dump = context;
     struct mirror *mirror = dump->mirror;
@@ -122,7 +122,7 @@ int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error)
         mnl_nlmsg_put_extra_header(request, dumps[i].header_size);
 
         int result =
-            inquiry_run(&feed->requests, request, apply_dumped, &(struct dump){feed, mirror});
+            inquiry_run(&feed->requests, request, dump_apply, &(struct dump){feed, mirror});
 
         if (result < 0 && result != -EOPNOTSUPP) { /* a kernel may be built without rules */
             mirror_invalidate(mirror);

@@ -153,7 +153,7 @@ void links_use(struct links *links, const struct hop_facts *hop)
 }
 
 /* The kernel takes the higher of an interface's own value and that of "all". */
-static long read_ipv4_conf(const struct link *link, const char *name)
+static long link_read_ipv4_conf(const struct link *link, const char *name)
 {
     long own = sysctl_read_conf("ipv4", link->facts.name, name, 1);
     long all = sysctl_read_conf("ipv4", "all", name, 1);
@@ -163,11 +163,11 @@ static long read_ipv4_conf(const struct link *link, const char *name)
 
 static void iface_describe_ingress(struct iface *iface, struct link *link, bool check_local_sources)
 {
-    long rp_filter = read_ipv4_conf(link, "rp_filter");
+    long rp_filter = link_read_ipv4_conf(link, "rp_filter");
 
     link->forwards[LLR_IPV4] = sysctl_read_conf("ipv4", link->facts.name, "forwarding", 0);
     link->forwards[LLR_IPV6] = !sysctl_read_conf("ipv6", link->facts.name, "disable_ipv6", 1);
-    iface->sends_redirects = read_ipv4_conf(link, "send_redirects");
+    iface->sends_redirects = link_read_ipv4_conf(link, "send_redirects");
 
     /* On an interface with no address, loose is as strict as strict (__fib_validate_source). */
     if (rp_filter == 1 || (rp_filter && !link->routed.ipv4_addresses))

@@ -12,7 +12,7 @@ static int id_compare(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-static struct nexthop_facts *find(const struct nexthops *nexthops, uint32_t id)
+static struct nexthop_facts *nexthops_find_mutable(const struct nexthops *nexthops, uint32_t id)
 {
     struct nexthop_facts **found = tfind(&id, &nexthops->by_id, id_compare);
 
@@ -21,12 +21,12 @@ static struct nexthop_facts *find(const struct nexthops *nexthops, uint32_t id)
 
 const struct nexthop_facts *nexthops_find(const struct nexthops *nexthops, uint32_t id)
 {
-    return find(nexthops, id);
+    return nexthops_find_mutable(nexthops, id);
 }
 
 int nexthops_update(struct nexthops *nexthops, const struct nexthop_facts *facts)
 {
-    struct nexthop_facts *known = find(nexthops, facts->id);
+    struct nexthop_facts *known = nexthops_find_mutable(nexthops, facts->id);
     struct nexthop_facts *stored = known ? known : malloc(sizeof(*stored));
 
     if (!stored)
@@ -40,7 +40,7 @@ int nexthops_update(struct nexthops *nexthops, const struct nexthop_facts *facts
 
 void nexthops_remove(struct nexthops *nexthops, uint32_t id)
 {
-    struct nexthop_facts *known = find(nexthops, id);
+    struct nexthop_facts *known = nexthops_find_mutable(nexthops, id);
 
     tdelete(&id, &nexthops->by_id, id_compare);
     free(known);
@@ -69,12 +69,13 @@ void nexthops_expand(const struct nexthops *nexthops, struct path_facts *path)
     if (!path->nexthop_id || path->kind != ROUTE_FORWARD)
         return;
 
-    const struct nexthop_facts *nexthop = find(nexthops, path->nexthop_id);
+    const struct nexthop_facts *nexthop = nexthops_find_mutable(nexthops, path->nexthop_id);
 
     if (!nexthop || !nexthop->member_count) {
         path_add(path, nexthop, 1);
         return;
     }
     for (unsigned i = 0; i < nexthop->member_count; i++)
-        path_add(path, find(nexthops, nexthop->members[i].id), nexthop->members[i].weight);
+        path_add(path, nexthops_find_mutable(nexthops, nexthop->members[i].id),
+                 nexthop->members[i].weight);
 }

@@ -9,7 +9,7 @@
 #include "base/attributes.h"
 #include "mirror/facts.h"
 
-static void copy_name(char name[IF_NAMESIZE], const struct nlattr *attribute)
+static void name_copy(char name[IF_NAMESIZE], const struct nlattr *attribute)
 {
     const char *text = inquiry_string(attribute);
 
@@ -46,8 +46,8 @@ bool link_parse(const struct nlmsghdr *message, struct link_facts *link)
         .master = (int)attribute_u32(attributes.of[IFLA_MASTER], 0),
         .mtu = attribute_u32(attributes.of[IFLA_MTU], 0),
     };
-    copy_name(link->name, attributes.of[IFLA_IFNAME]);
-    copy_name(link->kind, inquiry_nested(info, IFLA_INFO_KIND));
+    name_copy(link->name, attributes.of[IFLA_IFNAME]);
+    name_copy(link->kind, inquiry_nested(info, IFLA_INFO_KIND));
     if (mac)
         memcpy(link->mac, mac, ETH_ALEN);
     if (!attributes.of[IFLA_LINK_NETNSID])

@@ -109,7 +109,7 @@ static void path_parse(struct path_facts *path, unsigned family, const struct rt
 }
 
 /* FNV-1a. */
-static uint32_t hash_attribute(uint32_t hash, const struct nlattr *attribute)
+static uint32_t hash_add_attribute(uint32_t hash, const struct nlattr *attribute)
 {
     for (size_t i = 0; attribute && i < attribute->nla_len; i++)
         hash = (hash ^ ((const uint8_t *)attribute)[i]) * 16777619;
@@ -119,13 +119,13 @@ static uint32_t hash_attribute(uint32_t hash, const struct nlattr *attribute)
 static uint32_t route_identity(const struct rtmsg *header, const struct attributes *attributes)
 {
     if (header->rtm_family == AF_INET6) /* which tells routes apart by their hops alone */
-        return hash_attribute(header->rtm_src_len, attributes->of[RTA_SRC]);
+        return hash_add_attribute(header->rtm_src_len, attributes->of[RTA_SRC]);
 
     uint32_t hash = header->rtm_protocol << 16 | header->rtm_scope << 8 | header->rtm_type;
 
-    hash = hash_attribute(hash, attributes->of[RTA_PREFSRC]);
-    hash = hash_attribute(hash, attributes->of[RTA_FLOW]);
-    return hash_attribute(hash, attributes->of[RTA_METRICS]);
+    hash = hash_add_attribute(hash, attributes->of[RTA_PREFSRC]);
+    hash = hash_add_attribute(hash, attributes->of[RTA_FLOW]);
+    return hash_add_attribute(hash, attributes->of[RTA_METRICS]);
 }
 
 bool route_parse(const struct nlmsghdr *message, struct route_facts *route)

@@ -84,7 +84,7 @@ static int rib_install(struct rib *rib, struct prefix *prefix)
 }
 
 /* Only ids change here, never whether a prefix has one, so no node is needed and none can lack. */
-static void reinstall_node(const void *node, VISIT visit, void *rib)
+static void node_reinstall(const void *node, VISIT visit, void *rib)
 {
     if (visit == postorder || visit == leaf)
         rib_install(rib, *(struct prefix *const *)node);
@@ -99,7 +99,7 @@ static void rib_follow_local(struct rib *rib, const struct prefix *prefix, bool 
     } else if (prefix->length < special_length || llr_address_is_routable(&prefix->address)) {
         rib->local_networks += present ? 1 : -1;
         rib->paths.links->changed = true;
-        twalk_r(rib->prefixes, reinstall_node, rib);
+        twalk_r(rib->prefixes, node_reinstall, rib);
     }
 }
 
@@ -207,7 +207,7 @@ struct rib *rib_create(unsigned family, struct links *links, struct neighbours *
     return rib;
 }
 
-static void empty_node(const void *node, VISIT visit, void *context)
+static void node_empty(const void *node, VISIT visit, void *context)
 {
     const struct prefix *prefix = *(struct prefix *const *)node;
     struct rib *rib = context;
@@ -223,7 +223,7 @@ void rib_destroy(struct rib *rib)
 {
     if (!rib)
         return;
-    twalk_r(rib->prefixes, empty_node, rib);
+    twalk_r(rib->prefixes, node_empty, rib);
     tdestroy(rib->prefixes, free);
     route_table_destroy(rib->paths.table);
     free(rib);

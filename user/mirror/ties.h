@@ -7,7 +7,7 @@
 
 #include "mirror/facts.h"
 
-#define TIES_HASH_BITS 16
+#define TIES_HASH_BITS 16 /* 8 kB; a hundred such prefixes claim 0.15 % of the others */
 
 struct ties {
     uint8_t bits[(1 << TIES_HASH_BITS) / 8];

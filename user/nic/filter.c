@@ -82,7 +82,7 @@ static const struct flow *flow_find(uint32_t type)
     return flow;
 }
 
-static bool is_zero(const void *bytes, size_t size)
+static bool bytes_are_zero(const void *bytes, size_t size)
 {
     static const uint8_t zeros[sizeof(struct filter_fields)];
 
@@ -125,9 +125,9 @@ void filter_encode(const struct filter *filter, struct ethtool_rx_flow_spec *spe
     if (filter->flow_type == IPV4_USER_FLOW)
         spec->h_u.usr_ip4_spec.ip_ver = ETH_RX_NFC_IP4;
     /* mlx5 and bnxt refuse a flag that announces nothing. */
-    if (filter->mask.tci || !is_zero(filter->mask.user, sizeof(filter->mask.user)))
+    if (filter->mask.tci || !bytes_are_zero(filter->mask.user, sizeof(filter->mask.user)))
         spec->flow_type |= FLOW_EXT;
-    if (!is_zero(spec->m_ext.h_dest, ETH_ALEN))
+    if (!bytes_are_zero(spec->m_ext.h_dest, ETH_ALEN))
         spec->flow_type |= FLOW_MAC_EXT;
 }
 
@@ -151,11 +151,11 @@ void filter_infer_masks(struct ethtool_rx_flow_spec *spec)
 
     memset(&spec->m_u, 0, sizeof(spec->m_u));
     for (const struct place *place = flow->places; place->size; place++)
-        if (!is_zero(spec->h_u.hdata + place->offset, place->size))
+        if (!bytes_are_zero(spec->h_u.hdata + place->offset, place->size))
             memset(spec->m_u.hdata + place->offset, UINT8_MAX, place->size);
 }
 
-static bool is_foreign(const struct ethtool_rx_flow_spec *spec, const struct flow *flow)
+static bool spec_is_foreign(const struct ethtool_rx_flow_spec *spec, const struct flow *flow)
 {
     return flow->places == nowhere || ((spec->flow_type & FLOW_EXT) && spec->m_ext.vlan_etype) ||
            (flow->places == plain4 && spec->m_u.usr_ip4_spec.l4_4_bytes) ||
@@ -171,7 +171,7 @@ void filter_decode(struct filter *filter, const struct ethtool_rx_flow_spec *spe
     fields_decode(&filter->value, flags, flow_type, &spec->h_u, &spec->h_ext);
     fields_decode(&filter->mask, flags, flow_type, &spec->m_u, &spec->m_ext);
     filter_set_flow_type(filter, flow_type);
-    filter->mask.foreign = is_foreign(spec, flow_find(flow_type));
+    filter->mask.foreign = spec_is_foreign(spec, flow_find(flow_type));
     for (size_t i = 0; i < sizeof(filter->value); i++)
         ((uint8_t *)&filter->value)[i] &= ((const uint8_t *)&filter->mask)[i];
     filter->queue = flags & FLOW_RSS ? FILTER_NO_QUEUE : MIN(spec->ring_cookie, FILTER_NO_QUEUE);

@@ -42,7 +42,7 @@ static bool table_claim(struct filter_table *table, const struct change *ours)
     return false;
 }
 
-static int survey(struct sync *sync)
+static int sync_survey(struct sync *sync)
 {
     struct change *ours, *next;
     int result = 0;
@@ -69,7 +69,7 @@ int filter_sync_survey(struct journal *journal, int ifindex, struct filter_table
                        struct error *error)
 {
     struct sync sync = {.journal = journal, .nic = journal_nic(journal, ifindex), .error = error};
-    int result = survey(&sync);
+    int result = sync_survey(&sync);
 
     *foreign = sync.foreign;
     return result;
@@ -118,7 +118,7 @@ static int location_find(struct sync *sync, uint32_t *location)
 }
 
 /* The driver's verdict on this filter, as opposed to trouble with the NIC. */
-static bool is_refusal(int result)
+static bool result_is_refusal(int result)
 {
     return result == -EINVAL || result == -EOPNOTSUPP || result == -KERNEL_ENOTSUPP ||
            result == -ENOSPC || result == -EEXIST || result == -EPROTONOSUPPORT;
@@ -166,7 +166,7 @@ static int filter_add(struct sync *sync, const struct filter *filter, struct rul
     result = filter_insert(&sync->nic, filter, &recorded->filter.location);
     if (result == 0)
         return filter_confirm(sync, recorded, outcome);
-    if (!is_refusal(result))
+    if (!result_is_refusal(result))
         return nic_failure(&sync->nic, "add an ntuple filter", result, sync->error);
     journal_forget(sync->journal, recorded);
     return refusal_note(outcome, result);
@@ -221,7 +221,7 @@ static int missing_add(struct sync *sync, struct filter_plan *plan)
 int filter_sync(struct journal *journal, int ifindex, struct filter_plan *plan, struct error *error)
 {
     struct sync sync = {.journal = journal, .nic = journal_nic(journal, ifindex), .error = error};
-    int result = survey(&sync);
+    int result = sync_survey(&sync);
 
     if (result == 0)
         result = stale_remove(&sync, plan);

@@ -10,18 +10,18 @@
 #define FIELD_BYTES sizeof(struct filter_fields)
 #define TOO_MANY (MAX_FILTERS + 1)
 
-static bool within(size_t byte, size_t offset, size_t size)
+static bool byte_is_within(size_t byte, size_t offset, size_t size)
 {
     return byte >= offset && byte < offset + size;
 }
 
 /* Every value of an address or a port can be listed. No list of tags covers the untagged. */
-static bool is_enumerable(size_t byte)
+static bool byte_is_enumerable(size_t byte)
 {
-    return within(byte, offsetof(struct filter_fields, src), sizeof(struct in6_addr)) ||
-           within(byte, offsetof(struct filter_fields, dst), sizeof(struct in6_addr)) ||
-           within(byte, offsetof(struct filter_fields, sport), sizeof(uint16_t)) ||
-           within(byte, offsetof(struct filter_fields, dport), sizeof(uint16_t));
+    return byte_is_within(byte, offsetof(struct filter_fields, src), sizeof(struct in6_addr)) ||
+           byte_is_within(byte, offsetof(struct filter_fields, dst), sizeof(struct in6_addr)) ||
+           byte_is_within(byte, offsetof(struct filter_fields, sport), sizeof(uint16_t)) ||
+           byte_is_within(byte, offsetof(struct filter_fields, dport), sizeof(uint16_t));
 }
 
 /* How many filters with `mask` it takes to equal the pattern; TOO_MANY also if none can. */
@@ -33,7 +33,7 @@ static unsigned expansion_size(const struct filter *pattern, const struct filter
     for (size_t byte = 0; byte < FIELD_BYTES; byte++) {
         if (has[byte] == needs[byte])
             continue;
-        if ((has[byte] & ~needs[byte]) || !is_enumerable(byte))
+        if ((has[byte] & ~needs[byte]) || !byte_is_enumerable(byte))
             return TOO_MANY;
         size = MIN(size << __builtin_popcount(needs[byte] & ~has[byte]), TOO_MANY);
     }
@@ -118,7 +118,7 @@ static bool part_fits(const struct fitting *fitting, const struct patterns *part
     return size <= fitting->room;
 }
 
-static bool conflicts(const struct filter *a, const struct filter *b)
+static bool filters_conflict(const struct filter *a, const struct filter *b)
 {
     return a->queue != b->queue && filter_overlaps(a, b);
 }
@@ -126,10 +126,10 @@ static bool conflicts(const struct filter *a, const struct filter *b)
 static unsigned conflict_find(const struct fitting *fitting, const struct filter *pattern)
 {
     for (unsigned i = 0; i < fitting->count; i++)
-        if (conflicts(pattern, &fitting->patterns[i].filter))
+        if (filters_conflict(pattern, &fitting->patterns[i].filter))
             return GAP_HIGHER_CLASS;
     for (unsigned i = 0; i < fitting->foreign->count; i++)
-        if (conflicts(pattern, &fitting->foreign->slots[i].filter))
+        if (filters_conflict(pattern, &fitting->foreign->slots[i].filter))
             return GAP_OPERATOR;
     return 0;
 }

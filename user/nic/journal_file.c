@@ -9,9 +9,8 @@
 
 #include "nic/sysfs.h"
 
-#define JOURNAL_FORMAT                                                         \
-    "xdp-llrouter journal 1\n" /* a new number for any change to struct change \
-                                */
+/* A new number for any change to struct change. */
+#define JOURNAL_FORMAT "xdp-llrouter journal 1\n"
 
 /* The sticky bit marks a directory that we made, as opposed to systemd's RuntimeDirectory. */
 #define DIRECTORY_MODE (S_ISVTX | 0755)

@@ -94,7 +94,7 @@ static void tos_add(struct product *product, unsigned tos)
 }
 
 /* Where IPv6 has an extension header, a NIC may take that for the protocol. We never do. */
-static bool is_extension_header(unsigned protocol)
+static bool protocol_is_extension_header(unsigned protocol)
 {
     return protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING ||
            protocol == IPPROTO_FRAGMENT || protocol == IPPROTO_AH || protocol == IPPROTO_DSTOPTS;
@@ -109,7 +109,7 @@ static void number_add(struct product *product, enum rule_field field, unsigned 
         tos_add(product, number * ECN_VALUES);
         return;
     }
-    if (field == FIELD_PROTO && version == 6 && is_extension_header(number)) {
+    if (field == FIELD_PROTO && version == 6 && protocol_is_extension_header(number)) {
         product->patterns->notes |= GAP_PROTOCOL;
         return;
     }

@@ -58,7 +58,7 @@ static bool gaps_are_known(struct json_object *interface, const char *class_name
     return false;
 }
 
-static bool is_notable(int64_t part, int64_t rest)
+static bool share_is_notable(int64_t part, int64_t rest)
 {
     return part * 100 > (part + rest) * TOLERANCE_PERCENT;
 }
@@ -66,8 +66,8 @@ static bool is_notable(int64_t part, int64_t rest)
 static const char *arrivals_judge(const struct arrivals *arrivals, bool known_gaps,
                                   struct queue_verdicts *verdicts)
 {
-    bool shared = is_notable(arrivals->others_here, arrivals->own_here);
-    bool missed = is_notable(arrivals->own_elsewhere, arrivals->own_here);
+    bool shared = share_is_notable(arrivals->others_here, arrivals->own_here);
+    bool missed = share_is_notable(arrivals->own_elsewhere, arrivals->own_here);
 
     if (shared || (missed && (!known_gaps || arrivals->own_here == 0))) {
         verdicts->bad++;

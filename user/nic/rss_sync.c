@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-static bool is_listed(unsigned queue, const unsigned *queues, unsigned count)
+static bool queue_is_listed(unsigned queue, const unsigned *queues, unsigned count)
 {
     for (unsigned i = 0; i < count; i++)
         if (queues[i] == queue)
@@ -18,10 +18,11 @@ static void table_exclude(struct rss_table *table, const unsigned *queues, unsig
     unsigned dealt = 0;
 
     for (uint32_t i = 0; i < table->size; i++)
-        if (!is_listed(table->queues[i], queues, count) && !rss_uses(&others, table->queues[i]))
+        if (!queue_is_listed(table->queues[i], queues, count) &&
+            !rss_uses(&others, table->queues[i]))
             others.queues[others.size++] = table->queues[i];
     for (uint32_t i = 0; i < table->size; i++)
-        if (is_listed(table->queues[i], queues, count))
+        if (queue_is_listed(table->queues[i], queues, count))
             table->queues[i] = others.size ? others.queues[dealt++ % others.size] : 0;
 }
 

@@ -84,7 +84,7 @@ static int private_mount_open(void)
 }
 
 /* Each network namespace's sysfs has a device number of its own. */
-static bool is_mounted_at_sys(int root)
+static bool root_is_mounted_at_sys(int root)
 {
     struct stat ours, mounted;
 
@@ -117,7 +117,7 @@ int sysfs_open_interface(const struct nic *nic)
     int root = private_mount_open();
     bool proven = root >= 0;
     snprintf(path, sizeof(path), "%sclass/net/%s",
-             proven && !is_mounted_at_sys(root) ? "" : "/sys/", name);
+             proven && !root_is_mounted_at_sys(root) ? "" : "/sys/", name);
     int directory = openat(proven ? root : AT_FDCWD, path, O_PATH | O_DIRECTORY | O_CLOEXEC);
     if (proven)
         close(root);

@@ -78,7 +78,7 @@ static bool node_is_needless(const struct lpm *lpm, uint32_t node, unsigned dept
 }
 
 /* How many of the entries that end at bit `end` the prefix spans, at most `all`. */
-static uint32_t span(const struct assignment *assignment, unsigned end, uint32_t all)
+static uint32_t assignment_span(const struct assignment *assignment, unsigned end, uint32_t all)
 {
     if (assignment->length >= end)
         return 1;
@@ -107,7 +107,7 @@ static int entry_assign(struct lpm *lpm, const struct assignment *assignment, ui
     }
 
     uint32_t node = *entry & ~LPM_CHILD;
-    uint32_t count = span(assignment, depth + LPM_STRIDE, LPM_FANOUT);
+    uint32_t count = assignment_span(assignment, depth + LPM_STRIDE, LPM_FANOUT);
     uint32_t first = lpm_node_index(assignment->prefix, depth) & ~(count - 1);
     int result = 0;
 
@@ -136,7 +136,7 @@ int lpm_assign(struct lpm *lpm, const void *prefix, unsigned length, unsigned ow
                uint16_t value)
 {
     const struct assignment assignment = {prefix, length, owner_length, value};
-    uint32_t count = span(&assignment, LPM_ROOT_BITS, ROOT_SIZE);
+    uint32_t count = assignment_span(&assignment, LPM_ROOT_BITS, ROOT_SIZE);
     uint32_t first = lpm_root_index(prefix) & ~(count - 1);
     int result = 0;
 

@@ -53,7 +53,7 @@ int lpm_assign(struct lpm *lpm, const void *prefix, unsigned length, unsigned ow
 /* Lets removed nodes be used again. No look-up begun before their removal may still be running. */
 void lpm_reclaim(struct lpm *lpm);
 
-#define LPM_MAX_BATCH 64
+#define LPM_MAX_BATCH 64 /* a poll of a driver, and twice the look-ahead of a worker */
 
 /* `addresses` are IPv4, in host byte order. */
 void lpm_lookup_ipv4_batch(const struct lpm *lpm, const uint32_t *addresses, uint16_t *values,

@@ -1,5 +1,4 @@
-/* A packet described by its fields, the frame that carries it, and a matcher too plain to be wrong.
- */
+/* A packet described by its fields, its frame, and a matcher too plain to be wrong. */
 #pragma once
 
 #include <stdbool.h>

@@ -1,0 +1,80 @@
+/* What a worker does at each step of the scheduler's flow chart. */
+#include "datapath/serve.h"
+#include "datapath/shaper.h"
+
+static ALWAYS_INLINE unsigned lane_serve(void *context, unsigned ingress, unsigned index,
+                                         unsigned budget)
+{
+    struct worker *worker = context;
+    struct lane *lane = &worker->ingresses[ingress].lanes[index];
+    struct rx_ring *const first = lane->first;
+    struct rx_ring *rx = first;
+    unsigned served = 0;
+
+    do {
+        if (rx_ring_waiting(rx, 1)) {
+            served += serve_ring(worker, rx, budget - served);
+            lane->first = rx->next;
+        }
+        rx = rx->next;
+    } while (rx != first && served < budget);
+    return served;
+}
+
+static void egress_release_shaped(struct egress *egress)
+{
+    uint64_t now = egress->shaper->waiting ? clock_now() : 0;
+    struct xdp_desc packet;
+
+    while (shaper_dequeue(egress->shaper, now, &packet))
+        egress_push(egress, packet);
+}
+
+static ALWAYS_INLINE void round_end(void *context)
+{
+    struct worker *worker = context;
+
+    for (struct egress *egress = worker->active; egress; egress = egress->next_active) {
+        if (unlikely(egress->shaper))
+            egress_release_shaped(egress);
+        egress_flush(egress, &worker->frames, worker->config.stats);
+    }
+    if (unlikely(load_relaxed(&worker->busy_poll)))
+        for (unsigned i = 0; i < worker->ingress_count; i++)
+            ingress_busy_poll(&worker->ingresses[i]);
+}
+
+static ALWAYS_INLINE void turn_end(void *context, unsigned ingress)
+{
+    struct worker *worker = context;
+
+    ingress_refill(&worker->ingresses[ingress], &worker->frames);
+}
+
+static void turn_begin(void *context, unsigned ingress)
+{
+    struct worker *worker = context;
+
+    /* These are served first and at once, so the reclaiming is all that can hide their misses. */
+    if (worker->active && worker->lane_count > 1)
+        ingress_prefetch_highest(&worker->ingresses[ingress], worker->config.fib,
+                                 worker->frames.memory);
+
+    for (struct egress **link = &worker->active; *link;) {
+        struct egress *egress = *link;
+
+        egress_reclaim(egress, &worker->frames, worker->config.stats);
+        egress->active = egress_holds_frames(egress);
+        if (egress->active)
+            link = &egress->next_active;
+        else
+            *link = egress->next_active;
+    }
+}
+
+unsigned worker_pass(struct worker *worker)
+{
+    static const struct scheduler_steps steps = {turn_begin, lane_serve, round_end, turn_end};
+
+    return scheduler_pass(&worker->scheduler, &steps, worker);
+}
