@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from bench.__main__ import variant
 from bench.contenders import CONTENDERS, Contender, Started
 from bench.station import ONE_CORE, SPLIT, Station
 from traffic import Load, tool_path
@@ -81,3 +82,15 @@ def test_an_interrupted_demo_leaves_nothing(tmp_path, number):
     assert len(pids) >= 4  # two routers and two sinks
     assert not namespaces_of(demo)
     assert not [pid for pid in pids if Path("/proc", pid.decode()).exists()]
+
+
+def test_a_variant_can_be_another_build(tmp_path):
+    other = tmp_path / "other"
+    other.write_text(f'#!/bin/sh\necho "$@" >>{tmp_path}/calls\nexec {ROUTER} "$@"\n')
+    other.chmod(0o755)
+
+    with ExitStack() as cleanup:
+        station = Station(variant(f"old={other} --prb 8,56"), SPLIT, ROUTER, cleanup)
+        sample = station.measure(TRICKLE)
+
+    assert sample.void == "" and "--prb 8,56" in (tmp_path / "calls").read_text()

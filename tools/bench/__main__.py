@@ -4,7 +4,7 @@ import argparse
 import os
 import shlex
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Callable, Sequence
 
@@ -65,9 +65,12 @@ def existing_file(text: str) -> Path:
 
 def variant(text: str) -> Contender:
     name, _, arguments = text.partition("=")
-    if not arguments or name in CONTENDERS:
+    if not arguments.strip() or name in CONTENDERS:
         raise argparse.ArgumentTypeError("give a new name and options, as in 'b8=--prb 8,56'")
-    return router_with(name, *shlex.split(arguments))
+    first, *rest = shlex.split(arguments)
+    if first.startswith("-"):
+        return router_with(name, first, *rest)
+    return replace(router_with(name, *rest), binary=existing_file(first))
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -82,7 +85,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--only", type=names_from(list(CONTENDERS)), help="some of " + ",".join(CONTENDERS))
     add("--layouts", type=names_from(LAYOUTS), help="split, one-core or both")
     add("--variant", type=variant, action="append", default=[], metavar="NAME=OPTIONS",
-        help="one more contender: the router with these options")
+        help="one more contender: the router with these options, after the path of another build")
     add("--binary", type=existing_file, default=build / "xdp-llrouter", help="the router")
     add("--table", type=existing_file, help="a prefix table for the micro-benchmarks")
     add("--output", type=Path, default=build / "bench", help="where results go")

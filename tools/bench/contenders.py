@@ -41,11 +41,12 @@ class Contender:
 @dataclass(frozen=True)
 class LowLatencyRouter(Contender):
     arguments: tuple[str, ...] = ()
+    binary: Optional[Path] = None  # another build than the session's
 
     def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
         steering = ["--steer", "manual", "--class-queue", f"rt={RT_QUEUE}"] * self.has_rt_queue
         router = cleanup.enter_context(Router(
-            lab.router, binary, "--iface", "eth0", "--cpus", router_cpu(), *steering,
+            lab.router, self.binary or binary, "--iface", "eth0", "--cpus", router_cpu(), *steering,
             *self.arguments, prefix=("taskset", "-c", f"{GENERATOR_CPU},{router_cpu()}")))
         return Started(router.process, router)
 
