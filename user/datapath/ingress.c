@@ -119,25 +119,12 @@ void ingress_prefetch_highest(struct ingress *ingress, const struct fib *fib, co
     }
 }
 
-/* The headers are rewritten. In copy mode the kernel will read the next line too. */
-static void frame_prefetch(const uint8_t *frame, bool is_copied)
-{
-#ifdef __x86_64__
-    /* Compilers emit it only on request, but every x86-64 runs it, the oldest as a no-op. */
-    __asm__("prefetchw %0" : : "m"(*frame));
-#else
-    __builtin_prefetch(frame, 1);
-#endif
-    if (is_copied)
-        __builtin_prefetch(frame + LLR_CACHE_LINE);
-}
-
 /* How many packets wait from `first` on; rereads the end while there is still time to prefetch. */
 static uint32_t rx_ring_known_from(struct rx_ring *rx, uint32_t first)
 {
     uint32_t known = rx->ring.cached_prod - first;
 
-    if (known >= LOOKAHEAD && known < 2 * LOOKAHEAD)
+    if (known >= LOOKAHEAD && known < LOOKAHEAD + FETCH_AHEAD)
         rx->ring.cached_prod = load_acquire(rx->ring.producer);
     return rx->ring.cached_prod - first;
 }
@@ -172,8 +159,4 @@ void rx_ring_look_ahead(struct rx_ring *rx, const struct fib *fib, uint8_t *memo
         }
     }
     rx->looked_up += count;
-
-    /* The NIC or another CPU wrote these, so fetch them while the packets before are served. */
-    for (uint32_t i = count; i < MIN(known, 2 * LOOKAHEAD); i++)
-        frame_prefetch(memory + rx_ring_at(rx, first + i)->addr, rx->is_copied);
 }

@@ -12,6 +12,9 @@
  */
 #define LOOKAHEAD 32
 
+/* The NIC or another CPU wrote the frames, so each is fetched before that look-up reads it. */
+#define FETCH_AHEAD 40
+
 struct rx_ring {
     struct xsk_ring_cons ring; /* cached_cons is the next packet; cached_prod the known end */
     uint32_t looked_up;        /* `routes` is valid from the next packet up to here */

@@ -128,6 +128,19 @@ static void frame_record_wait(struct worker *worker, const uint8_t *frame, uint6
         controller_note_wait(&worker->controller, config->latency_target_ns, wait);
 }
 
+/* The headers are rewritten. In copy mode the kernel will read the next line too. */
+static ALWAYS_INLINE void frame_prefetch(const uint8_t *frame, bool is_copied)
+{
+#ifdef __x86_64__
+    /* Compilers emit it only on request, but every x86-64 runs it, the oldest as a no-op. */
+    __asm__("prefetchw %0" : : "m"(*frame));
+#else
+    __builtin_prefetch(frame, 1);
+#endif
+    if (is_copied)
+        __builtin_prefetch(frame + LLR_CACHE_LINE);
+}
+
 /* One prefetch a packet never fills the CPU's miss queue, as a batch of them would. */
 static ALWAYS_INLINE void batch_prefetch(const struct batch *batch, const struct rx_ring *rx,
                                          uint32_t index, const struct route_table *table)
@@ -135,6 +148,8 @@ static ALWAYS_INLINE void batch_prefetch(const struct batch *batch, const struct
     /* Frames lie 2 kB apart, so the first-level cache holds very few of their headers. */
     __builtin_prefetch(batch->memory + rx_ring_at(rx, index + NEAR_AHEAD)->addr);
 
+    if (rx->ring.cached_prod - index > FETCH_AHEAD)
+        frame_prefetch(batch->memory + rx_ring_at(rx, index + FETCH_AHEAD)->addr, rx->is_copied);
     if (likely(table) && rx->ring.cached_prod - index > LOOKAHEAD)
         lpm_prefetch_ipv4(
             &table->lpm,
