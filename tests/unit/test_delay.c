@@ -113,6 +113,28 @@ static void a_flood_is_held_at_the_target_and_the_worker_is_never_idle(void **st
     }
 }
 
+/* Serves `batch` packets every ten steps, for two intervals. */
+static void serve(struct delay_reserve *reserve, uint64_t *now, unsigned batch)
+{
+    for (uint64_t end = *now + 2 * INTERVAL; *now < end; *now += 10 * STEP)
+        delay_reserve_update(reserve, TARGET, *now, batch);
+}
+
+static void the_reserve_is_what_the_ring_has_served_within_the_target(void **state)
+{
+    struct delay_reserve reserve = {0};
+    uint64_t now = 1000 * NS_PER_S;
+
+    (void)state;
+    serve(&reserve, &now, 4);
+    assert_int_equal(reserve.packets, 40);
+    serve(&reserve, &now, 1);
+    assert_int_equal(reserve.packets, 10);
+
+    delay_reserve_update(&reserve, TARGET, now + NS_PER_S, 1);
+    assert_int_equal(reserve.packets, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -123,6 +145,7 @@ int main(void)
         cmocka_unit_test(after_an_interval_in_time_a_burst_is_allowed_again),
         cmocka_unit_test(late_packets_far_apart_are_no_standing_queue),
         cmocka_unit_test(a_flood_is_held_at_the_target_and_the_worker_is_never_idle),
+        cmocka_unit_test(the_reserve_is_what_the_ring_has_served_within_the_target),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

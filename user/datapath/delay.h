@@ -3,6 +3,7 @@
  * even its shortest wait has stayed above the target for an interval. CoDel then raises its drop
  * rate with a square root, which would take seconds to catch a flood that does not slow down.
  * So here every packet that waited too long is marked or dropped, until the queue has recovered.
+ * Where CoDel spares the last packet, this spares a reserve.
  */
 #pragma once
 
@@ -48,4 +49,24 @@ static inline enum delay_action delay_judge(struct delay_control *control, uint6
     if (!control->standing)
         return DELAY_PASS;
     return waited > DELAY_DEAF_TARGETS * control->target_ns ? DELAY_DROP : DELAY_MARK;
+}
+
+/*
+ * As many packets as one ring has lately had served within the target. A queue no longer than that
+ * makes no newcomer late, so a drop from it would only leave the worker idle.
+ */
+struct delay_reserve {
+    uint64_t since;
+    uint32_t served; /* since then */
+    uint32_t packets;
+};
+
+static inline void delay_reserve_update(struct delay_reserve *reserve, uint64_t target_ns,
+                                        uint64_t now, unsigned served)
+{
+    uint64_t elapsed = now - reserve->since;
+
+    if (elapsed >= DELAY_INTERVAL_TARGETS * target_ns)
+        *reserve = (struct delay_reserve){now, 0, reserve->served * target_ns / elapsed};
+    reserve->served += served;
 }

@@ -3,6 +3,7 @@
 
 #include <xdp/xsk.h>
 
+#include "datapath/delay.h"
 #include "datapath/frames.h"
 #include "tables/fib.h"
 
@@ -26,6 +27,7 @@ struct rx_ring {
     const struct ingress *ingress;
     struct llr_ring *shared; /* how full it is, for the XDP program */
     const struct route *routes[LOOKAHEAD];
+    struct delay_reserve reserve; /* under `max-delay` */
 };
 
 struct rx_queue {

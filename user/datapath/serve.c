@@ -187,19 +187,23 @@ static ALWAYS_INLINE void batch_serve(const struct batch *batch, struct rx_ring 
     }
 }
 
-/* `max-delay`: marks the frame or drops it. True if it is gone. */
-static bool frame_shed(struct worker *worker, unsigned lane, uint8_t *frame, uint64_t now)
+/* `max-delay`: marks the ring's next frame or drops it. True if it is gone. */
+static bool frame_shed(struct worker *worker, struct rx_ring *rx, uint8_t *frame,
+                       enum delay_action action)
 {
-    uint32_t waited = frame_stamp(frame) ? frame_wait(frame, now) : 0;
-    enum delay_action action = delay_judge(&worker->delays[lane], now, waited);
-
     if (action == DELAY_PASS)
         return false;
-    if (action == DELAY_MARK && packet_mark_congestion(packet_locate(frame))) {
+
+    bool is_spared = rx_ring_waiting(rx, rx->reserve.packets + 1) <= rx->reserve.packets;
+
+    if ((action == DELAY_MARK || is_spared) && packet_mark_congestion(packet_locate(frame))) {
         counter_add(&worker->config.stats->classes[note_class(frame_note(frame))].ecn_marked, 1);
         return false;
     }
+    if (is_spared)
+        return false;
     frame_drop(worker, frame, DROP_MAX_DELAY);
+    rx_ring_skip(rx);
     return true;
 }
 
@@ -210,22 +214,23 @@ static bool frame_shed(struct worker *worker, unsigned lane, uint8_t *frame, uin
 static __attribute__((noinline)) unsigned batch_serve_shedding(struct batch batch,
                                                                struct rx_ring *rx, unsigned budget)
 {
+    struct delay_control *control = &batch.worker->delays[batch.lane];
+    const uint64_t now = clock_now();
     unsigned served = 0, shed = 0;
-    uint64_t now = 0;
 
     while (served + shed / LOOKAHEAD < budget && rx_ring_waiting(rx, 1)) {
         uint8_t *frame = batch.memory + rx_ring_at(rx, rx->ring.cached_cons)->addr;
+        uint32_t waited = frame_stamp(frame) ? frame_wait(frame, now) : 0;
 
         __builtin_prefetch(batch.memory + rx_ring_at(rx, rx->ring.cached_cons + SHED_AHEAD)->addr);
-        now = now ? now : clock_now();
-        if (frame_shed(batch.worker, batch.lane, frame, now)) {
-            rx_ring_skip(rx);
+        if (frame_shed(batch.worker, rx, frame, delay_judge(control, now, waited))) {
             shed++;
         } else {
             batch_serve(&batch, rx, 1, now);
             served++;
         }
     }
+    delay_reserve_update(&rx->reserve, control->target_ns, now, served);
     return served + shed / LOOKAHEAD;
 }
 
