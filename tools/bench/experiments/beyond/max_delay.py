@@ -11,7 +11,7 @@ KEY = "max-delay: 100us"
 
 def run(session: Session) -> Section:
     stations = [session.station(each) for each in (PLAIN, WithClassKeys(KEY, KEY, be=KEY))]
-    runs = session.rounds(KEY, stations, lambda _: session.flood(), 3 * session.settings.repeats)
+    runs = session.rounds(KEY, stations, lambda _: session.flood(), 9 * session.settings.repeats)
     plain, short = runs.values()
     return Section("`max-delay`", [
         "A flood with 5 % RT. It does not allow ECN, so late packets are dropped.",

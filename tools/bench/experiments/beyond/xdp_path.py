@@ -17,7 +17,8 @@ class Shortcut(WithClassKeys):
 def run(session: Session) -> Section:
     stations = [session.station(each) for each in (
         CONTENDERS["linux"], Shortcut(KEY, KEY, rt=KEY), CONTENDERS["xdp"], PLAIN)]
-    runs = session.rounds(KEY, stations, lambda _: session.load(MPPS, 1))
+    runs = session.rounds(KEY, stations, lambda _: session.load(MPPS, 1),
+                          6 * session.settings.repeats)  # a run is only some hundred packets
     linux, ours, forwarder, _ = runs.values()
     return Section(f"`{KEY}`", [
         "Poisson RT at 1 kpps and nothing else, so the worker sleeps. All but `ll-wfq`, which "
