@@ -12,6 +12,7 @@ SCDOC ?= scdoc
 
 MANUALS := $(patsubst docs/man/%.scd,$(BUILD)/man/%,$(wildcard docs/man/*.scd))
 DOCUMENTS := $(wildcard README.md docs/*.md)
+PLOTS := $(wildcard docs/plots/*.png)
 EXAMPLES := $(wildcard examples/*.*) packaging/realtime.conf
 
 # As the shell sees them. Paths may hold spaces.
@@ -48,6 +49,7 @@ install: $(PROGRAM) $(MANUALS)
 	@$(call install_text,packaging/xdp-llrouter.service.in,$(INSTALLED_UNIT))
 	@install -D -m 644 packaging/completion.bash $(INSTALLED_COMPLETION)
 	@install -D -m 644 -t $(call installed,$(DOCDIR)) $(DOCUMENTS)
+	@install -D -m 644 -t $(call installed,$(DOCDIR)/plots) $(PLOTS)
 	@install -D -m 644 -t $(call installed,$(DOCDIR)/examples) $(EXAMPLES)
 	@$(call install_setting,packaging/xdp-llrouter.default.in,$(INSTALLED_DEFAULTS))
 	@$(call install_setting,examples/classes.yaml,$(INSTALLED_RULES))
@@ -57,9 +59,11 @@ install: $(PROGRAM) $(MANUALS)
 uninstall:
 	@rm -f $(INSTALLED_PROGRAM) $(INSTALLED_UNIT) $(INSTALLED_COMPLETION) \
 		$(foreach page,$(MANUALS),$(call installed_manual,$(page))) \
-		$(foreach file,$(notdir $(DOCUMENTS)) $(addprefix examples/,$(notdir $(EXAMPLES))), \
+		$(foreach file,$(notdir $(DOCUMENTS)) $(PLOTS:docs/%=%) \
+			$(addprefix examples/,$(notdir $(EXAMPLES))), \
 			$(call installed,$(DOCDIR)/$(file)))
 	@$(call uninstall_setting,packaging/xdp-llrouter.default.in,$(INSTALLED_DEFAULTS))
 	@$(call uninstall_setting,examples/classes.yaml,$(INSTALLED_RULES))
-	@rmdir $(call installed,$(DOCDIR)/examples) $(call installed,$(DOCDIR)) \
-		$(call installed,$(SYSCONFDIR)/xdp-llrouter) 2>/dev/null || true
+	@rmdir $(call installed,$(DOCDIR)/examples) $(call installed,$(DOCDIR)/plots) \
+		$(call installed,$(DOCDIR)) $(call installed,$(SYSCONFDIR)/xdp-llrouter) \
+		2>/dev/null || true
