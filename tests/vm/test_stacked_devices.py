@@ -20,9 +20,10 @@ def _assert_refused(lab, binary, name, cause):
 
 
 def _add_vrf(lab, undo):
-    """Linux keeps a VRF's rules and table after the last VRF has gone."""
+    """Linux keeps a VRF's rules and table after the last VRF has gone. It adds the rules for a
+    namespace's first VRF only, so there may be none to delete."""
     for family in ("-4", "-6"):
-        undo(lab.router.run, "ip", family, "rule", "delete", "pref", 1000)
+        undo(lab.router.run, "ip", family, "rule", "delete", "pref", 1000, check=False)
     undo(lab.router.ip, "link delete blue", "route flush table 10")
     lab.router.ip("link add blue type vrf table 10", "link set blue up",
                   "route add unreachable default table 10 metric 1000")
