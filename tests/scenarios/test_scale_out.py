@@ -54,6 +54,14 @@ def raise_birds(lab, directory):
     return second, birds
 
 
+def wait_for_sessions(birds):
+    try:
+        wait_for(lambda: all(bird.has_sessions() for bird in birds), "BGP and BFD", timeout=30)
+    except TimeoutError:
+        print(*(bird.process.output() for bird in birds), sep="\n")
+        raise
+
+
 def wait_for_paths(lab, count):
     wait_for(lambda: all(host.ip(f"route show match {address}").count("via") == count
                          for host, address in ((lab.source, SERVER), (lab.sink, CLIENT))),
@@ -80,8 +88,9 @@ def exchange(lab, routers):
 def test_two_routers_share_the_flows_through_a_flood_and_a_failure(
         lab, start, traffic, tmp_path, failure, flood_seconds):
     second, birds = raise_birds(lab, tmp_path)
+    wait_for_sessions(birds)
+    changes = [bird.state_changes() for bird in birds]
     routers = [start(*BOTH, "--cpus", 1, host=host) for host in (lab.router, second)]
-    wait_for(lambda: all(bird.has_sessions() for bird in birds), "BGP and BFD", timeout=30)
     wait_for_paths(lab, 2)
     wait_for_route(routers[0], SERVER, "via 10.0.2.2 dev eth1")
     wait_for_route(routers[1], SERVER, "via 10.0.4.2 dev eth1")
@@ -89,7 +98,6 @@ def test_two_routers_share_the_flows_through_a_flood_and_a_failure(
     shares = exchange(lab, routers)
     assert sum(shares) == 2 * FLOWS and min(shares) > FLOWS / 2
 
-    changes = [bird.state_changes() for bird in birds]
     with counting(routers[0]) as flood:
         traffic.run(Load(seconds=flood_seconds, copies=8, batch=32, dst=SERVER))
     assert flood.dropped > 0 and flood.forwarded > flood.by_kernel
