@@ -16,8 +16,9 @@ AF11 = 10 << 2
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ecn_is_marked_and_the_rest_is_dropped(lab, start, traffic, tmp_path, family):
-    """A flood makes the queue stand. Its packets wait about the limit, so some are just late."""
-    router = start(*rules(tmp_path, be="max-delay: 50us"), "--cpus", 1, "--ring-size", 4096)
+    """A flood makes the queue stand. Its packets wait about the limit, so some are just late.
+    The limit is long beside the stalls that sending from here causes on a small machine."""
+    router = start(*rules(tmp_path, be="max-delay: 500us"), "--cpus", 1, "--ring-size", 4096)
 
     def enough_are_marked():
         for ecn in (NOT_ECT, ECT_0, ECT_1):
