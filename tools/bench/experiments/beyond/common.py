@@ -28,7 +28,7 @@ class WithClassKeys(LowLatencyRouter):
         rules.write_text(f"classes:\n  - {{name: be, {self.be}}}\n"
                          f"  - {{name: rt, match: [dscp: EF], {self.rt}}}\n")
         router = router_with(self.name, "--rules", str(rules), *self.arguments)
-        return router.start(lab, cleanup, binary)
+        return router.start(lab, cleanup, self.binary or binary)
 
 
 def capacity_mpps(session: Session) -> float:
