@@ -135,12 +135,28 @@ static void a_long_tail_takes_headroom_and_its_end_gives_it_back(void **state)
     struct controller controller = {0};
 
     (void)state;
-    run_with_tail(&controller, 110, 2, 2 * TARGET_NS);
+    run_with_tail(&controller, 100, 2, 2 * TARGET_NS);
     assert_int_equal(be_budget(&controller), 9);
     run_with_tail(&controller, 1000, 2, 2 * TARGET_NS);
     assert_int_equal(be_budget(&controller), 5);
-    run_with_tail(&controller, 600, 0, 0);
+    run_with_tail(&controller, 900, 0, 0);
     assert_int_equal(be_budget(&controller), 18);
+}
+
+static void headroom_is_taken_before_half_of_the_percentile_is_spent(void **state)
+{
+    struct controller one_in_210 = {0};
+    struct controller one_in_280 = {0};
+
+    (void)state;
+    for (unsigned i = 0; i < 1000; i++) {
+        run_with_tail(&one_in_210, 1, 1, 2 * TARGET_NS);
+        run_with_tail(&one_in_210, 2, 0, 0);
+        run_with_tail(&one_in_280, 1, 1, 2 * TARGET_NS);
+        run_with_tail(&one_in_280, 3, 0, 0);
+    }
+    assert_int_equal(be_budget(&one_in_210), 10); /* 18.6, less a headroom of 0.46 */
+    assert_int_equal(be_budget(&one_in_280), 18);
 }
 
 static void one_bad_period_costs_next_to_nothing(void **state)
@@ -236,6 +252,7 @@ int main(void)
         cmocka_unit_test(a_rise_in_load_counts_at_once_and_a_fall_slowly),
         cmocka_unit_test(the_budget_follows_the_service_time),
         cmocka_unit_test(a_long_tail_takes_headroom_and_its_end_gives_it_back),
+        cmocka_unit_test(headroom_is_taken_before_half_of_the_percentile_is_spent),
         cmocka_unit_test(one_bad_period_costs_next_to_nothing),
         cmocka_unit_test(waits_that_no_budget_would_shorten_take_no_headroom),
         cmocka_unit_test(idle_time_is_not_service_time),

@@ -4,10 +4,10 @@
 #define KEEP 0.875
 
 /* Of the 1 % that a 99th percentile allows; the rest is for stalls. */
-#define LATE_SHARE 0.006
+#define LATE_SHARE 0.004
 /* One period, as when x or ρ has just jumped, adds at most a hundredth to the headroom. */
 #define MOST_LATE_SHARE 0.05
-/* With no late packet, all headroom is given back in 0.6 s. */
+/* With no late packet, all headroom is given back in 0.9 s. */
 #define HEADROOM_GAIN 0.2
 /* Measured on veth: beyond this, throughput falls steeply and the tail hardly shortens. */
 #define MOST_HEADROOM 0.7
