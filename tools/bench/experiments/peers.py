@@ -34,6 +34,7 @@ class Measured:
     stations: list[Station]
     flood: Runs
     heavy_rt: Runs = field(default_factory=dict)
+    polling: Runs = field(default_factory=dict)  # adaptive and busy, at light load
     light: Runs = field(default_factory=dict)
 
 
@@ -67,12 +68,13 @@ def _measure(session: Session, has_light_load_for_all: bool) -> Measured:
     pair = [each for each in stations if each.name in (OURS, "ll-wfq-busy/split")]
     light = session.load(0.1 * our_mpps, 0.05)
     if len(pair) == 2:
-        measured.light = session.rounds("10 % load, adaptive and busy", pair, lambda _: light)
+        measured.polling = session.rounds("10 % load, adaptive and busy", pair, lambda _: light)
+        measured.light = measured.polling
     if has_light_load_for_all:
-        rest = [each for each in stations if each.name not in measured.light]
-        rest += [session.station(each.contender, SPLIT) for each in stations
-                 if not each.contender.can_split and not each.contender.has_rt_queue]
-        measured.light |= session.rounds("10 % load", rest, lambda _: light, _few(session))
+        inline = [session.station(each.contender, SPLIT) for each in stations
+                  if not each.contender.can_split and not each.contender.has_rt_queue]
+        measured.light = session.rounds("10 % load", stations + inline, lambda _: light,
+                                        _few(session))
     return measured
 
 
@@ -82,7 +84,7 @@ def _few(session: Session) -> int:
 
 
 def _targets(measured: Measured) -> list[Target]:
-    flood, heavy, light = measured.flood, measured.heavy_rt.get(OURS, []), measured.light
+    flood, heavy, polling = measured.flood, measured.heavy_rt.get(OURS, []), measured.polling
     if OURS not in flood:
         return []
     targets = [rt_loss("RT loss in overload, 5 % RT, in %", flood[OURS], 0.001),
@@ -100,9 +102,9 @@ def _targets(measured: Measured) -> list[Target]:
         if peer in flood:
             targets.append(ratio(f"throughput, {OURS} over {peer}", "forwarded_mpps",
                                  flood[OURS], flood[peer], at_least=share, overload=SATURATED))
-    if "ll-wfq-busy/split" in light:
-        targets.append(ratio("RT p50 at 10 % load, adaptive over busy", "rt_p50_us", light[OURS],
-                             light["ll-wfq-busy/split"], at_most=1.2))
+    if polling:
+        targets.append(ratio("RT p50 at 10 % load, adaptive over busy", "rt_p50_us", polling[OURS],
+                             polling["ll-wfq-busy/split"], at_most=1.2))
     return targets
 
 
