@@ -2,13 +2,13 @@
 
 import tempfile
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Mapping, Sequence
 
 from lab import Lab
 
-from ...contenders import CONTENDERS, LowLatencyRouter, Started, router_with
+from ...contenders import CONTENDERS, LowLatencyRouter, Started
 from ...report import table, with_spread
 from ...sample import Sample, median, spread
 from ...session import Session
@@ -27,8 +27,8 @@ class WithClassKeys(LowLatencyRouter):
         rules = Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "rules.yaml")
         rules.write_text(f"classes:\n  - {{name: be, {self.be}}}\n"
                          f"  - {{name: rt, match: [dscp: EF], {self.rt}}}\n")
-        router = router_with(self.name, "--rules", str(rules), *self.arguments)
-        return router.start(lab, cleanup, self.binary or binary)
+        with_rules = replace(self, arguments=("--rules", str(rules), *self.arguments))
+        return LowLatencyRouter.start(with_rules, lab, cleanup, binary)
 
 
 def capacity_mpps(session: Session) -> float:
