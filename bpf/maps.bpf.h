@@ -43,6 +43,21 @@ struct {
     __type(value, struct llr_counters);
 } llr_counters SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, LLR_MAX_QUEUES);
+    __type(key, struct llr_queue);
+    __type(value, __u32);
+} llr_split_rx SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, LLR_MAX_IFACES);
+    __type(key, __u32);
+    __type(value, struct llr_redirects);
+} llr_redirects SEC(".maps");
+
 /* One for each class. */
 struct {
     __uint(type, BPF_MAP_TYPE_XSKMAP);

@@ -11,6 +11,7 @@
 #include "police.bpf.h"
 #include "ring.bpf.h"
 #include "shortcut.bpf.h"
+#include "split.bpf.h"
 
 /* The kernel offers bpf_fib_lookup() only to programs under a licence compatible with its own. */
 char llr_license[] SEC("license") = "Dual MIT/GPL";
@@ -19,6 +20,18 @@ static __always_inline void counters_add(struct llr_counters *counters, const st
 {
     counters->packets++;
     counters->bytes += frame->length;
+}
+
+static __always_inline int piece_drop(const struct frame *frame)
+{
+    __u32 class = 0;
+    struct llr_counters *counters = bpf_map_lookup_elem(&llr_counters, &class);
+
+    if (counters) {
+        counters_add(counters, frame);
+        counters->split_frames++;
+    }
+    return XDP_DROP;
 }
 
 /* The class to serve the packet in, with its flags. */
@@ -46,16 +59,18 @@ static __always_inline __u32 frame_choose_class(const struct frame *frame, __u32
 static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
 {
     __u32 zero = 0;
-    const struct llr_state *state = bpf_map_lookup_elem(&llr_state, &zero);
+    struct llr_state *state = bpf_map_lookup_elem(&llr_state, &zero);
     __u64 now = bpf_ktime_get_coarse_ns();
 
-    if (!state || now >= state->lease)
+    if (!state)
         return XDP_PASS;
 
     frame->data = (void *)(long)ctx->data;
     frame->end = (void *)(long)ctx->data_end;
     frame->length = frame->end - frame->data;
-    if (frame->length > LLR_MAX_FRAME_LENGTH ||
+    if (frame_is_piece(ctx, frame->length, state))
+        return piece_drop(frame);
+    if (now >= state->lease || frame->length > LLR_MAX_FRAME_LENGTH ||
         !packet_parse(frame->data, frame->end, &frame->packet))
         return XDP_PASS;
 
@@ -76,9 +91,8 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     if (!counters || !ring)
         return XDP_PASS;
 
-    if (flags & LLR_CLASS_PATH_XDP && shortcut_forward(ctx, frame, iface)) {
+    if (flags & LLR_CLASS_PATH_XDP && shortcut_forward(ctx, frame, iface, class)) {
         counters_add(counters, frame);
-        counters->xdp_forwarded++;
         return XDP_REDIRECT;
     }
 

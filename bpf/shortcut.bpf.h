@@ -38,9 +38,21 @@ static __always_inline bool shortcut_use_hop(const struct bpf_fib_lookup *route)
            bpf_map_update_elem(&llr_xdp_hops, &hop, &present, BPF_ANY) == 0;
 }
 
+/* The frame is sent after the program has ended. llr_redirect.bpf.c counts how that went. */
+static __always_inline bool shortcut_redirect(__u32 ifindex, __u32 class)
+{
+    struct llr_redirects *redirects = bpf_map_lookup_elem(&llr_redirects, &ifindex);
+
+    if (!redirects || bpf_redirect_map(&llr_tx_ports, ifindex, XDP_PASS) != XDP_REDIRECT)
+        return false;
+    redirects->classes = redirects->classes << LLR_CLASS_BITS | class;
+    redirects->pending += redirects->pending < LLR_MOST_PENDING;
+    return true;
+}
+
 /* True if the packet is rewritten and redirected; otherwise it is untouched. */
 static __always_inline bool shortcut_forward(struct xdp_md *ctx, const struct frame *frame,
-                                             const struct llr_iface *iface)
+                                             const struct llr_iface *iface, __u32 class)
 {
     const struct llr_packet *packet = &frame->packet;
     bool ipv4 = packet->version == 4;
@@ -78,8 +90,7 @@ static __always_inline bool shortcut_forward(struct xdp_md *ctx, const struct fr
         return false;
     if (route.ifindex == iface->ifindex) /* may call for an ICMP redirect */
         return false;
-    if (!shortcut_use_hop(&route) ||
-        bpf_redirect_map(&llr_tx_ports, route.ifindex, XDP_PASS) != XDP_REDIRECT)
+    if (!shortcut_use_hop(&route) || !shortcut_redirect(route.ifindex, class))
         return false;
 
     if (ipv4) {

@@ -119,8 +119,9 @@ A _TIME_ takes *ns*, *us*, *ms* or *s*. A _RATE_ takes *bit*, *kbit*, *mbit* or
 	sleeps whenever the rings are empty. Default: adaptive.
 
 *--busy-poll-budget* _N_
-	Packets for each busy poll of the driver. 0 turns busy polling off.
-	Default: 8.
+	Packets for each busy poll of the driver. Giving it turns busy polling on, and
+	0 turns it off. Otherwise it is on only under *--poll busy*, and not if the
+	NIC's interrupts are known to go to other CPUs. Default: 8.
 
 *--cpus* _LIST_
 	Run one worker on each of these CPUs, as in 2,4-7. By default the router

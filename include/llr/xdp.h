@@ -8,8 +8,13 @@
 #define LLR_MAX_LOCALS 65536      /* the host's own addresses; the worker catches any beyond */
 #define LLR_MAX_SOURCES 16384     /* senders with a limit; the least recently seen is forgotten */
 #define LLR_LOCAL_FILTER_BITS 12  /* 4 kB: stays in the first-level cache */
-#define LLR_FRAME_SIZE 2048       /* the least that AF_XDP allows */
+#define LLR_FRAME_SIZE 2048       /* the least that AF_XDP allows; enough for copy mode */
 #define LLR_MAX_FRAME_LENGTH 1792 /* less XDP_PACKET_HEADROOM */
+
+/* A zero-copy NIC receives everything into our frames, and drivers round their size down. */
+#define LLR_ZERO_COPY_FRAME_SIZE 4096
+#define LLR_ROUNDED_BUFFER_SIZE 3072 /* less XDP_PACKET_HEADROOM, in whole kB */
+#define LLR_TIMESTAMP_LENGTH 16      /* that igb and igc may put in front of a frame */
 
 /* A ring with packets that goes unserved this long has a dead worker; the kernel takes over. */
 #define LLR_STALL_NS 50000000ULL
@@ -42,7 +47,7 @@ static inline __u32 llr_local_filter_index(const struct llr_address *address)
 struct llr_state {
     __u64 lease;       /* CLOCK_MONOTONIC. Past it, every packet goes to the kernel */
     __u32 single_ring; /* policy sq: all classes share the first class's ring */
-    __u32 unused;
+    __u32 tails_due;   /* entries of llr_split_rx that are set */
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
 };
@@ -103,7 +108,27 @@ struct llr_counters {
     __u64 bytes;
     __u64 ring_full;
     __u64 over_limit;    /* matched this class, but counted and served in the first */
-    __u64 xdp_forwarded; /* by `path: xdp` */
+    __u64 xdp_forwarded; /* by `path: xdp`, once the egress has taken them */
+    __u64 redirect_failed;
+    __u64 split_frames; /* pieces, all in the first class */
+};
+
+/* llr_split_rx: the receive queues that split long frames, and whether a tail comes next. */
+struct llr_queue {
+    __u32 ifindex;
+    __u32 number;
+};
+
+#define LLR_CLASS_BITS 3
+#define LLR_MOST_PENDING 21    /* what 64 bits hold; the kernel sends at most 16 frames at a time */
+#define LLR_FAILURE_WEIGHT 100 /* so a debt lasts while over 1 % of redirects fail */
+
+/* llr_redirects, by egress ifindex and CPU: frames of `path: xdp` that the driver has yet to take.
+ */
+struct llr_redirects {
+    __u64 classes; /* of the pending frames, the newest in the lowest bits */
+    __u32 pending;
+    __u32 debt; /* rises with each failure, and falls by one with each success */
 };
 
 /* llr_xdp_hops: neighbours that `path: xdp` has sent to, for the daemon to keep fresh. */

@@ -85,7 +85,7 @@ def test_unpacked_from_the_package_it_routes_with_the_checkout_hidden(package, l
 def test_the_package_names_its_version_libraries_and_settings(package, binary):
     version = run("dpkg-deb", "--field", package, "Version")
     assert run(binary, "--version") == f"xdp-llrouter {version}"
-    assert "libxdp1" in run("dpkg-deb", "--field", package, "Depends")
+    assert "libbpf1" in run("dpkg-deb", "--field", package, "Depends")
     assert set(run("dpkg-deb", "--info", package, "conffiles").split()) == {
         f"/{name}" for name in SETTINGS}
 

@@ -62,6 +62,17 @@ def test_memlock_too_low(refused):
     assert "memlock limit of 64 KiB" in error and "ulimit -l" in error
 
 
+@pytest.mark.queues(16)
+def test_frames_are_locked_once_however_many_queues_there_are(start, traffic):
+    router = start("--iface", "eth0", "--cpus", 1, "--ring-size", 64, "--policy", "sq",
+                   prefix=(*WITHOUT_IPC_LOCK, *EIGHT_MIB))
+
+    frames = router.status()["workers"][0]["frames"]
+    assert frames["total"] * frames["size"] > 4 << 20  # so that twice would be too much
+    assert_forwards(router, traffic)
+    assert router.status()["egresses"][0]["xdp_sockets"] == 1
+
+
 @pytest.mark.queues(2)
 def test_modes_that_the_driver_lacks(lab, refused):
     assert "--zero-copy auto" in refused(*BOTH, "--zero-copy", "on")

@@ -115,3 +115,18 @@ def test_its_neighbours_are_kept_fresh(lab, shortcut, traffic, family):
 
     assert by_xdp(router) > 0 and lab.router.forwarded() == 0
     assert [worker["packets"] for worker in router.status()["workers"]] == [0]
+
+
+def test_frames_that_the_egress_refuses_are_drops_of_their_own_class(lab, start, tmp_path):
+    """The sink's veth takes no frame above its MTU, and none that follows it in the same batch."""
+    lab.pin_neighbours()
+    lab.sink.ip("link set eth0 mtu 1280")
+    with Traffic(lab, xdp_sink=True) as traffic:
+        router = start(*rules(tmp_path, be="path: xdp", rt="path: xdp"))
+        result = traffic.run(Load(count=1000, rate=200_000, rt_share=0.3, size=(100, 100, 1400)))
+        wait_for(lambda: "eth1: redirects fail" in router.log(), "the warning")
+        assert not any(entry["takes_redirects"] for entry in router.status()["egresses"])
+
+    for entry, seen in zip(at_rest(router)["classes"], (result.be, result.rt)):
+        assert seen.lost > 0 and seen.received > 0
+        assert (entry["forwarded"], entry["drops"]["redirect_failed"]) == (seen.received, seen.lost)

@@ -64,8 +64,8 @@ unsigned router_transmit(struct router *router, unsigned port)
     unsigned count = 0;
     uint32_t length;
 
-    while (rig_transmit(router->rig, port, &length))
-        count++;
-    router_serve(router);
+    for (unsigned before = 1; count != before; router_serve(router))
+        for (before = count; rig_transmit(router->rig, port, &length);)
+            count++;
     return count;
 }

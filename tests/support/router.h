@@ -35,5 +35,5 @@ unsigned router_receive(struct router *router, unsigned class, unsigned count);
 /* Runs the worker until its rings are empty. */
 void router_serve(struct router *router);
 
-/* Sends and completes all that waits at a port. Returns how many. */
+/* Sends and completes all that waits at a port, in its TX ring or behind it. Returns how many. */
 unsigned router_transmit(struct router *router, unsigned port);

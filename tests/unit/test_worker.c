@@ -126,7 +126,7 @@ static int copy_mode_kick(struct egress *egress, const struct frames *frames)
 static void use_copy_mode(struct router *router)
 {
     router->rig->ports[2].egress.kick = copy_mode_kick;
-    router->rig->ports[2].egress.always_kick = true;
+    router->rig->ports[2].egress.copies = true;
 }
 
 static void a_batch_is_kicked_until_it_is_out_and_refusals_are_counted(void **state)
@@ -185,6 +185,7 @@ static void a_class_shares_its_budget_among_queues_and_none_starves(void **state
     unsigned from_queue[3] = {0};
     uint32_t length;
 
+    rig->ports[2].egress.limit.bytes = UINT32_MAX;
     for (unsigned queue = 0; queue < 3; queue++) {
         router_build(router, "10.0.2.9", 64 + queue);
         while (rig_receive(rig, queue, BE, 0, router->frame, 64, router->length))

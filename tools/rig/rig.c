@@ -17,6 +17,12 @@
                                  .flags = &(theirs)->flags,       \
                                  .ring = (theirs)->slots})
 
+static int kick_ignore(struct egress *egress, const struct frames *frames)
+{
+    (void)egress, (void)frames;
+    return 0;
+}
+
 static void rig_connect_queue(struct rig *rig, unsigned index, uint32_t frames)
 {
     struct ingress *ingress = rig->worker->ingresses;
@@ -56,7 +62,7 @@ struct rig *rig_create(const struct network *network, const struct rig_config *c
     memcpy(rig->tuning.prb, config->prb, sizeof(rig->tuning.prb));
     rig->published_tuning = &rig->tuning;
     rig->queues = rig_allocate(queues, sizeof(*rig->queues));
-    rig->worker = worker_create(&worker_config, 1, queues * lanes * RIG_RING_SIZE);
+    rig->worker = worker_create(&worker_config, 1, LLR_FRAME_SIZE, queues * lanes * RIG_RING_SIZE);
     if (!rig->worker || ingress_init(rig->worker->ingresses, queues, lanes) < 0 ||
         socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK, 0, pair) < 0)
         abort();
@@ -68,9 +74,10 @@ struct rig *rig_create(const struct network *network, const struct rig_config *c
     for (unsigned id = 1; id <= NETWORK_IFACES; id++) {
         struct rig_port *port = &rig->ports[id];
 
+        egress_init(&port->egress, id, lanes);
+        port->egress.kick = kick_ignore;
         ring_connect(&port->egress.tx, &port->tx, egress_ring_size(lanes));
         ring_connect(&port->egress.completion, &port->completion, egress_ring_size(lanes));
-        port->egress.port = id;
         rig->worker->egresses[id] = &port->egress;
     }
     return rig;

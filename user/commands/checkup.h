@@ -43,8 +43,11 @@ bool checkup_link(struct checkup *checkup, const struct mirror *mirror, const st
 void checkup_tc(struct checkup *checkup, const struct link *link);
 
 /* checkup_xdp.c. `running` is the interface's entry in a running router's status, or NULL. */
-void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
+void checkup_xdp(struct checkup *checkup, const struct link *link, const struct nic_info *info,
                  const struct json_object *running);
+
+/* What starting, stopping and running the router does to the link and its queues. */
+void checkup_disruption(struct checkup *checkup, const struct nic_info *info);
 
 /* checkup_nic.c */
 

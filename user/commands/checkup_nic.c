@@ -115,7 +115,7 @@ void checkup_interrupts(struct checkup *checkup, const struct nic *nic)
     if (nic_query(nic, &info, &ignored) == 0 && placement_shares_interrupts(nic->ifindex, cpu)) {
         sysfs_pci_path(vectors, info.bus, "msi_irqs");
         checkup_add(checkup, FINDING_WARNING, "interrupts",
-                    "they reach every CPU that a worker may use; unless it busy-polls, it then "
+                    "they reach every CPU that a worker may use, which then "
                     "loses packets early. Keep irqbalance from undoing this");
         checkup_advise(checkup,
                        "for i in $(ls %s); do echo %u >/proc/irq/$i/smp_affinity_list; done",

@@ -4,9 +4,12 @@
 #include <string.h>
 
 #include "commands/checkup.h"
+#include "mirror/links.h"
+#include "nic/quirks.h"
 #include "nic/xdp_features.h"
 
-static void modes_report(struct checkup *checkup, bool veth, bool native, bool zero_copy,
+/* `copy_reason` is NULL in zero-copy. */
+static void modes_report(struct checkup *checkup, bool veth, bool native, const char *copy_reason,
                          const char *when)
 {
     if (native) {
@@ -19,8 +22,24 @@ static void modes_report(struct checkup *checkup, bool veth, bool native, bool z
                            : "ethtool -i %s  # look for a driver or a NIC with native XDP",
                        checkup->word);
     }
-    checkup_add(checkup, zero_copy ? FINDING_OK : FINDING_NOTE, "zero-copy", "%s, %s",
-                zero_copy ? "yes" : "no: each packet is copied", when);
+    if (copy_reason)
+        checkup_add(checkup, FINDING_NOTE, "zero-copy", "no: each packet is copied, %s (%s)", when,
+                    copy_reason);
+    else
+        checkup_add(checkup, FINDING_OK, "zero-copy", "yes, %s", when);
+}
+
+void checkup_disruption(struct checkup *checkup, const struct nic_info *info)
+{
+    if (info->quirks & QUIRK_RESETS_LINK)
+        checkup_add(checkup, FINDING_NOTE, "link",
+                    "%s resets it, for up to some seconds, whenever the router starts, stops or "
+                    "is killed",
+                    info->driver);
+    if (info->rx_queues > 1)
+        checkup_add(checkup, FINDING_NOTE, "queues",
+                    "their number cannot be lowered while the router's sockets are bound; run "
+                    "`ethtool -L` before the start");
 }
 
 static void attachment_check(struct checkup *checkup, int ifindex)
@@ -38,16 +57,21 @@ static void attachment_check(struct checkup *checkup, int ifindex)
                                        : "xdpoffload");
 }
 
-void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
+void checkup_xdp(struct checkup *checkup, const struct link *link, const struct nic_info *info,
                  const struct json_object *running)
 {
-    bool veth = strcmp(driver, "veth") == 0;
+    const int ifindex = link->facts.ifindex;
+    bool veth = strcmp(info->driver, "veth") == 0;
+    struct error why = {"the driver has no zero-copy"};
     struct xdp_features source;
     uint64_t features;
 
     if (running) {
+        const char *reason = json_member(running, "copy_reason") ? json_text(running, "copy_reason")
+                                                                 : "as it was told";
+
         modes_report(checkup, veth, strcmp(json_text(running, "xdp_mode"), "native") == 0,
-                     json_flag(running, "zero_copy"), "in the running router");
+                     json_flag(running, "zero_copy") ? NULL : reason, "in the running router");
         return;
     }
     attachment_check(checkup, ifindex);
@@ -57,13 +81,20 @@ void checkup_xdp(struct checkup *checkup, int ifindex, const char *driver,
 
     xdp_features_close(&source);
     if (result == 0) {
-        modes_report(checkup, veth, features & XDP_FEATURE_REDIRECT,
-                     features & XDP_FEATURE_ZERO_COPY, "by the driver's own account");
+        bool zero_copy = features & XDP_FEATURE_ZERO_COPY &&
+                         quirks_allow_zero_copy(info, link->facts.mtu, &why) == 0;
+
+        modes_report(checkup, veth, features & XDP_FEATURE_REDIRECT, zero_copy ? NULL : why.text,
+                     "by the driver's own account");
         return;
     }
     checkup_add(checkup, FINDING_UNKNOWN, "xdp",
                 "before Linux 6.3, only trying shows whether the driver has native XDP");
     checkup_advise(checkup, "xdp-llrouter --iface %s --xdp-mode native", checkup->word);
+    if (quirks_allow_zero_copy(info, link->facts.mtu, &why) < 0) {
+        checkup_add(checkup, FINDING_NOTE, "zero-copy", "no: each packet is copied (%s)", why.text);
+        return;
+    }
     checkup_add(checkup, FINDING_UNKNOWN, "zero-copy", "the same holds for zero-copy");
     checkup_advise(checkup, "xdp-llrouter --iface %s --zero-copy on", checkup->word);
 }

@@ -44,10 +44,10 @@ static const struct json_object *status_find(const struct json_object *status, c
     return NULL;
 }
 
-static void nic_examine(struct checkup *checkup, int ifindex, const struct ruleset *ruleset,
-                        const struct json_object *running)
+static void nic_examine(struct checkup *checkup, const struct link *link,
+                        const struct ruleset *ruleset, const struct json_object *running)
 {
-    const struct nic nic = {.ifindex = ifindex};
+    const struct nic nic = {.ifindex = link->facts.ifindex};
     struct nic_info info;
     struct error error;
 
@@ -58,7 +58,8 @@ static void nic_examine(struct checkup *checkup, int ifindex, const struct rules
     }
     checkup_add(checkup, FINDING_OK, "driver", "%s%s%s", info.driver[0] ? info.driver : "unnamed",
                 info.bus[0] ? " at " : "", info.bus);
-    checkup_xdp(checkup, ifindex, info.driver, running);
+    checkup_xdp(checkup, link, &info, running);
+    checkup_disruption(checkup, &info);
     if (running) /* its filters would look like the operator's */
         checkup_add(checkup, FINDING_OK, "queues", "%u RX, steering %s; `status` has each rule",
                     info.rx_queues, json_text(running, "steering"));
@@ -86,8 +87,7 @@ static struct json_object *host_examine(const struct options *options,
             checkup_advise(&checkup, "ip -brief link");
         } else if (checkup_link(&checkup, mirror, link)) {
             link->ingress = true;
-            nic_examine(&checkup, link->facts.ifindex, ruleset,
-                        status_find(status, link->facts.name));
+            nic_examine(&checkup, link, ruleset, status_find(status, link->facts.name));
             checkup_tc(&checkup, link);
         }
     }

@@ -51,6 +51,10 @@ static void interfaces_print(const struct json_object *status)
         table_add(&table, "%s", json_text(interface, "steering"));
     }
     table_print(&table, stdout, TABLE_ANY_WIDTH);
+    json_for_each (interface, status, "interfaces")
+        if (json_member(interface, "copy_reason"))
+            printf("%s is in copy mode: %s\n", json_text(interface, "name"),
+                   json_text(interface, "copy_reason"));
 }
 
 static const char *rule_place(const struct json_object *rule)
@@ -107,6 +111,10 @@ static void egresses_print(const struct json_object *status)
         table_add(&table, "%s", rate.bits_per_s ? rate_format(text, rate) : "-");
     }
     table_print(&table, stdout, TABLE_ANY_WIDTH);
+    json_for_each (egress, status, "egresses")
+        if (json_flag(egress, "stalled"))
+            printf("%s is stalled: its driver completes no frames, so the kernel sends\n",
+                   json_text(egress, "name"));
 }
 
 static void classes_print(const struct json_object *status)

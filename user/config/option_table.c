@@ -45,10 +45,10 @@ const struct option_row option_rows[MAX_OPTIONS] = {
     {"poll", .choices = poll_modes, .preset = "adaptive", .group = OPTIONS_DAEMON, AT(poll),
      .help = "spin under load and sleep when idle; never sleep; or sleep whenever the rings are "
              "empty"},
-    /* SO_BUSY_POLL_BUDGET takes 16 bits, and 8 is the kernel's own default. */
-    {"busy-poll-budget", "N", .preset = "8", .group = OPTIONS_DAEMON, AT(busy_poll_budget),
-     .least = 0, .most = UINT16_MAX,
-     .help = "packets per busy poll of the driver; 0 turns busy polling off"},
+    /* 8 is the kernel's own default. */
+    {"busy-poll-budget", "N", .preset = "8", .group = OPTIONS_DAEMON,
+     .set = option_set_busy_poll_budget,
+     .help = "packets per busy poll of the driver; giving it turns busy polling on, and 0 off"},
     {"cpus", "LIST", .group = OPTIONS_DAEMON, .list = true, .set = option_add_cpus,
      .help = "one worker on each CPU, as in 2,4-7 (default: chosen, and logged)"},
     {"realtime", "PRIO", .group = OPTIONS_DAEMON, AT(realtime_priority), .least = 1, .most = 99,

@@ -154,6 +154,13 @@ int option_set_ring_size(struct options *options, const char *text, struct error
     return 0;
 }
 
+/* SO_BUSY_POLL_BUDGET takes 16 bits. */
+int option_set_busy_poll_budget(struct options *options, const char *text, struct error *error)
+{
+    options->busy_poll_budget_given = true;
+    return count_parse(text, 0, UINT16_MAX, &options->busy_poll_budget, error);
+}
+
 int option_set_latency_target(struct options *options, const char *text, struct error *error)
 {
     return duration_parse(text, &options->latency_target_ns, error);

@@ -10,6 +10,7 @@ int option_add_egress_rate(struct options *options, const char *text, struct err
 int option_set_rules(struct options *options, const char *text, struct error *error);
 int option_set_prb(struct options *options, const char *text, struct error *error);
 int option_set_ring_size(struct options *options, const char *text, struct error *error);
+int option_set_busy_poll_budget(struct options *options, const char *text, struct error *error);
 int option_set_latency_target(struct options *options, const char *text, struct error *error);
 int option_set_metrics(struct options *options, const char *text, struct error *error);
 int option_set_rt_load(struct options *options, const char *text, struct error *error);

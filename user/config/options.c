@@ -60,7 +60,7 @@ void options_init(struct options *options)
     for (const struct option_row *row = option_rows; row->name; row++)
         if (row->preset)
             row_apply(options, row, row->preset, &never);
-    options->ring_size_given = false;
+    options->ring_size_given = options->busy_poll_budget_given = false;
 }
 
 /* Explains getopt_long()'s '?' or ':'. */

@@ -56,6 +56,7 @@ struct options {
     bool ring_size_given; /* so the highest class gets no deeper ring either */
     enum poll_mode poll;
     unsigned busy_poll_budget;
+    bool busy_poll_budget_given; /* which asks for busy polling wherever it works */
     unsigned cpus[MAX_WORKERS];
     unsigned cpu_count;         /* 0: choose */
     unsigned realtime_priority; /* 0: ordinary scheduling */

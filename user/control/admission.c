@@ -70,7 +70,7 @@ static bool port_is_ambiguous(const struct port *port, const struct links *links
 static uint16_t link_flags(const struct admission *admission, const struct port *port,
                            const struct link *link, const struct iface *iface)
 {
-    uint16_t flags = port_is_virtual(port) ? LLR_IFACE_VIRTUAL : 0;
+    uint16_t flags = port->nic.quirks & QUIRK_PARTIAL_CHECKSUMS ? LLR_IFACE_VIRTUAL : 0;
 
     for (unsigned family = 0; family < LLR_FAMILIES; family++)
         if (admission->takes[family] && link->forwards[family])

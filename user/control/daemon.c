@@ -36,7 +36,7 @@ static int daemon_open(struct daemon *daemon, struct error *error)
         .config = {options->policy, daemon->ruleset->class_count, options->device_budget,
                    options->latency_target_ns, daemon->mirror->fib, &daemon->tuning, daemon->stats},
     };
-    xdp_features_open(&daemon->xdp_features);
+    xdp_features_open(&daemon->shortcut.features);
 
     /* The control socket comes first: it is also the lock against a second daemon. */
     if ((result = preflight_check(options, error)) < 0 ||
@@ -97,7 +97,7 @@ void daemon_stop(struct daemon *daemon)
     mirror_destroy(daemon->mirror);
     classifier_close(daemon->classifier);
     program_unload(&daemon->program);
-    xdp_features_close(&daemon->xdp_features);
+    xdp_features_close(&daemon->shortcut.features);
     feed_close(&daemon->feed);
     guard_close(daemon->admission.guard);
     server_close(daemon->server);

@@ -27,7 +27,7 @@ struct daemon {
     struct mirror *mirror;
     struct port ports[MAX_INGRESSES];
     struct plane plane;
-    struct xdp_features xdp_features;
+    struct shortcut shortcut;
     struct admission admission;
     struct notify notify;
 
@@ -64,6 +64,9 @@ int daemon_connect(struct daemon *daemon, struct error *error);
 
 /* Applies the kernel's news. `survey` also looks at all that changes without any. */
 void daemon_follow(struct daemon *daemon, bool survey);
+
+/* Due a few times a second: finds another way for each egress that fails. */
+void daemon_watch_egresses(struct daemon *daemon);
 
 /* report.c: what `status --json` prints. The caller frees it. */
 struct json_object *daemon_report(const struct daemon *daemon);

@@ -59,7 +59,7 @@ static void daemon_survey(struct daemon *daemon)
     if (plane->open && outlets_follow(plane, links, &daemon->trouble) < 0)
         daemon_close_plane(daemon);
 
-    shortcut_follow(&daemon->xdp_features, plane, links, ruleset_has_shortcut(daemon->ruleset));
+    shortcut_follow(&daemon->shortcut, plane, links, ruleset_has_shortcut(daemon->ruleset));
     admission_update(&daemon->admission, daemon->mirror, plane, daemon->ports, options->iface_count,
                      daemon->trouble.text);
 }
@@ -88,7 +88,7 @@ void daemon_follow(struct daemon *daemon, bool survey)
             log_warning("%s; the kernel forwards meanwhile", error.text);
         if (mirror->phase == MIRROR_STALE) { /* no events are lost: the next dump has them */
             guard_drain(daemon->admission.guard);
-            shortcut_follow(&daemon->xdp_features, &daemon->plane, &mirror->links, false);
+            shortcut_follow(&daemon->shortcut, &daemon->plane, &mirror->links, false);
             return;
         }
         daemon_verify_steering(daemon);
@@ -105,4 +105,14 @@ void daemon_follow(struct daemon *daemon, bool survey)
                  policy_name(daemon->options->policy), daemon->ruleset->class_count,
                  mirror_route_count(mirror, LLR_IPV4), mirror_route_count(mirror, LLR_IPV6));
     daemon->ready = true;
+}
+
+void daemon_watch_egresses(struct daemon *daemon)
+{
+    shortcut_watch(&daemon->shortcut, &daemon->program, &daemon->mirror->links);
+    if (!outlets_watch(&daemon->plane, &daemon->mirror->links))
+        return;
+    daemon_close_plane(daemon);
+    daemon->reopen_at = 0;
+    daemon_follow(daemon, true);
 }

@@ -1,5 +1,6 @@
 /* Opens and closes the ports, and the plane with them, as their interfaces come, go and change. */
 #include "base/log.h"
+#include "base/text.h"
 #include "control/follow.h"
 #include "control/mtu_bounce.h"
 #include "nic/placement.h"
@@ -27,6 +28,8 @@ struct link *daemon_find_link(const struct daemon *daemon, const struct port *po
 void daemon_close_plane(struct daemon *daemon)
 {
     program_lease(&daemon->program, 0);
+    /* What may be redirected where depends on the ports' modes. */
+    shortcut_follow(&daemon->shortcut, &daemon->plane, &daemon->mirror->links, false);
     plane_close(&daemon->plane);
 }
 
@@ -45,21 +48,19 @@ void daemon_mark_ingresses(struct daemon *daemon)
 
 static void port_log(const struct daemon *daemon, const struct port *port)
 {
-    bool wanted_zero_copy = daemon->options->zero_copy == ZERO_COPY_AUTO;
+    struct text mode = {""};
 
+    text_append(&mode, port->zero_copy ? "zero-copy" : "copy mode");
+    if (port->copy_reason.text[0])
+        text_append(&mode, " (%s)", port->copy_reason.text);
     log_info("%s: %u queue%s, %s XDP, %s, steering by %s", port->nic.name, port->nic.rx_queues,
              port->nic.rx_queues == 1 ? "" : "s", port->attachment.native ? "native" : "skb",
-             port->zero_copy    ? "zero-copy"
-             : wanted_zero_copy ? "copy mode (the driver has no zero-copy)"
-                                : "copy mode",
-             steering_mode_name(port->steering));
+             mode.bytes, steering_mode_name(port->steering));
 
     for (unsigned i = 0; i < daemon->plane.worker_count; i++)
         if (placement_shares_interrupts(port->ifindex, daemon->plane.cpus[i]))
-            log_warning(
-                "%s: CPU %u has both a worker and the NIC's interrupts; unless busy polling "
-                "is live, move one of them",
-                port->nic.name, daemon->plane.cpus[i]);
+            log_warning("%s: CPU %u has both a worker and the NIC's interrupts; move one of them",
+                        port->nic.name, daemon->plane.cpus[i]);
 }
 
 int daemon_open_plane(struct daemon *daemon, struct error *error)
@@ -92,7 +93,7 @@ static bool port_refresh(struct port *port, const struct link *link)
     if (!link || link->id != port->link_id || link_obstacle(link) || !tap_is_usable(&port->tap) ||
         port_mode_may_change(port, link) || nic_describe(port->ifindex, &nic, &ignored) < 0 ||
         nic.rx_queues != port->nic.rx_queues || nic.tx_queues != port->nic.tx_queues ||
-        nic.rx_ring_size != port->nic.rx_ring_size ||
+        nic.rx_ring_size != port->nic.rx_ring_size || nic.tx_ring_size != port->nic.tx_ring_size ||
         nic.strips_vlan_tags > port->nic.strips_vlan_tags)
         return false;
     port->nic = nic;

@@ -63,7 +63,7 @@ int daemon_run(struct daemon *daemon, struct error *error)
         [SIGNALS] = {signalfd(-1, &blocked, SFD_CLOEXEC | SFD_NONBLOCK), POLLIN, 0},
         [FEED] = {feed_fd(&daemon->feed), POLLIN, 0},
         [GUARD] = {guard_fd(daemon->admission.guard), POLLIN, 0},
-        [FEATURES] = {xdp_features_fd(&daemon->xdp_features), POLLIN, 0},
+        [FEATURES] = {xdp_features_fd(&daemon->shortcut.features), POLLIN, 0},
         [SERVER] = {server_fd(daemon->server), POLLIN, 0},
     };
     uint64_t next_tick = 0, ticks = 0;
@@ -88,6 +88,7 @@ int daemon_run(struct daemon *daemon, struct error *error)
             if (daemon->mirror->phase == MIRROR_LIVE)
                 neighbours_refresh(&daemon->mirror->neighbours, &daemon->feed.requests);
             plane_tend(&daemon->plane);
+            daemon_watch_egresses(daemon);
             notify_alive(&daemon->notify);
             daemon_warn_of_target(daemon);
         }

@@ -1,25 +1,12 @@
 #include "control/mtu_bounce.h"
 
-#include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
-#include <sys/utsname.h>
 #include <unistd.h>
 
 #include "base/log.h"
 
 #define MAX_NESTING 8 /* the kernel's MAX_NEST_DEV */
-
-static bool kernel_is_before_6_3(void)
-{
-    struct utsname system = {0};
-    char *rest;
-
-    uname(&system);
-    long major = strtol(system.release, &rest, 10);
-
-    return major < 6 || (major == 6 && *rest && strtol(rest + 1, NULL, 10) < 3);
-}
 
 static void link_set_mtu(int fd, const struct link *link, uint32_t mtu)
 {
@@ -44,8 +31,7 @@ void mtu_bounce_detach(struct port *port, const struct links *links)
     const struct link *own = links_find(links, port->ifindex);
 
     if (!own || own->facts.mtu <= MAX(port->attached_mtu, LLR_MAX_FRAME_LENGTH) ||
-        !port->attachment.native || strcmp(port->nic.driver, "virtio_net") != 0 ||
-        !kernel_is_before_6_3())
+        !port->attachment.native || !(port->nic.quirks & QUIRK_KEEPS_PROGRAM))
         return;
 
     int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);

@@ -6,6 +6,9 @@
 #include "datapath/shaper.h"
 #include "guard/guard.h"
 
+/* A driver gets this long after its carrier came back to send what waited, as it resets first. */
+#define RECOVERY_NS (2 * NS_PER_S)
+
 const struct outlet *outlets_find(const struct plane *plane, uint16_t link_id)
 {
     const struct outlet *outlet = plane->outlets;
@@ -40,7 +43,7 @@ struct outlet *outlet_create(struct plane *plane, const struct link *link)
     for (unsigned i = 0; i < plane->worker_count; i++) {
         struct egress *egress = &outlet->shares[i].egress;
 
-        egress->port = link->id;
+        egress_init(egress, link->id, plane_lanes(plane));
         if (!outlet->bits_per_s)
             continue;
         egress->shaper = calloc(1, sizeof(*egress->shaper));
@@ -117,14 +120,6 @@ void outlet_destroy(struct plane *plane, struct outlet *outlet)
     free(outlet);
 }
 
-static struct xsk_umem *worker_copy_umem(const struct plane *plane, unsigned worker)
-{
-    for (unsigned slot = worker; slot < plane->queue_count; slot += plane->cpu_count)
-        if (!plane->queues[slot].sockets.zero_copy)
-            return plane->queues[slot].sockets.umem;
-    return NULL;
-}
-
 /* NULL, with a warning, if the port cannot be used at all. */
 static struct outlet *outlet_open(struct plane *plane, const struct link *link)
 {
@@ -135,10 +130,16 @@ static struct outlet *outlet_open(struct plane *plane, const struct link *link)
 
     for (unsigned i = 0; result == 0 && i < MIN(plane->worker_count, nic.tx_queues); i++) {
         struct outlet_share *share = &outlet->shares[i];
+        const struct binding binding = {
+            .ifname = nic.name,
+            .ifindex = outlet->ifindex,
+            .queue = i,
+            .frames = &plane->threads[i].worker->frames,
+            .lanes = plane_lanes(plane),
+            .umem = plane_find_umem(plane, i, false),
+        };
 
-        if (egress_socket_open_xsk(&share->socket, &share->egress, nic.name, i,
-                                   worker_copy_umem(plane, i), &plane->threads[i].worker->frames,
-                                   plane_lanes(plane), &error) < 0) {
+        if (egress_socket_open_xsk(&share->socket, &share->egress, &binding, &error) < 0) {
             log_warning("%s; sending through a packet socket", error.text);
             break;
         }
@@ -219,4 +220,61 @@ int outlets_follow(struct plane *plane, const struct links *links, struct error 
         }
     }
     return result;
+}
+
+bool outlet_is_stalled(const struct plane *plane, const struct outlet *outlet)
+{
+    for (unsigned i = 0; i < plane->worker_count; i++)
+        if (load_acquire(&outlet->shares[i].egress.stalled))
+            return true;
+    return false;
+}
+
+static bool outlet_is_broken(const struct plane *plane, const struct outlet *outlet)
+{
+    for (unsigned i = 0; i < plane->worker_count; i++)
+        if (load_relaxed(&outlet->shares[i].egress.broken))
+            return true;
+    return false;
+}
+
+/* Logs a stall and its end. Returns true once there is no hope that it ends by itself. */
+static bool outlet_watch(const struct plane *plane, struct outlet *outlet, const struct link *link,
+                         struct error *fault)
+{
+    bool stalled = outlet_is_stalled(plane, outlet);
+    bool broken = stalled && outlet_is_broken(plane, outlet);
+    uint64_t now = clock_now();
+
+    error_format(fault, broken ? "the driver completed a frame that it had not been given"
+                               : "the driver stopped completing frames");
+    if (stalled && !outlet->stall_logged)
+        log_warning("%s: %s%s; the kernel sends for us", link->facts.name, fault->text,
+                    link->facts.flags & IFF_RUNNING ? "" : " without a carrier");
+    if (!stalled && outlet->stall_logged)
+        log_info("%s: the driver completes frames again", link->facts.name);
+    outlet->stall_logged = stalled;
+
+    if (!stalled || !(link->facts.flags & IFF_RUNNING))
+        outlet->stalled_since = 0;
+    else if (!outlet->stalled_since)
+        outlet->stalled_since = now;
+    return broken || (outlet->stalled_since && now - outlet->stalled_since >= RECOVERY_NS);
+}
+
+bool outlets_watch(struct plane *plane, const struct links *links)
+{
+    bool reopen = false;
+
+    for (struct outlet *outlet = plane->outlets; outlet; outlet = outlet->next) {
+        const struct link *link = links->by_id[outlet->link_id];
+        struct port *port = plane_find_port(plane, outlet->ifindex);
+        struct error fault;
+
+        if (link && outlet_watch(plane, outlet, link, &fault) && port && port->zero_copy) {
+            port_use_copy_mode(port, &fault);
+            reopen = true;
+        }
+    }
+    return reopen;
 }

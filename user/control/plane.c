@@ -10,6 +10,7 @@
 
 /* Frames that a zero-copy driver may have taken from the fill ring beyond its own ring: a poll. */
 #define DRIVER_BATCH 64
+#define ASSUMED_NIC_RING_SIZE 4096 /* if the driver does not say */
 
 /* Primes, so that samples do not fall in step with bursts. The first class is the flood. */
 #define SAMPLE_FIRST_CLASS 251
@@ -23,13 +24,6 @@
 #define TOP_SLOTS_PER_PORT 16384 /* 32 MiB of frames */
 
 #define DRAIN_NS (200 * NS_PER_MS) /* many times what the deepest ring takes to empty */
-
-static enum zero_copy port_zero_copy(const struct plane *plane, const struct port *port)
-{
-    bool impossible = !port->attachment.native && plane->options->zero_copy == ZERO_COPY_AUTO;
-
-    return impossible ? ZERO_COPY_OFF : plane->options->zero_copy;
-}
 
 static uint32_t lane_ring_size(const struct plane *plane, const struct port *port, unsigned lane)
 {
@@ -45,7 +39,7 @@ static uint32_t lane_ring_size(const struct plane *plane, const struct port *por
 
 static uint32_t queue_frame_count(const struct plane *plane, const struct port *port)
 {
-    uint32_t in_nic = port_zero_copy(plane, port) == ZERO_COPY_OFF ? 0 : port->nic.rx_ring_size;
+    uint32_t in_nic = port->zero_copy ? port->nic.rx_ring_size ?: ASSUMED_NIC_RING_SIZE : 0;
     uint32_t count = in_nic + DRIVER_BATCH;
 
     for (unsigned lane = 0; lane < plane_lanes(plane); lane++)
@@ -97,6 +91,7 @@ static int plane_create_worker(struct plane *plane, unsigned index)
     const unsigned step = plane->cpu_count;
     struct worker_config config = plane->config;
     unsigned ingresses = 0, receiving = 0;
+    uint32_t frame_size = LLR_FRAME_SIZE;
 
     for (unsigned slot = index; slot < plane->queue_count; slot += step) {
         struct plane_queue *queue = &plane->queues[slot];
@@ -105,10 +100,12 @@ static int plane_create_worker(struct plane *plane, unsigned index)
         queue->index = same_port ? (queue - step)->index + 1 : 0;
         ingresses += !same_port;
         receiving += queue_frame_count(plane, queue->port);
+        if (queue->port->zero_copy)
+            frame_size = LLR_ZERO_COPY_FRAME_SIZE;
     }
 
     config.stats += index;
-    struct worker *worker = worker_create(&config, ingresses, receiving);
+    struct worker *worker = worker_create(&config, ingresses, frame_size, receiving);
 
     if (!worker)
         return -ENOMEM;
@@ -145,18 +142,52 @@ static uint32_t lane_sample_every(const struct plane *plane, unsigned lane)
     return lane == 0 ? SAMPLE_FIRST_CLASS : SAMPLE_OTHER_CLASSES;
 }
 
+struct port *plane_find_port(const struct plane *plane, int ifindex)
+{
+    for (unsigned slot = 0; slot < plane->queue_count; slot++)
+        if (plane->queues[slot].port->ifindex == ifindex)
+            return plane->queues[slot].port;
+    return NULL;
+}
+
+const struct xsk *plane_find_umem(const struct plane *plane, unsigned worker, bool zero_copy)
+{
+    for (unsigned slot = worker; slot < plane->queue_count; slot += plane->cpu_count) {
+        const struct plane_queue *queue = &plane->queues[slot];
+
+        if (queue->sockets.lanes[0].open && queue->port->zero_copy == zero_copy)
+            return &queue->sockets.lanes[0];
+    }
+    for (const struct outlet *outlet = plane->outlets; outlet && !zero_copy; outlet = outlet->next)
+        if (outlet->shares[worker].socket.xsk.open)
+            return &outlet->shares[worker].socket.xsk;
+    return NULL;
+}
+
+/* -EAGAIN if the port is to try again in copy mode. */
+static int port_explain_failure(const struct plane *plane, struct port *port, int result,
+                                struct error *error)
+{
+    struct error why = *error;
+
+    if (!port->zero_copy || result == -EBUSY || result == -ENODEV)
+        return result;
+    if (result != -ENOBUFS)
+        quirks_explain_refusal(&port->nic, result, &why);
+    return port_forgo_zero_copy(port, plane->options, &why, error) ?: -EAGAIN;
+}
+
 static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *outlet,
                             struct error *error)
 {
     struct plane_queue *queue = &plane->queues[slot];
     struct port *port = queue->port;
-    bool sends = queue->index == 0 && queue->number < port->nic.tx_queues;
+    bool sends = queue->index == 0 && queue->number < port->tx_queues;
     struct queue_request request = {
-        .ifname = port->nic.name,
-        .queue = queue->number,
-        .zero_copy = port_zero_copy(plane, port),
+        .binding = {port->nic.name, port->ifindex, queue->number, port->zero_copy,
+                    &plane->threads[queue->worker].worker->frames, plane_lanes(plane),
+                    plane_find_umem(plane, queue->worker, port->zero_copy)},
         .frame_count = queue_frame_count(plane, port),
-        .frames = &plane->threads[queue->worker].worker->frames,
         .ingress = queue->ingress,
         .index = queue->index,
         .egress = sends ? &outlet->shares[queue->worker].egress : NULL,
@@ -164,18 +195,22 @@ static int plane_open_queue(struct plane *plane, unsigned slot, struct outlet *o
 
     for (unsigned lane = 0; lane < plane_lanes(plane); lane++)
         request.ring_sizes[lane] = lane_ring_size(plane, port, lane);
+    if (port->zero_copy && port->nic.quirks & QUIRK_SPLITS_FRAMES &&
+        program_watch_split_frames(plane->program, port->ifindex, queue->number) < 0)
+        return error_set(error, errno, "%s: cannot enter a queue in llr_split_rx: %m",
+                         port->nic.name);
 
     int result = queue_sockets_open(&queue->sockets, &request, error);
 
     if (result < 0)
-        return result;
-    port->zero_copy = queue->sockets.zero_copy && (queue->number == 0 || port->zero_copy);
-    rx_queue_fill(&queue->ingress->queues[queue->index], request.frames, request.frame_count);
+        return port_explain_failure(plane, port, result, error);
+    if (sends && port->zero_copy)
+        request.egress->most_in_flight = quirks_most_in_flight(&port->nic);
 
     for (unsigned lane = 0; lane < plane_lanes(plane); lane++) {
         struct rx_ring *rx = plane_queue_ring(queue, lane);
 
-        rx->is_copied = !queue->sockets.zero_copy;
+        rx->is_copied = !port->zero_copy;
         rx->shared = program_ring(plane->program, slot, lane);
         *rx->shared = (struct llr_ring){
             .capacity = request.ring_sizes[lane],
@@ -195,6 +230,7 @@ static int plane_open_port(struct plane *plane, struct port *port, const struct 
     int result = outlet ? 0 : error_set(error, ENOMEM, "out of memory");
 
     port->busy_poll = false;
+    port->busy_poll_wanted = plane_wants_busy_poll(plane, port);
     port->link_restarts = links->by_id[port->link_id]->restarts;
     for (unsigned number = 0; number < port->nic.rx_queues && result == 0; number++)
         result = plane_open_queue(plane, port->first_slot + number, outlet, error);
@@ -205,8 +241,8 @@ static int plane_open_port(struct plane *plane, struct port *port, const struct 
     return result;
 }
 
-int plane_open(struct plane *plane, struct port *ports, unsigned port_count,
-               const struct links *links, struct error *error)
+static int plane_try_open(struct plane *plane, struct port *ports, unsigned port_count,
+                          const struct links *links, struct error *error)
 {
     int result = plane_deal_queues(plane, ports, port_count, error);
 
@@ -222,6 +258,17 @@ int plane_open(struct plane *plane, struct port *ports, unsigned port_count,
     if (result < 0)
         plane_close(plane);
     plane->open = result == 0;
+    return result;
+}
+
+/* A port that fails in zero-copy changes how many frames there are, and of what size. */
+int plane_open(struct plane *plane, struct port *ports, unsigned port_count,
+               const struct links *links, struct error *error)
+{
+    int result = -EAGAIN;
+
+    for (unsigned tries = 0; tries <= port_count && result == -EAGAIN; tries++)
+        result = plane_try_open(plane, ports, port_count, links, error);
     return result;
 }
 
@@ -263,11 +310,13 @@ void plane_close(struct plane *plane)
     plane_pause(plane);
     plane->open = false;
 
-    /* An outlet's own sockets may share a queue's registration; a queue's may use its rings. */
+    /* An outlet may use a queue's rings. */
     for (struct outlet *outlet = plane->outlets; outlet; outlet = outlet->next)
         outlet_close(plane, outlet);
     for (unsigned slot = 0; slot < plane->queue_count; slot++)
         queue_sockets_close(&plane->queues[slot].sockets);
+    if (plane->queues)
+        program_forget_split_frames(plane->program);
     while (plane->outlets)
         outlet_destroy(plane, plane->outlets);
     while (plane->worker_count)

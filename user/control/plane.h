@@ -36,6 +36,8 @@ struct outlet {
     uint16_t link_id;
     bool is_ingress;     /* it lasts as long as the plane */
     uint64_t bits_per_s; /* 0: not shaped */
+    bool stall_logged;
+    uint64_t stalled_since; /* while the link had a carrier; 0: it is not */
     struct llr_meter meter __attribute__((aligned(LLR_CACHE_LINE)));
     struct outlet_share shares[];
 };
@@ -65,11 +67,19 @@ int plane_open(struct plane *plane, struct port *ports, unsigned port_count,
 /* Sends what the rings still hold first. The XDP program must have stopped taking packets. */
 void plane_close(struct plane *plane);
 
+/* The ingress with that index, or NULL. */
+struct port *plane_find_port(const struct plane *plane, int ifindex);
+
+/* One of the worker's bound sockets in that mode, whose UMEM the next can share; or NULL. */
+const struct xsk *plane_find_umem(const struct plane *plane, unsigned worker, bool zero_copy);
+
 /* Stop and restart the workers, whose tables of egresses may be changed in between. */
 void plane_pause(struct plane *plane);
 int plane_resume(struct plane *plane, struct error *error);
 
-/* Due a few times a second: counts the kernel's losses, and starts busy polling where it works. */
+bool plane_wants_busy_poll(const struct plane *plane, const struct port *port);
+
+/* Due a few times a second: counts the kernel's losses, and starts busy polling where it helps. */
 void plane_tend(struct plane *plane);
 
 /*

@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "control/plane.h"
+#include "nic/placement.h"
 #include "nic/settings.h"
 
 /* Only turns it on: a call that may not block polls once, whatever the time. */
@@ -65,7 +66,8 @@ bool plane_napi_may_be_gone(const struct plane *plane, const struct links *links
     for (unsigned slot = 0; slot < plane->queue_count; slot++) {
         const struct plane_queue *queue = &plane->queues[slot];
 
-        if (links->by_id[queue->port->link_id]->restarts != queue->port->link_restarts &&
+        if (queue->port->busy_poll_wanted &&
+            links->by_id[queue->port->link_id]->restarts != queue->port->link_restarts &&
             queue_find_pollable(plane, queue) >= 0)
             return true;
     }
@@ -106,20 +108,37 @@ static void queue_start_busy_poll(struct plane *plane, struct plane_queue *queue
         log_info("%s: busy polling is live", port->nic.name);
     port->busy_poll = true;
     store_relaxed(&rx_queue->busy_poll_fd, fd);
-    store_relaxed(&worker->egresses[port->link_id]->always_kick, true);
     store_relaxed(&worker->busy_poll, true);
+}
+
+/*
+ * Busy polling moves the driver's and XDP's work onto the worker's CPU, a few packets a system
+ * call, and holds interrupts back while the worker sleeps. That can only help a worker which never
+ * sleeps and would have that work on its CPU anyway.
+ */
+bool plane_wants_busy_poll(const struct plane *plane, const struct port *port)
+{
+    const struct options *options = plane->options;
+
+    if (options->poll == POLL_MODE_IRQ || !options->busy_poll_budget)
+        return false;
+    return options->busy_poll_budget_given ||
+           (options->poll == POLL_MODE_BUSY &&
+            !placement_avoids_interrupts(port->ifindex, plane->cpus, plane->worker_count));
 }
 
 void plane_tend(struct plane *plane)
 {
-    bool may_poll = plane->options->poll != POLL_MODE_IRQ && plane->options->busy_poll_budget;
-
     for (unsigned slot = 0; slot < plane->queue_count; slot++) {
+        struct plane_queue *queue = &plane->queues[slot];
+
         for (unsigned lane = 0; lane < plane_lanes(plane); lane++) {
-            queue_wake_if_overlooked(plane, &plane->queues[slot], lane);
-            queue_count_losses(plane, &plane->queues[slot], lane);
+            queue_wake_if_overlooked(plane, queue, lane);
+            queue_count_losses(plane, queue, lane);
         }
-        if (may_poll)
-            queue_start_busy_poll(plane, &plane->queues[slot]);
+        /* A driver without a carrier refuses the worker's call, and may not make up for it. */
+        rx_queue_wake(&queue->ingress->queues[queue->index]);
+        if (queue->port->busy_poll_wanted)
+            queue_start_busy_poll(plane, queue);
     }
 }

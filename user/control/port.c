@@ -11,16 +11,6 @@ static bool port_is_veth(const struct port *port)
     return strcmp(port->nic.driver, "veth") == 0;
 }
 
-bool port_is_virtual(const struct port *port)
-{
-    static const char *const drivers[] = {"veth", "tun", "virtio_net", "vif", "hv_netvsc"};
-
-    for (size_t i = 0; i < ARRAY_SIZE(drivers); i++)
-        if (strcmp(port->nic.driver, drivers[i]) == 0)
-            return true;
-    return false;
-}
-
 static int port_attach(struct port *port, const struct port_context *context, struct error *error)
 {
     const char *name = port->nic.name;
@@ -41,10 +31,38 @@ static int port_attach(struct port *port, const struct port_context *context, st
     return result;
 }
 
+void port_use_copy_mode(struct port *port, const struct error *why)
+{
+    port->zero_copy = false;
+    port->copy_reason = *why;
+}
+
+int port_forgo_zero_copy(struct port *port, const struct options *options, const struct error *why,
+                         struct error *error)
+{
+    if (options->zero_copy == ZERO_COPY_ON)
+        return error_set(error, EOPNOTSUPP, "%s refuses zero-copy: %s; use --zero-copy auto",
+                         port->nic.name, why->text);
+    port_use_copy_mode(port, why);
+    return 0;
+}
+
+static int port_choose_mode(struct port *port, const struct options *options, struct error *error)
+{
+    struct error why = {"zero-copy needs native XDP"};
+
+    port->zero_copy = options->zero_copy != ZERO_COPY_OFF;
+    if (port->zero_copy && (quirks_allow_zero_copy(&port->nic, port->attached_mtu, &why) < 0 ||
+                            !port->attachment.native))
+        return port_forgo_zero_copy(port, options, &why, error);
+    return 0;
+}
+
 static int port_set_up(struct port *port, const struct link *link,
                        const struct port_context *context, struct error *error)
 {
     int result = nic_describe(port->ifindex, &port->nic, error);
+    const unsigned tx_queues = port->nic.tx_queues;
 
     if (result == 0)
         result = tap_open(&port->tap, port->ifindex, link->facts.mac, error);
@@ -55,8 +73,11 @@ static int port_set_up(struct port *port, const struct link *link,
         result = port_attach(port, context, error);
     if (result == 0)
         result = steering_apply(port->steering, context->ruleset, error);
-    if (result == 0) /* some drivers give up queues for XDP's sake */
+    if (result == 0) /* drivers give up or add queues for XDP's sake */
         result = nic_describe(port->ifindex, &port->nic, error);
+    port->tx_queues = MIN(tx_queues, port->nic.tx_queues);
+    if (result == 0)
+        result = port_choose_mode(port, context->options, error);
     return result;
 }
 

@@ -4,7 +4,7 @@
 #include "control/program.h"
 #include "control/tap.h"
 #include "mirror/links.h"
-#include "nic/nic.h"
+#include "nic/quirks.h"
 #include "nic/steering.h"
 
 struct port {
@@ -18,10 +18,14 @@ struct port {
     struct steering *steering;
     bool tags_may_hide; /* the XDP program could take a tagged frame for an untagged one */
 
+    unsigned tx_queues; /* not counting any that the driver added for XDP's own use */
+    bool zero_copy;
+    struct error copy_reason; /* if it is not for --zero-copy off */
+
     /* Set by the plane. */
     unsigned first_slot;
     unsigned link_restarts; /* the link's count when the sockets were bound */
-    bool zero_copy;
+    bool busy_poll_wanted;
     bool busy_poll;
     bool busy_poll_refused;
 
@@ -42,5 +46,9 @@ int port_open(struct port *port, const struct link *link, const struct port_cont
               struct error *error);
 void port_close(struct port *port, struct journal *journal);
 
-/* Whether senders on this port may leave checksums unfinished. */
-bool port_is_virtual(const struct port *port);
+/* Gives up zero-copy until the port is next opened. It takes effect when the plane opens. */
+void port_use_copy_mode(struct port *port, const struct error *why);
+
+/* The same for a zero-copy that cannot be had, which is an error under --zero-copy on. */
+int port_forgo_zero_copy(struct port *port, const struct options *options, const struct error *why,
+                         struct error *error);

@@ -8,6 +8,7 @@
 
 #include "base/atomic.h"
 #include "base/log.h"
+#include "llr_redirect.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_vlan.skel.h"
 
@@ -52,6 +53,7 @@ void program_unload(struct program *program)
         munmap(program->state, sizeof(*program->state));
     if (program->rings)
         munmap(program->rings, RINGS_SIZE);
+    llr_redirect__destroy(program->redirect_counter);
     llr_xdp__destroy(program->plain);
     llr_xdp__destroy(program->skeleton);
     *program = (struct program){0};
@@ -92,6 +94,27 @@ static int program_load_plain(struct program *program, struct error *error)
     int result = load_failure_explain(error);
 
     llr_xdp__destroy(plain);
+    return result;
+}
+
+int program_count_redirects(struct program *program, struct error *error)
+{
+    if (program->redirect_counter)
+        return 0;
+
+    struct llr_redirect *counter = llr_redirect__open();
+
+    if (counter && object_share_maps(counter->obj, program) && llr_redirect__load(counter) == 0 &&
+        llr_redirect__attach(counter) == 0) {
+        program->redirect_counter = counter;
+        return 0;
+    }
+
+    int result = error_set(error, errno,
+                           "cannot trace XDP's redirects: %m; that needs a kernel with "
+                           "CONFIG_DEBUG_INFO_BTF and CONFIG_BPF_EVENTS");
+
+    llr_redirect__destroy(counter);
     return result;
 }
 
@@ -208,6 +231,25 @@ int program_set_socket(struct program *program, unsigned slot, unsigned lane, in
     return bpf_map_update_elem(program_map_fd(program, name), &slot, &fd, BPF_ANY);
 }
 
+int program_watch_split_frames(struct program *program, int ifindex, unsigned queue)
+{
+    const struct llr_queue key = {ifindex, queue};
+    const uint32_t tail_due = 0;
+
+    return bpf_map_update_elem(bpf_map__fd(program->skeleton->maps.llr_split_rx), &key, &tail_due,
+                               BPF_ANY);
+}
+
+void program_forget_split_frames(struct program *program)
+{
+    int map = bpf_map__fd(program->skeleton->maps.llr_split_rx);
+    struct llr_queue key;
+
+    while (bpf_map_get_next_key(map, NULL, &key) == 0)
+        bpf_map_delete_elem(map, &key);
+    store_relaxed(&program->state->tails_due, 0);
+}
+
 struct llr_counters program_counters(const struct program *program, unsigned class)
 {
     int cpus = libbpf_num_possible_cpus();
@@ -222,6 +264,8 @@ struct llr_counters program_counters(const struct program *program, unsigned cla
             sum.ring_full += each[cpu].ring_full;
             sum.over_limit += each[cpu].over_limit;
             sum.xdp_forwarded += each[cpu].xdp_forwarded;
+            sum.redirect_failed += each[cpu].redirect_failed;
+            sum.split_frames += each[cpu].split_frames;
         }
     }
     free(each);

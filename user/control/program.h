@@ -8,8 +8,9 @@
 #include "llr/xdp.h"
 
 struct program {
-    struct llr_xdp *skeleton; /* its maps only: verifying a program takes some 0.2 s */
-    struct llr_xdp *plain;    /* loaded for the first port that has no tag reader */
+    struct llr_xdp *skeleton;              /* its maps only: verifying a program takes some 0.2 s */
+    struct llr_xdp *plain;                 /* loaded for the first port that has no tag reader */
+    struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_state *state;
     struct llr_ring *rings;
     uint32_t local_counts[1 << LLR_LOCAL_FILTER_BITS];
@@ -38,6 +39,13 @@ void program_lease(struct program *program, uint64_t until);
 
 int program_set_local(struct program *program, const struct llr_address *address, bool present);
 int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd);
+
+/* Starts to count what becomes of the frames of `path: xdp`, unless it does already. */
+int program_count_redirects(struct program *program, struct error *error);
+
+/* Has the program drop the pieces of overlong frames on a queue; and on none any more. */
+int program_watch_split_frames(struct program *program, int ifindex, unsigned queue);
+void program_forget_split_frames(struct program *program);
 
 /* Sums a class's counters over all CPUs. */
 struct llr_counters program_counters(const struct program *program, unsigned class);

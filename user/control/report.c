@@ -96,6 +96,8 @@ static struct json_object *report_class(const struct daemon *daemon, unsigned cl
     const struct llr_counters xdp = program_counters(&daemon->program, class);
 
     sum.drops[DROP_RING_FULL] += xdp.ring_full;
+    sum.drops[DROP_REDIRECT_FAILED] += xdp.redirect_failed;
+    sum.drops[DROP_SPLIT_FRAME] += xdp.split_frames;
     for (enum drop_reason reason = 0; reason < DROP_REASON_COUNT; reason++) {
         dropped += sum.drops[reason];
         all_drops[reason] += sum.drops[reason];
@@ -136,6 +138,20 @@ static struct json_object *report_fast_path(const struct daemon *daemon)
     for (unsigned i = 0; i < admission->reasons.count; i++)
         json_object_array_add(reasons, json_new_text(admission->reasons.each[i].text));
     json_object_object_add(report, "reasons", reasons);
+    return report;
+}
+
+static struct json_object *report_egress_faults(const struct daemon *daemon)
+{
+    struct json_object *report = json_object_new_object();
+    uint64_t faults[EGRESS_FAULT_COUNT] = {0};
+
+    for (unsigned i = 0; i < daemon->plane.cpu_count; i++)
+        for (enum egress_fault fault = 0; fault < EGRESS_FAULT_COUNT; fault++)
+            faults[fault] += load_relaxed(&daemon->stats[i].egress_faults[fault]);
+    json_add_count(report, "stall", faults[EGRESS_FAULT_STALL]);
+    json_add_count(report, "stale_completion", faults[EGRESS_FAULT_STALE_COMPLETION]);
+    json_add_count(report, "failing_redirects", daemon->shortcut.faults);
     return report;
 }
 
@@ -194,6 +210,7 @@ struct json_object *daemon_report(const struct daemon *daemon)
     json_object_object_add(report, "interfaces", interfaces);
     json_object_object_add(report, "egresses",
                            report_outlets(&daemon->plane, &daemon->mirror->links));
+    json_object_object_add(report, "egress_faults", report_egress_faults(daemon));
     json_object_object_add(report, "classes", classes);
     json_object_object_add(report, "drops", report_drops(drops));
     json_object_object_add(report, "workers", report_workers(&daemon->plane));

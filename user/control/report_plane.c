@@ -1,6 +1,7 @@
 #include "control/report_plane.h"
 
 #include "base/json.h"
+#include "control/outlets.h"
 
 static struct json_object *report_queue(const struct plane *plane, const struct plane_queue *queue,
                                         const struct ruleset *ruleset)
@@ -45,6 +46,7 @@ struct json_object *report_port(const struct plane *plane, const struct port *po
     json_add_count(report, "queues", port->nic.rx_queues);
     json_add_text(report, "xdp_mode", !open ? "none" : port->attachment.native ? "native" : "skb");
     json_add_flag(report, "zero_copy", port->zero_copy);
+    json_add_text(report, "copy_reason", port->copy_reason.text[0] ? port->copy_reason.text : NULL);
     json_add_text(report, "steering", open ? steering_mode_name(port->steering) : "xdp");
     json_add_flag(report, "busy_poll", port->busy_poll);
     json_object_object_add(report, "steering_rules",
@@ -72,6 +74,8 @@ struct json_object *report_outlets(const struct plane *plane, const struct links
         json_add_count(report, "xdp_sockets", plane->worker_count - packet_sockets);
         json_add_count(report, "packet_sockets", packet_sockets);
         json_add_count(report, "rate_bits_per_s", outlet->bits_per_s);
+        json_add_flag(report, "stalled", outlet_is_stalled(plane, outlet));
+        json_add_flag(report, "takes_redirects", link->redirects.allowed);
         json_object_array_add(list, report);
     }
     return list;
@@ -94,6 +98,7 @@ static struct json_object *report_frames(const struct plane *plane, unsigned wor
             received += ring_entries(&plane_queue_ring(queue, lane)->ring);
     }
     json_add_count(report, "total", frames->count);
+    json_add_count(report, "size", frame_address(frames, 1));
     json_add_count(report, "free", spare);
     json_add_count(report, "in_fill_rings", fill);
     json_add_count(report, "in_rx_rings", received);

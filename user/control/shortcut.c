@@ -2,57 +2,161 @@
 
 #include <bpf/bpf.h>
 #include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
 
+#include "base/log.h"
 #include "control/outlets.h"
 
-/* Where the kernel cannot say: these drivers take XDP frames while they run a native program. */
-static bool port_is_known_to_take_frames(const struct plane *plane, int ifindex)
+/* A full link fails redirects for a moment and a bad driver for good, so each pause is longer. */
+#define FIRST_PAUSE_NS (10 * NS_PER_S)
+#define MOST_PAUSE_DOUBLINGS 8 /* 43 minutes */
+
+static bool plane_has_zero_copy(const struct plane *plane)
 {
-    static const char *const drivers[] = {"ixgbe", "i40e",      "ice",     "igb",
-                                          "igc",   "mlx5_core", "bnxt_en", "virtio_net"};
-
-    for (unsigned slot = 0; slot < plane->queue_count; slot++) {
-        const struct port *port = plane->queues[slot].port;
-
-        for (size_t i = 0; port->ifindex == ifindex && i < ARRAY_SIZE(drivers); i++)
-            if (strcmp(port->nic.driver, drivers[i]) == 0)
-                return port->attachment.native;
-    }
+    for (unsigned slot = 0; slot < plane->queue_count; slot++)
+        if (plane->queues[slot].port->zero_copy)
+            return true;
     return false;
 }
 
-static bool link_takes_frames(struct xdp_features *features, const struct plane *plane,
-                              const struct link *link)
+/* Why XDP must not redirect to a port that we can send on; NULL if it may. */
+static const char *outlet_redirect_obstacle(struct shortcut *shortcut, const struct plane *plane,
+                                            const struct outlet *outlet)
 {
-    const struct outlet *outlet = link ? outlets_find(plane, link->id) : NULL;
-    const struct iface *iface = link ? plane->config.fib->ifaces[link->id] : NULL;
-    uint64_t bits;
+    const struct port *port = plane_find_port(plane, outlet->ifindex);
+    struct nic_info nic;
+    struct error ignored;
+    uint64_t features;
 
-    if (!outlet || outlet->bits_per_s || !iface || !iface->mtu[LLR_IPV4])
-        return false;
-    if (xdp_features_read(features, outlet->ifindex, &bits) == -EOPNOTSUPP)
-        return port_is_known_to_take_frames(plane, outlet->ifindex);
-    return bits & XDP_FEATURE_TAKES_FRAMES;
+    if (outlet->bits_per_s)
+        return "it has an --egress-rate";
+    if (nic_describe(outlet->ifindex, &nic, &ignored) < 0)
+        return "the driver does not answer";
+    if (xdp_features_read(&shortcut->features, outlet->ifindex, &features) == -EOPNOTSUPP && port &&
+        port->attachment.native && nic.quirks & QUIRK_TAKES_REDIRECTS)
+        features = XDP_FEATURE_TAKES_FRAMES;
+    if (!(features & XDP_FEATURE_TAKES_FRAMES))
+        return "the driver takes no frames from XDP";
+    return quirks_redirect_obstacle(&nic, (struct redirect_setting){
+                                              .to_zero_copy = port && port->zero_copy,
+                                              .from_zero_copy = plane_has_zero_copy(plane),
+                                              .cpus = sysconf(_SC_NPROCESSORS_CONF),
+                                          });
 }
 
-/* The kernel itself removes a device from the map when the device goes. */
-void shortcut_follow(struct xdp_features *features, const struct plane *plane,
+static bool link_takes_frames(struct shortcut *shortcut, const struct plane *plane,
+                              struct link *link)
+{
+    const struct outlet *outlet = outlets_find(plane, link->id);
+    const struct iface *iface = plane->config.fib->ifaces[link->id];
+
+    if (!outlet || !iface || !iface->mtu[LLR_IPV4] || clock_now() < link->redirects.paused_until)
+        return false;
+
+    const char *obstacle = outlet_redirect_obstacle(shortcut, plane, outlet);
+
+    if (obstacle && obstacle != link->redirects.obstacle)
+        log_info("%s: `path: xdp` goes through the sockets: %s", link->facts.name, obstacle);
+    link->redirects.obstacle = obstacle;
+    return !obstacle;
+}
+
+/* One zeroed record for each CPU, from malloc(); or NULL. */
+static struct llr_redirects *redirects_allocate(int *cpus)
+{
+    *cpus = libbpf_num_possible_cpus();
+    return *cpus > 0 ? calloc(*cpus, sizeof(struct llr_redirects)) : NULL;
+}
+
+/* The record outlives the permission, since frames may be pending. It starts anew with the next. */
+static void link_allow_redirects(const struct program *program, struct link *link, bool allowed)
+{
+    int ports = program_map_fd(program, "llr_tx_ports");
+    uint32_t ifindex = link->facts.ifindex;
+    int cpus;
+
+    if (allowed && !link->redirects.allowed) {
+        struct llr_redirects *fresh = redirects_allocate(&cpus);
+
+        allowed = fresh && bpf_map_update_elem(program_map_fd(program, "llr_redirects"), &ifindex,
+                                               fresh, BPF_ANY) == 0;
+        free(fresh);
+    }
+    if (allowed)
+        bpf_map_update_elem(ports, &ifindex, &ifindex, BPF_NOEXIST);
+    else if (link->redirects.allowed)
+        bpf_map_delete_elem(ports, &ifindex);
+    link->redirects.allowed = allowed;
+}
+
+/* The kernel itself removes a device from llr_tx_ports when the device goes. */
+static void redirects_forget_gone(const struct program *program, const struct links *links)
+{
+    int map = program_map_fd(program, "llr_redirects");
+    uint32_t ifindex, next;
+    bool more = bpf_map_get_next_key(map, NULL, &next) == 0;
+
+    while (more) {
+        ifindex = next;
+        more = bpf_map_get_next_key(map, &ifindex, &next) == 0;
+        if (!links_find(links, (int)ifindex))
+            bpf_map_delete_elem(map, &ifindex);
+    }
+}
+
+void shortcut_follow(struct shortcut *shortcut, const struct plane *plane,
                      const struct links *links, bool wanted)
 {
-    int map = program_map_fd(plane->program, "llr_tx_ports");
-    uint32_t any;
+    struct error error;
 
-    xdp_features_drain(features);
-    if (!wanted && bpf_map_get_next_key(map, NULL, &any) < 0)
-        return;
+    xdp_features_drain(&shortcut->features);
+    if (wanted && !shortcut->untraceable && program_count_redirects(plane->program, &error) < 0) {
+        log_warning("`path: xdp` goes through the sockets: %s", error.text);
+        shortcut->untraceable = true;
+    }
+    wanted &= !shortcut->untraceable;
 
+    links_for_each (links, link)
+        link_allow_redirects(plane->program, link,
+                             wanted && link_takes_frames(shortcut, plane, link));
+    if (wanted)
+        redirects_forget_gone(plane->program, links);
+}
+
+static bool link_fails_redirects(const struct program *program, const struct link *link)
+{
+    int cpus;
+    struct llr_redirects *each = redirects_allocate(&cpus);
+    bool fails = false;
+
+    if (each && bpf_map_lookup_elem(program_map_fd(program, "llr_redirects"), &link->facts.ifindex,
+                                    each) == 0)
+        for (int cpu = 0; cpu < cpus; cpu++)
+            fails |= each[cpu].debt > 0;
+    free(each);
+    return fails;
+}
+
+void shortcut_watch(struct shortcut *shortcut, const struct program *program,
+                    const struct links *links)
+{
     links_for_each (links, link) {
-        uint32_t ifindex = link->facts.ifindex;
+        struct link_redirects *redirects = &link->redirects;
+        bool failed_before = redirects->failing;
 
-        if (wanted && link_takes_frames(features, plane, link))
-            bpf_map_update_elem(map, &ifindex, &ifindex, BPF_NOEXIST);
-        else
-            bpf_map_delete_elem(map, &ifindex);
+        redirects->failing = redirects->allowed && link_fails_redirects(program, link);
+        if (!redirects->failing || !failed_before)
+            continue;
+
+        uint64_t pause = FIRST_PAUSE_NS << MIN(redirects->pauses, MOST_PAUSE_DOUBLINGS);
+
+        log_warning("%s: redirects fail; `path: xdp` goes through the sockets for %llu s",
+                    link->facts.name, (unsigned long long)(pause / NS_PER_S));
+        link_allow_redirects(program, link, false);
+        redirects->paused_until = clock_now() + pause;
+        redirects->pauses++;
+        shortcut->faults++;
     }
 }
 

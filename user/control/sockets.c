@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <linux/if_packet.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -29,42 +30,38 @@ static bool release_await(int result, uint64_t deadline)
     return true;
 }
 
-static int bind_failure_explain(int result, const char *ifname, unsigned queue,
-                                const struct frames *frames, struct error *error)
+static int bind_failure_explain(int result, const struct binding *binding, struct error *error)
 {
     struct rlimit limit;
 
     if (result == -ENOBUFS && getrlimit(RLIMIT_MEMLOCK, &limit) == 0)
         return error_set(error, ENOBUFS,
-                         "the memlock limit of %llu KiB is too low: each receive queue locks %zu "
-                         "KiB; raise it (`ulimit -l unlimited`, LimitMEMLOCK=infinity) or grant "
-                         "CAP_IPC_LOCK",
+                         "the memlock limit of %llu KiB is too low: a worker locks %llu KiB; raise "
+                         "it (`ulimit -l unlimited`, LimitMEMLOCK=infinity) or grant CAP_IPC_LOCK",
                          (unsigned long long)limit.rlim_cur / 1024,
-                         (size_t)frames->count * LLR_FRAME_SIZE / 1024);
+                         (unsigned long long)frames_bytes(binding->frames) / 1024);
     if (result == -EBUSY)
         return error_set(error, EBUSY,
                          "%s: queue %u has another program's AF_XDP socket; stop that program",
-                         ifname, queue);
-    return error_set(error, -result, "%s: cannot open an AF_XDP socket on queue %u: %s", ifname,
-                     queue, strerror(-result));
+                         binding->ifname, binding->queue);
+    return error_set(error, -result, "%s: cannot open an AF_XDP socket on queue %u: %s",
+                     binding->ifname, binding->queue, strerror(-result));
 }
 
-static int umem_register(struct xsk_umem **umem, const struct frames *frames, uint32_t fill_frames,
-                         unsigned lanes, struct xsk_ring_prod *fill,
-                         struct xsk_ring_cons *completion)
+static struct xsk_request request_for(const struct binding *binding, const struct xsk *umem)
 {
-    struct xsk_umem_config config = {
-        .fill_size = 2,
-        .comp_size = egress_ring_size(lanes),
-        .frame_size = LLR_FRAME_SIZE,
+    return (struct xsk_request){
+        .ifindex = binding->ifindex,
+        .queue = binding->queue,
+        .frames = binding->frames,
+        .zero_copy = binding->zero_copy,
+        .umem = umem,
     };
+}
 
-    while (config.fill_size < 2 * fill_frames)
-        config.fill_size *= 2;
-    *fill = (struct xsk_ring_prod){0};
-    *completion = (struct xsk_ring_cons){0};
-    return xsk_umem__create(umem, frames->memory, (uint64_t)frames->count * LLR_FRAME_SIZE, fill,
-                            completion, &config);
+static int socket_open_bound(struct xsk *xsk, const struct xsk_request *request)
+{
+    return xsk_open(xsk, request) ?: xsk_bind(xsk, request);
 }
 
 static void egress_connect(struct egress *egress, int fd, bool zero_copy,
@@ -75,37 +72,57 @@ static void egress_connect(struct egress *egress, int fd, bool zero_copy,
     setsockopt(fd, SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof(size));
     egress->fd = fd;
     egress->kick = kick;
-    egress->always_kick = !zero_copy;
+    egress->copies = !zero_copy;
 }
 
-static int queue_sockets_bind(struct queue_sockets *sockets, const struct queue_request *request)
+/* The first socket brings the rings that all sockets of the queue share. */
+static int queue_open_first(struct xsk *xsk, const struct queue_request *queue)
 {
-    static const uint16_t modes[] = {[ZERO_COPY_ON] = XDP_ZEROCOPY, [ZERO_COPY_OFF] = XDP_COPY};
-    struct ingress *ingress = request->ingress;
-    struct egress *egress = request->egress;
-    struct xsk_ring_prod *fill = &ingress->queues[request->index].fill;
-    struct xsk_ring_cons *completion = egress ? &egress->completion : &sockets->unused_completion;
-    struct xsk_socket_config config = {
-        .tx_size = egress_ring_size(ingress->lane_count),
-        .libxdp_flags = XSK_LIBBPF_FLAGS__INHIBIT_PROG_LOAD,
-        .bind_flags = XDP_USE_NEED_WAKEUP | modes[request->zero_copy],
-    };
-    int result = umem_register(&sockets->umem, request->frames, request->frame_count,
-                               ingress->lane_count, fill, completion);
+    struct rx_queue *rx_queue = &queue->ingress->queues[queue->index];
+    struct xsk_request request = request_for(&queue->binding, queue->binding.umem);
 
-    for (unsigned lane = 0; lane < ingress->lane_count && result == 0; lane++) {
-        struct rx_ring *rx = &ingress->lanes[lane].rings[request->index];
+    request.fill = &rx_queue->fill;
+    request.completion = queue->egress ? &queue->egress->completion : NULL;
+    request.rx = &queue->ingress->lanes[0].rings[queue->index].ring;
+    request.sizes[XSK_COMPLETION] = queue->egress ? egress_ring_size(queue->binding.lanes) : 1;
+    request.sizes[XSK_RX] = queue->ring_sizes[0];
+    for (request.sizes[XSK_FILL] = 1; request.sizes[XSK_FILL] < 2 * queue->frame_count;)
+        request.sizes[XSK_FILL] *= 2;
 
-        config.rx_size = request->ring_sizes[lane];
-        /* One TX ring for all lanes: between several, the kernel would choose the order. */
-        result = xsk_socket__create_shared(
-            &sockets->lanes[lane], request->ifname, request->queue, sockets->umem, &rx->ring,
-            egress && lane == 0 ? &egress->tx : NULL, fill, completion, &config);
-        if (result == 0)
-            rx->fd = xsk_socket__fd(sockets->lanes[lane]);
-    }
+    int result = xsk_open(xsk, &request);
+
     if (result < 0)
+        return result;
+    /* Before the bind: a zero-copy driver stocks its own ring then, and may not look again. */
+    rx_queue_fill(rx_queue, queue->binding.frames, queue->frame_count);
+    rx_queue->fd = xsk->fd;
+    return xsk_bind(xsk, &request);
+}
+
+static int queue_open_all(struct queue_sockets *sockets, const struct queue_request *queue)
+{
+    const struct xsk_request sibling = request_for(&queue->binding, &sockets->lanes[0]);
+    int result = queue_open_first(&sockets->lanes[0], queue);
+
+    for (unsigned lane = 1; lane < queue->binding.lanes && result == 0; lane++) {
+        struct xsk_request request = sibling;
+
+        request.rx = &queue->ingress->lanes[lane].rings[queue->index].ring;
+        request.sizes[XSK_RX] = queue->ring_sizes[lane];
+        result = socket_open_bound(&sockets->lanes[lane], &request);
+    }
+    /* One TX ring for all lanes: between several, the kernel would choose the order. */
+    if (result == 0 && queue->egress) {
+        struct xsk_request request = sibling;
+
+        request.tx = &queue->egress->tx;
+        request.sizes[XSK_TX] = egress_ring_size(queue->binding.lanes);
+        result = socket_open_bound(&sockets->tx, &request);
+    }
+    if (result < 0) {
+        rx_queue_unfill(&queue->ingress->queues[queue->index], queue->binding.frames);
         queue_sockets_close(sockets);
+    }
     return result;
 }
 
@@ -116,64 +133,51 @@ int queue_sockets_open(struct queue_sockets *sockets, const struct queue_request
     int result;
 
     do
-        result = queue_sockets_bind(sockets, request);
+        result = queue_open_all(sockets, request);
     while (release_await(result, deadline));
-
-    if (request->zero_copy == ZERO_COPY_ON && (result == -EOPNOTSUPP || result == -EINVAL))
-        return error_set(error, -result,
-                         "%s: the driver refuses zero-copy: %s; use --zero-copy auto",
-                         request->ifname, strerror(-result));
     if (result < 0)
-        return bind_failure_explain(result, request->ifname, request->queue, request->frames,
-                                    error);
+        return bind_failure_explain(result, &request->binding, error);
 
-    int fd = xsk_socket__fd(sockets->lanes[0]);
-    struct xdp_options granted = {0};
-    socklen_t size = sizeof(granted);
-
-    getsockopt(fd, SOL_XDP, XDP_OPTIONS, &granted, &size);
-    sockets->zero_copy = granted.flags & XDP_OPTIONS_ZEROCOPY;
-    request->ingress->queues[request->index].fd = fd;
+    for (unsigned lane = 0; lane < request->binding.lanes; lane++)
+        request->ingress->lanes[lane].rings[request->index].fd = sockets->lanes[lane].fd;
     if (request->egress)
-        egress_connect(request->egress, fd, sockets->zero_copy, egress_kick_xsk);
+        egress_connect(request->egress, sockets->tx.fd, request->binding.zero_copy,
+                       egress_kick_xsk);
     return 0;
 }
 
 void queue_sockets_close(struct queue_sockets *sockets)
 {
+    xsk_close(&sockets->tx);
     for (unsigned lane = LLR_MAX_CLASSES; lane-- > 0;)
-        xsk_socket__delete(sockets->lanes[lane]);
-    xsk_umem__delete(sockets->umem);
-    *sockets = (struct queue_sockets){0};
+        xsk_close(&sockets->lanes[lane]);
 }
 
-int egress_socket_open_xsk(struct egress_socket *socket, struct egress *egress, const char *ifname,
-                           unsigned queue, struct xsk_umem *copy_umem, const struct frames *frames,
-                           unsigned lanes, struct error *error)
+int egress_socket_open_xsk(struct egress_socket *socket, struct egress *egress,
+                           const struct binding *binding, struct error *error)
 {
-    const struct xsk_socket_config config = {
-        .tx_size = egress_ring_size(lanes),
-        .libxdp_flags = XSK_LIBBPF_FLAGS__INHIBIT_PROG_LOAD,
-        .bind_flags = XDP_USE_NEED_WAKEUP | XDP_COPY,
-    };
+    struct xsk_request request = request_for(binding, binding->umem);
     uint64_t deadline = clock_now() + RELEASE_WAIT_NS;
     int result;
 
+    request.tx = &egress->tx;
+    request.completion = &egress->completion;
+    request.sizes[XSK_FILL] = 1;
+    request.sizes[XSK_TX] = request.sizes[XSK_COMPLETION] = egress_ring_size(binding->lanes);
     do {
-        result = copy_umem ? 0
-                           : umem_register(&socket->own_umem, frames, 0, lanes,
-                                           &socket->unused_fill, &egress->completion);
-        if (result == 0)
-            result = xsk_socket__create_shared(&socket->xsk, ifname, queue,
-                                               copy_umem ?: socket->own_umem, NULL, &egress->tx,
-                                               &socket->unused_fill, &egress->completion, &config);
+        result = socket_open_bound(&socket->xsk, &request);
+        if (result == -EBADF && request.umem) { /* that socket's device has just gone */
+            xsk_close(&socket->xsk);
+            request.umem = NULL;
+            result = socket_open_bound(&socket->xsk, &request);
+        }
         if (result < 0)
-            egress_socket_close(socket, egress);
+            xsk_close(&socket->xsk);
     } while (release_await(result, deadline));
 
     if (result < 0)
-        return bind_failure_explain(result, ifname, queue, frames, error);
-    egress_connect(egress, xsk_socket__fd(socket->xsk), false, egress_kick_xsk);
+        return bind_failure_explain(result, binding, error);
+    egress_connect(egress, socket->xsk.fd, false, egress_kick_xsk);
     return 0;
 }
 
@@ -229,7 +233,6 @@ void egress_socket_close(struct egress_socket *socket, struct egress *egress)
     if (socket->own_rings)
         close(egress->fd);
     free(socket->own_rings);
-    xsk_socket__delete(socket->xsk);
-    xsk_umem__delete(socket->own_umem);
+    xsk_close(&socket->xsk);
     *socket = (struct egress_socket){0};
 }

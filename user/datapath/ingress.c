@@ -50,16 +50,28 @@ void rx_queue_fill(struct rx_queue *queue, struct frames *frames, uint32_t count
     const uint32_t *numbers = &frames->free[frames->free_count - count];
 
     for (uint32_t i = 0; i < count; i++)
-        *xsk_ring_prod__fill_addr(&fill, fill.cached_prod + i) =
-            (uint64_t)numbers[i] * LLR_FRAME_SIZE;
+        *xsk_ring_prod__fill_addr(&fill, fill.cached_prod + i) = frame_address(frames, numbers[i]);
     counter_add(&frames->free_count, -count);
     queue->fill.cached_prod += count;
     store_release(fill.producer, queue->fill.cached_prod);
 }
 
+void rx_queue_unfill(struct rx_queue *queue, struct frames *frames)
+{
+    for (uint32_t i = 0; i < queue->fill.cached_prod; i++)
+        frames_put(frames, frame_number(frames, *xsk_ring_prod__fill_addr(&queue->fill, i)));
+    queue->fill.cached_prod = 0;
+}
+
 static void socket_poke(int fd)
 {
     recvfrom(fd, NULL, 0, MSG_DONTWAIT, NULL, NULL);
+}
+
+void rx_queue_wake(const struct rx_queue *queue)
+{
+    if (load_relaxed(queue->fill.flags) & XDP_RING_NEED_WAKEUP)
+        socket_poke(queue->fd);
 }
 
 void ingress_refill(struct ingress *ingress, struct frames *frames)
@@ -80,8 +92,7 @@ void ingress_refill(struct ingress *ingress, struct frames *frames)
             store_release(rx->ring.consumer, rx->refilled);
             store_release(&rx->shared->consumed, rx->refilled);
         }
-        if (xsk_ring_prod__needs_wakeup(&queue->fill))
-            socket_poke(queue->fd);
+        rx_queue_wake(queue);
     }
 }
 

@@ -57,6 +57,12 @@ void ingress_destroy(struct ingress *ingress);
 /* Gives a queue `count` free frames. */
 void rx_queue_fill(struct rx_queue *queue, struct frames *frames, uint32_t count);
 
+/* Takes them back from a queue whose socket failed to bind. */
+void rx_queue_unfill(struct rx_queue *queue, struct frames *frames);
+
+/* Wakes the driver if it waits for frames. Safe beside a running worker. */
+void rx_queue_wake(const struct rx_queue *queue);
+
 /* Returns a frame for each packet taken, and tells the kernel and the XDP program of the room. */
 void ingress_refill(struct ingress *ingress, struct frames *frames);
 

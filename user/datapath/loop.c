@@ -63,12 +63,14 @@ static void cpu_relax(void)
 /* How long the worker may sleep; UINT64_MAX if only a packet need wake it. */
 static uint64_t sleep_limit(const struct worker *worker, uint64_t now, uint64_t idle_ns)
 {
-    uint64_t limit = worker->active ? MAX(idle_ns, LEAST_NAP_NS) : UINT64_MAX;
+    uint64_t limit = worker->active ? MIN(MAX(idle_ns, LEAST_NAP_NS), EGRESS_WATCH_NS) : UINT64_MAX;
 
     for (const struct egress *egress = worker->active; egress; egress = egress->next_active) {
         uint64_t deadline = egress->shaper ? shaper_deadline(egress->shaper) : UINT64_MAX;
 
         limit = MIN(limit, deadline - MIN(deadline, now));
+        if (egress->backlog.lanes) /* the TX ring is short, and must not run dry */
+            limit = MIN(limit, LEAST_NAP_NS);
     }
     return limit;
 }

@@ -15,10 +15,15 @@ struct batch {
     unsigned lane;
 };
 
+static void frame_free(struct frames *frames, const uint8_t *frame)
+{
+    frames_put(frames, frame_number(frames, frame - frames->memory));
+}
+
 static void frame_drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason)
 {
     stats_drop(worker->config.stats, note_class(frame_note(frame)), reason);
-    frames_put(&worker->frames, frame_number(frame - worker->frames.memory));
+    frame_free(&worker->frames, frame);
 }
 
 static void packet_divert(struct worker *worker, int punt_fd, struct packet packet,
@@ -30,7 +35,7 @@ static void packet_divert(struct worker *worker, int punt_fd, struct packet pack
     }
     punt_packet(&worker->punt_limits, worker->config.stats, punt_fd, packet, in, verdict,
                 clock_now());
-    frames_put(&worker->frames, frame_number(packet.frame - worker->frames.memory));
+    frame_free(&worker->frames, packet.frame);
 }
 
 static void egress_activate(struct worker *worker, struct egress *egress)
@@ -68,11 +73,11 @@ static ALWAYS_INLINE void packet_send(const struct batch *batch, const struct pa
         .len = packet->ip + packet->ip_length - start,
     };
 
-    egress_hold(egress, &worker->frames, frame_number(out.addr), batch->lane, class);
+    egress_hold(egress, &worker->frames, out, batch->lane, class);
     if (unlikely(shaper))
         shaper_enqueue(shaper, class, out);
     else
-        egress_push(egress, out);
+        egress_send(egress, &worker->frames, out, batch->lane);
 }
 
 static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet packet,
@@ -102,7 +107,7 @@ static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet 
     if (likely(verdict == VERDICT_SEND)) {
         struct egress *egress = worker->egresses[next.iface->port];
 
-        if (likely(egress)) {
+        if (likely(egress && !egress->stalled)) {
             packet_send(batch, &packet, &next, egress);
             return;
         }
@@ -145,7 +150,7 @@ static ALWAYS_INLINE void frame_prefetch(const uint8_t *frame, bool is_copied)
 static ALWAYS_INLINE void batch_prefetch(const struct batch *batch, const struct rx_ring *rx,
                                          uint32_t index, const struct route_table *table)
 {
-    /* Frames lie 2 kB apart, so the first-level cache holds very few of their headers. */
+    /* Frames lie 2 or 4 kB apart, so the first-level cache holds very few of their headers. */
     __builtin_prefetch(batch->memory + rx_ring_at(rx, index + NEAR_AHEAD)->addr);
 
     if (rx->ring.cached_prod - index > FETCH_AHEAD)

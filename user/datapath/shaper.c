@@ -70,3 +70,14 @@ uint64_t shaper_deadline(const struct shaper *shaper)
 {
     return shaper->waiting ? shaper->paid_at - MIN(shaper->paid_at, SHAPER_BURST_NS) : UINT64_MAX;
 }
+
+void shaper_clear(struct shaper *shaper)
+{
+    for (struct shaper_queue *queue = shaper->queues; queue < shaper->queues + LLR_MAX_CLASSES;
+         queue++) {
+        queue->head = queue->tail;
+        queue->backlog_ns = 0;
+    }
+    shaper->waiting = 0;
+    shaper->owed = 0;
+}

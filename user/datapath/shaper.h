@@ -45,3 +45,6 @@ bool shaper_dequeue(struct shaper *shaper, uint64_t now, struct xdp_desc *packet
 
 /* When shaper_dequeue() will next give a packet; UINT64_MAX if none waits. */
 uint64_t shaper_deadline(const struct shaper *shaper);
+
+/* Forgets all that waits. The frames are the caller's to free. */
+void shaper_clear(struct shaper *shaper);

@@ -14,6 +14,12 @@ struct class_stats {
     struct histogram wait; /* from XDP to the worker, sampled */
 };
 
+enum egress_fault {
+    EGRESS_FAULT_STALL,
+    EGRESS_FAULT_STALE_COMPLETION,
+    EGRESS_FAULT_COUNT,
+};
+
 struct worker_stats {
     uint64_t wakeups;
     uint64_t packets;
@@ -22,6 +28,7 @@ struct worker_stats {
     uint32_t top_load_ppm;             /* recent share of the time taken by the highest class */
     uint32_t budgets[LLR_MAX_CLASSES]; /* in effect */
     bool target_missed;                /* even budgets of 1 cannot meet --latency-target */
+    uint64_t egress_faults[EGRESS_FAULT_COUNT];
     struct class_stats classes[LLR_MAX_CLASSES];
 } __attribute__((aligned(LLR_CACHE_LINE)));
 

@@ -21,13 +21,13 @@ static ALWAYS_INLINE unsigned lane_serve(void *context, unsigned ingress, unsign
     return served;
 }
 
-static void egress_release_shaped(struct egress *egress)
+static void egress_release_shaped(struct egress *egress, struct frames *frames)
 {
     uint64_t now = egress->shaper->waiting ? clock_now() : 0;
     struct xdp_desc packet;
 
     while (shaper_dequeue(egress->shaper, now, &packet))
-        egress_push(egress, packet);
+        egress_send(egress, frames, packet, frames->tags[frame_number(frames, packet.addr)].lane);
 }
 
 static ALWAYS_INLINE void round_end(void *context)
@@ -36,7 +36,7 @@ static ALWAYS_INLINE void round_end(void *context)
 
     for (struct egress *egress = worker->active; egress; egress = egress->next_active) {
         if (unlikely(egress->shaper))
-            egress_release_shaped(egress);
+            egress_release_shaped(egress, &worker->frames);
         egress_flush(egress, &worker->frames, worker->config.stats);
     }
     if (unlikely(load_relaxed(&worker->busy_poll)))

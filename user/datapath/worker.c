@@ -37,7 +37,7 @@ static void worker_read_tuning(struct worker *worker)
 }
 
 struct worker *worker_create(const struct worker_config *config, unsigned ingresses,
-                             uint32_t receiving)
+                             uint32_t frame_size, uint32_t receiving)
 {
     struct worker *worker = calloc(1, sizeof(*worker));
 
@@ -47,7 +47,8 @@ struct worker *worker_create(const struct worker_config *config, unsigned ingres
     worker->config = *config;
     worker->lane_count = policy_lanes(config->policy, config->classes);
     worker->ingresses = calloc(ingresses, sizeof(*worker->ingresses));
-    if (!worker->ingresses || frames_init(&worker->frames, receiving, worker->lane_count) < 0 ||
+    if (!worker->ingresses ||
+        frames_init(&worker->frames, frame_size, receiving, worker->lane_count) < 0 ||
         scheduler_init(&worker->scheduler, config->policy, ingresses, config->classes) < 0) {
         worker_destroy(worker);
         return NULL;
@@ -117,6 +118,9 @@ void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsig
     }
     if (now - controller->last.now < CONTROLLER_PERIOD_NS)
         return;
+
+    for (struct egress *egress = worker->active; egress; egress = egress->next_active)
+        egress_watch(egress, &worker->frames, stats, now);
 
     struct load_reading reading = {now, stats->busy_ns, stats->packets, worker_top_packets(worker)};
 

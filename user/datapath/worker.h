@@ -47,16 +47,16 @@ struct worker {
 
 /* The caller then sets up each ingress, and gives the fill rings `receiving` frames in all. */
 struct worker *worker_create(const struct worker_config *config, unsigned ingresses,
-                             uint32_t receiving);
+                             uint32_t frame_size, uint32_t receiving);
 void worker_destroy(struct worker *worker);
 
-/* Forgets an egress whose socket is closed, and takes its frames back. */
+/* Forgets an egress whose socket is about to close, and takes its frames back. */
 void worker_remove_egress(struct worker *worker, struct egress *egress);
 
 /* Catches up with the control thread. Due after each rcu_rest() or rcu_wake(), before a pass. */
 void worker_refresh(struct worker *worker);
 
-/* Notes that `packets` took `busy_ns`, up to `now`, and adapts the budgets once a period. */
+/* Notes that `packets` took `busy_ns`. Once a period, adapts the budgets and watches egresses. */
 void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets);
 
 /* Under `awaits_top`, the highest class has a packet: shrinks the budgets before the next batch. */

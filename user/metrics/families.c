@@ -54,6 +54,10 @@ const struct metric_family metric_families[] = {
     {"egress_rate_bytes_per_second", METRIC_GAUGE, EACH("egresses") "rate_bits_per_s/",
      {"interface"}, BITS,
      "The value of --egress-rate; 0 if the egress is not shaped."},
+    {"egress_stalled", METRIC_GAUGE, EACH("egresses") "stalled/", {"interface"}, 0,
+     "Whether the kernel sends for the router, because the driver completes no frames."},
+    {"egress_faults_total", METRIC_COUNTER, EACH("egress_faults"), {"fault"}, 0,
+     "Times that an egress was given to another path."},
 
     {"class_info", METRIC_INFO, EACH("classes"), {"class", "path"}, 0,
      "Whether a class goes by the socket or straight from XDP."},

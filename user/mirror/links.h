@@ -13,6 +13,15 @@ struct link_routing {
     unsigned ipv4_addresses;
 };
 
+/* The link as an egress of `path: xdp`. */
+struct link_redirects {
+    bool allowed;
+    bool failing;         /* when last watched */
+    const char *obstacle; /* that was last logged */
+    unsigned pauses;
+    uint64_t paused_until;
+};
+
 struct link {
     struct link_facts facts;
     uint16_t id;
@@ -23,6 +32,7 @@ struct link {
     /* The control plane's. */
     bool ingress;
     bool warned_of_tc;
+    struct link_redirects redirects;
 
     bool forwards[LLR_FAMILIES]; /* by its sysctls; known only for an ingress and its VLANs */
 };

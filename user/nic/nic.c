@@ -14,6 +14,7 @@
 
 #include "base/macros.h"
 #include "nic/features.h"
+#include "nic/quirks.h"
 #include "nic/sysfs.h"
 
 #define LINK_ADDRESS_MAX 32 /* the kernel's MAX_ADDR_LEN */
@@ -119,6 +120,8 @@ int nic_query(const struct nic *nic, struct nic_info *info, struct error *error)
     memcpy(info->driver, driver.driver, NIC_TEXT_SIZE - 1);
     memcpy(info->bus, driver.bus_info, NIC_TEXT_SIZE - 1);
     info->rx_ring_size = rings.rx_pending;
+    info->tx_ring_size = rings.tx_pending;
+    info->quirks = quirks_find(info->driver, kernel_version());
     info->strips_vlan_tags = features.active & features.vlan_stripping;
     info->numa_node = numa_node_read(info->bus);
     return 0;

@@ -27,7 +27,9 @@ struct nic_info {
     unsigned rx_queues;         /* in use now; at least 1 */
     unsigned tx_queues;
     unsigned rx_ring_size; /* 0: unknown */
-    int numa_node;         /* -1: none or unknown */
+    unsigned tx_ring_size;
+    unsigned quirks; /* a set of enum quirk */
+    int numa_node;   /* -1: none or unknown */
     bool strips_vlan_tags;
 };
 

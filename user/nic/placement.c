@@ -179,7 +179,7 @@ unsigned placement_choose(const int *ifindexes, unsigned count, unsigned wanted,
     return placement_pick(&topology, wanted, cpus, reason, reason_size);
 }
 
-bool placement_shares_interrupts(int ifindex, unsigned cpu)
+static cpu_set_t interrupts_find(int ifindex)
 {
     struct nic_info info;
     struct error ignored;
@@ -188,5 +188,22 @@ bool placement_shares_interrupts(int ifindex, unsigned cpu)
     CPU_ZERO(&interrupted);
     if (nic_describe(ifindex, &info, &ignored) == 0)
         interrupts_add(&interrupted, &info);
+    return interrupted;
+}
+
+bool placement_shares_interrupts(int ifindex, unsigned cpu)
+{
+    const cpu_set_t interrupted = interrupts_find(ifindex);
+
     return CPU_ISSET(cpu, &interrupted);
+}
+
+bool placement_avoids_interrupts(int ifindex, const unsigned *cpus, unsigned count)
+{
+    const cpu_set_t interrupted = interrupts_find(ifindex);
+
+    for (unsigned i = 0; i < count; i++)
+        if (CPU_ISSET(cpus[i], &interrupted))
+            return false;
+    return CPU_COUNT(&interrupted) > 0;
 }

@@ -30,5 +30,8 @@ unsigned placement_choose(const int *ifindexes, unsigned count, unsigned wanted,
 
 bool placement_shares_interrupts(int ifindex, unsigned cpu);
 
+/* Whether the NIC's interrupts are known, and go to none of the CPUs. */
+bool placement_avoids_interrupts(int ifindex, const unsigned *cpus, unsigned count);
+
 /* Adds the CPUs of a kernel list such as "0-3,8" to `set`. */
 void cpu_list_add(cpu_set_t *set, const char *list);
