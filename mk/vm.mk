@@ -1,4 +1,4 @@
-# The end-to-end scenarios on Debian 12's own kernel, in QEMU. See docs/testing-vm.md.
+# The end-to-end scenarios in QEMU, on Debian 12's kernel and on the newest. See docs/testing-vm.md.
 
 VM_SET ?= full
 VM = PYTHONPATH=tools PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m vm
@@ -7,7 +7,7 @@ VM = PYTHONPATH=tools PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m vm
 
 # Packages come first, and only a second make sees the libraries that they bring.
 test-vm:
-	@tools/install-packages build vm
+	@tools/install-packages build nic vm
 	@$(MAKE) --no-print-directory all
 	@$(VM) --program $(PROGRAM) --directory $(BUILD)/vm --set $(VM_SET) \
-		$(if $(VM_KERNEL),--package $(VM_KERNEL)) -- $(VM_FLAGS)
+		$(if $(VM_GUEST),--guest $(VM_GUEST)) $(if $(VM_KERNEL),--package $(VM_KERNEL)) -- $(VM_FLAGS)

@@ -201,7 +201,7 @@ def build(lab, setting):
     host_mtu = setting.mtu + 4
     for host in hosts.values():
         host.sysctl("net.ipv6.conf.all.disable_ipv6", 1)
-        host.ip("address flush dev eth0", f"link set eth0 mtu {host_mtu}")
+        host.ip("address flush dev eth0", f"link set eth0 mtu {host_mtu} promisc on")
         host.run("ethtool", "-K", "eth0", "gro", "on")  # or `path: xdp` could not send to it
     _add_offload_port(lab.source, host_mtu)
 

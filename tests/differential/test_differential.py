@@ -9,7 +9,7 @@ from .cases import CASES
 from .frames import BEST_EFFORT, DF, REAL_TIME, kind
 from .generator import SOCKET_FRAME_SIZES, Generator
 from .network import SETTINGS, prefix
-from .twins import WINDOW, Twins
+from .twins import WINDOW, Twins, run_case
 
 RT_IN_XDP = "classes:\n  - name: be\n  - {name: rt, path: xdp, match: [{dscp: EF}]}\n"
 MODES = ("default", "skb", "rt in xdp")
@@ -29,19 +29,6 @@ def twins(binary, arguments):
     with Twins() as twins:
         twins.start_router(binary, *arguments)
         yield twins
-
-
-def run_case(twins, case):
-    """Run it in both classes. Return the differences, and the kinds of frame that Linux sent."""
-    reports, kinds = [], set()
-    for tos in (BEST_EFFORT, REAL_TIME):
-        for step in case.steps:
-            frames = step(twins.builder(case.version, tos))
-            outcome = twins.compare(frames if isinstance(frames, list) else [frames])
-            kinds.update(map(kind, outcome.linux))
-            if outcome.report():
-                reports.append(f"{case.name}, TOS {tos:#x}:\n{outcome.report()}")
-    return "\n".join(reports), ", ".join(sorted(kinds))
 
 
 def is_beyond_sight(twins, case):

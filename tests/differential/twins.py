@@ -7,17 +7,18 @@ import socket
 import struct
 import time
 from collections import Counter
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 from lab import Lab, Router, wait_for
 
 from . import network
 from .frames import (BEST_EFFORT, REAL_TIME, Builder, Frame, Serials, arp, describe,
-                     is_mld_report, without_chance)
+                     is_mld_report, kind, without_chance)
 
 # From <linux/if_ether.h>, <linux/if_packet.h> and <asm/socket.h>.
 ETH_P_ALL, SOL_PACKET, PACKET_AUXDATA, PACKET_IGNORE_OUTGOING, SO_RCVBUFFORCE = 3, 263, 8, 23, 33
+ETH_ZLEN = 60
 TP_STATUS_VLAN_VALID = 0x10
 AUXDATA = struct.Struct("I12xHH")
 
@@ -29,8 +30,9 @@ PATIENCE_AFTER_LOSS = 0.1  # the test has failed already, so let it finish soon
 class Network:
     """A built lab, and a packet socket on each port."""
 
-    def __init__(self, stack, setting):
-        self.lab = stack.enter_context(Lab())
+    def __init__(self, stack, lab, setting, least_length):
+        self.lab = stack.enter_context(lab)
+        self._least_length = least_length
         self._sockets = {}
         for port, (host, device) in network.build(self.lab, setting).items():
             opened = stack.enter_context(host.socket(socket.AF_PACKET, socket.SOCK_RAW))
@@ -43,7 +45,7 @@ class Network:
 
     def send(self, frames):
         for port, data in frames:
-            self._sockets[port].send(data)
+            self._sockets[port].send(data.ljust(self._least_length, b"\0"))
 
     def receive(self, awaited, patience):
         """All that has come out by the time `awaited`, a Counter of frames, is among it."""
@@ -68,21 +70,33 @@ class Network:
             if status & TP_STATUS_VLAN_VALID:  # the receiving kernel took the tag out
                 data = data[:12] + struct.pack("!HH", tpid, tci) + data[12:]
             if not is_mld_report(data):
-                yield Frame(port, without_chance(data))
+                yield Frame(port, without_chance(data).ljust(self._least_length, b"\0"))
 
     def kernel_output(self, frames):
         """What the kernel makes of the frames. It works in order, so an ARP reply marks the end."""
-        ports = sorted({frame.port for frame in frames})
-        self.send([*frames, *(arp(port, 1, network.BARRIER_HOST) for port in ports)])
-        replies = Counter(_barrier_reply("source" if port == "offload" else port) for port in ports)
+        replies = self._send_barriers(frames, sorted({frame.port for frame in frames}))
         received = self.receive(replies, PATIENCE)
         assert not replies - received, "the reference router does not answer ARP"
         return received - replies
 
+    def wait_for_links(self):
+        def answers():
+            with suppress(OSError):
+                replies = self._send_barriers([], ("source", "sink"))
+                return not replies - self.receive(replies, 1)
 
-def _barrier_reply(port):
-    request = arp(port, 2, network.BARRIER_HOST).data
-    return Frame(port, request[6:12] + request[:6] + request[12:22] + request[32:] + request[22:32])
+        wait_for(answers, "the links to carry packets", timeout=30)
+
+    def _send_barriers(self, frames, ports):
+        """Returns the replies that are due."""
+        self.send([*frames, *(arp(port, 1, network.BARRIER_HOST) for port in ports)])
+        return Counter(self._barrier_reply("source" if port == "offload" else port)
+                       for port in ports)
+
+    def _barrier_reply(self, port):
+        request = arp(port, 2, network.BARRIER_HOST).data
+        reply = request[6:12] + request[:6] + request[12:22] + request[32:] + request[22:32]
+        return Frame(port, reply.ljust(self._least_length, b"\0"))
 
 
 @contextmanager
@@ -111,8 +125,11 @@ class Outcome:
 
 
 class Twins(ExitStack):
-    def __init__(self, setting=network.Setting()):
+    """`nic_lab` is for the daemon in place of veths. NICs pad frames, so then all are padded."""
+
+    def __init__(self, setting=network.Setting(), nic_lab=None):
         super().__init__()
+        self._nic_lab = nic_lab
         self.setting = setting
         self.router = None
         self.sees_offloaded_tags = True
@@ -121,8 +138,9 @@ class Twins(ExitStack):
 
     def __enter__(self):
         with ExitStack() as stack:
-            self.reference = Network(stack, self.setting)
-            self.subject = Network(stack, self.setting)
+            least_length = ETH_ZLEN if self._nic_lab else 0
+            self.reference = Network(stack, Lab(), self.setting, least_length)
+            self.subject = Network(stack, self._nic_lab or Lab(), self.setting, least_length)
             self.push(stack.pop_all())
         return self
 
@@ -186,3 +204,16 @@ class Twins(ExitStack):
         except TimeoutError:
             self.expect_loss()
             raise AssertionError(f"forwarded packets do not add up: {counts}") from None
+
+
+def run_case(twins, case):
+    """Run it in both classes. Return the differences, and the kinds of frame that Linux sent."""
+    reports, kinds = [], set()
+    for tos in (BEST_EFFORT, REAL_TIME):
+        for step in case.steps:
+            frames = step(twins.builder(case.version, tos))
+            outcome = twins.compare(frames if isinstance(frames, list) else [frames])
+            kinds.update(map(kind, outcome.linux))
+            if outcome.report():
+                reports.append(f"{case.name}, TOS {tos:#x}:\n{outcome.report()}")
+    return "\n".join(reports), ", ".join(sorted(kinds))

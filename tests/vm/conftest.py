@@ -1,26 +1,33 @@
-"""These tests run only inside the guest that `make test-vm` boots.
+"""These tests run only inside the guests that `make test-vm` boots, or under tools/test-nic.
 
-An emulated CPU takes seconds to raise a lab or to start the daemon. So each driver has one lab,
-which tests leave as they found it, and tests share a daemon where they can.
+An emulated CPU takes seconds to raise a lab or to start the daemon. So the tests run lab by lab,
+leave it as they found it, and share a daemon where they can.
 """
 
 import os
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 import pytest
 
 pytest.register_assert_rewrite("evidence", "flows")
 
-from flows import udp_echo  # noqa: E402
+from evidence import wait_for_fast_path  # noqa: E402
+from flows import echo_both_families, wait_for_links  # noqa: E402
 from lab import Lab, Router  # noqa: E402
-from wiring import NicLab  # noqa: E402
+from wiring import KINDS, RULES, ZERO_COPY, CabledLab, NicLab  # noqa: E402
 
-collect_ignore_glob = [] if "LLR_GUEST" in os.environ else ["test_*.py"]
+SETTING = "cabled" if "LLR_PORTS" in os.environ else os.environ.get("LLR_GUEST")
+collect_ignore_glob = [] if SETTING else ["test_*.py"]
 
-RULES = Path(__file__).with_name("classes.yaml")
-NIC_DRIVERS = ("virtio_net", "e1000")
+# The labs for a test that names none, and those that there are besides.
+USUAL_LABS, OTHER_LABS = {
+    "debian12": (("virtio_net", "e1000"), ("veth",)),
+    "newest": (ZERO_COPY, ("virtio_net",)),
+    "cabled": (("cabled",), ()),
+}.get(SETTING, ((), ()))
+SHORT_LABS = ("virtio_net", "e1000", "igb", "virtio_zc_mq")
+
 TAINT_WARNING = 1 << 9  # Documentation/admin-guide/tainted-kernels.rst
 
 # The daemon shares one slow CPU with the tests. If it waited 50 ms, the kernel would take over.
@@ -29,7 +36,8 @@ FAVOURED = ("nice", "-n", "-20")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "short: part of `make test-vm VM_SET=short`")
-    config.addinivalue_line("markers", "drivers(*names): the labs to run in; both NICs by default")
+    config.addinivalue_line("markers", "labs(*kinds): where to run, as far as the guest has them")
+    config.addinivalue_line("markers", "guest(name): run in that guest only")
 
 
 def pytest_report_header():
@@ -37,64 +45,100 @@ def pytest_report_header():
 
 
 def pytest_generate_tests(metafunc):
-    mark = metafunc.definition.get_closest_marker("drivers")
-    metafunc.parametrize("driver", mark.args if mark else NIC_DRIVERS)
+    mark = metafunc.definition.get_closest_marker("labs")
+    metafunc.parametrize("kind", mark.args if mark else USUAL_LABS)
+
+
+def pytest_collection_modifyitems(config, items):
+    labs = USUAL_LABS + OTHER_LABS
+    if config.getoption("markexpr") == "short":
+        labs = tuple(kind for kind in USUAL_LABS if kind in SHORT_LABS)
+    wanted = [item for item in items if item.callspec.params["kind"] in labs
+              and all(mark.args == (SETTING,) for mark in item.iter_markers("guest"))]
+    items[:] = sorted(wanted, key=lambda item: labs.index(item.callspec.params["kind"]))
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Shows what tests have given to record_property()."""
+    for report in terminalreporter.getreports("passed"):
+        for name, value in report.user_properties:
+            terminalreporter.write_line(f"{report.head_line}: {name}: {value}")
 
 
 class Stage:
-    """The labs, each raised at its first use, and the daemon that runs in each."""
+    """The lab in use, raised at its first test, and the daemon that runs in it."""
 
-    def __init__(self, binary, cleanup):
-        self._binary, self._cleanup = binary, cleanup
-        self._labs, self._routers = {}, {}
+    def __init__(self, binary):
+        self._binary = binary
+        self._kind = self._lab = self._router = None
 
-    def lab(self, driver):
-        if driver not in self._labs:
-            lab = self._cleanup.enter_context(Lab() if driver == "veth" else NicLab(driver))
-            self._cleanup.callback(self.stop_router, driver)
-            self._labs[driver] = lab
-        return self._labs[driver]
+    def lab(self, kind):
+        if kind != self._kind:
+            self.clear()
+            lab = (NicLab(kind) if kind in KINDS else Lab() if kind == "veth"
+                   else CabledLab(os.environ["LLR_PORTS"].split()))
+            self._lab, self._kind = lab.__enter__(), kind
+        return self._lab
 
-    def router(self, driver):
-        if driver not in self._routers:
-            self._routers[driver] = Router(self.lab(driver).router, self._binary, "--iface",
-                                           "eth0,eth1", "--rules", RULES, prefix=FAVOURED).start()
-        return self._routers[driver]
+    def router(self):
+        if not self._router:
+            self._router = Router(self._lab.router, self._binary, "--iface", "eth0,eth1",
+                                  "--rules", RULES, prefix=FAVOURED).start()
+            wait_for_fast_path(self._router, lambda: echo_both_families(self._lab))
+        return self._router
 
-    def stop_router(self, driver):
-        if router := self._routers.pop(driver, None):
+    def stop_router(self):
+        router, self._router = self._router, None
+        if router:
             router.stop()
+            wait_for_links(self._lab)
+
+    def clear(self):
+        with ExitStack() as steps:
+            if self._lab:
+                steps.callback(self._lab.close)
+            if self._router:
+                steps.callback(self._router.stop)
+            self._kind = self._lab = self._router = None
 
 
 @pytest.fixture(scope="session")
 def stage(binary):
-    with ExitStack() as cleanup:
-        yield Stage(binary, cleanup)
+    stage = Stage(binary)
+    yield stage
+    stage.clear()
 
 
 @pytest.fixture
-def lab(stage, driver):
+def lab(stage, kind):
     """With its neighbours resolved, so that no packet of the test waits for the kernel."""
-    lab = stage.lab(driver)
-    for address in (lab.sink_port.ipv4, lab.sink_port.ipv6):
-        udp_echo(lab.source, lab.sink, address)
+    lab = stage.lab(kind)
+    wait_for_links(lab)
     return lab
 
 
 @pytest.fixture
-def router(stage, driver, lab):
+def router(stage, lab):
     """The shared daemon, on both ports, with classes.yaml."""
-    router = stage.router(driver)
+    router = stage.router()
     logged = len(router.log())
     yield router
     print(router.log()[logged:])
 
 
 @pytest.fixture
-def start(stage, driver, start):
+def start(stage, lab, start):
     """For a test with a daemon of its own: the shared one makes way."""
-    stage.stop_router(driver)
-    return partial(start, prefix=FAVOURED)
+    def start_own(*arguments, prefix=FAVOURED, linked=True):
+        routers.append(start(*arguments, prefix=prefix))
+        if linked:
+            wait_for_links(lab)
+        return routers[-1]
+
+    routers = []
+    stage.stop_router()
+    yield start_own
+    print(*(router.log() for router in routers))
 
 
 @pytest.fixture
@@ -105,7 +149,7 @@ def undo():
 
 
 @pytest.fixture(autouse=True)
-def kernel_stays_quiet():
+def kernel_stays_quiet(kind):
     tainted = Path("/proc/sys/kernel/tainted")
     before = int(tainted.read_text())
     yield

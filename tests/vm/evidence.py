@@ -1,6 +1,7 @@
 """Who carried the packets: the daemon's counters against the kernel's ForwDatagrams."""
 
 import json
+import re
 import socket
 from collections import Counter
 from contextlib import contextmanager
@@ -89,7 +90,7 @@ def wait_for_fast_path(router, exchange):
         with counted(router) as moved:
             try:
                 exchange()
-            except TimeoutError:
+            except OSError:
                 return False
         return moved["forwarded"] and not moved["kernel"] and not moved["punted"]
 
@@ -98,6 +99,30 @@ def wait_for_fast_path(router, exchange):
 
 def interface(router, name):
     return next(entry for entry in status(router)["interfaces"] if entry["name"] == name)
+
+
+def egress(router, name):
+    return next(entry for entry in status(router)["egresses"] if entry["name"] == name)
+
+
+def assert_frames_add_up(router):
+    """At rest, the driver of a zero-copy queue holds at most its ring and one poll's worth."""
+    def is_at_rest():
+        now = status(router)
+        frames[:] = [worker["frames"] for worker in now["workers"]]
+        return all(each["sending"] == each["in_rx_rings"] == 0 for each in frames)
+
+    frames = []
+    counts(router)
+    wait_for(is_at_rest, "every frame to come back")
+    most = sum(entry["queues"] * (rx_ring_size(router.host, entry["name"]) + 64)
+               for entry in status(router)["interfaces"] if entry["zero_copy"])
+    assert all(each["in_driver"] >= 0 for each in frames), frames
+    assert sum(each["in_driver"] for each in frames) <= most, frames
+
+
+def rx_ring_size(host, name):
+    return int(re.findall(r"^RX:\s*(\d+)", host.run("ethtool", "-g", name).stdout, re.M)[-1])
 
 
 def knobs(port):

@@ -4,12 +4,20 @@ import random
 import socket
 import struct
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+from lab import wait_for
 
 # From <linux/if_ether.h> and <linux/if_packet.h>.
 ETH_P_ALL = 3
 SOL_PACKET, PACKET_AUXDATA, TP_STATUS_VLAN_VALID = 263, 8, 1 << 4
 
+SO_RCVBUFFORCE = 33
+TRAFFIC_CLASS = {socket.AF_INET: (socket.IPPROTO_IP, socket.IP_TOS),
+                 socket.AF_INET6: (socket.IPPROTO_IPV6, socket.IPV6_TCLASS)}
+
 PROBE_PORT = 7000
+EF, CS5 = 0xb8, 0xa0  # as the TOS byte
 
 
 def _family(address):
@@ -44,6 +52,48 @@ def udp_echo(client, server, address, rounds=1, size=100, window=1, timeout=10, 
             for _ in sent:
                 far.sendto(*far.recvfrom(size + 1))
             assert sorted(near.recv(size + 1) for _ in sent) == sorted(sent)
+
+
+def echo_both_families(lab):
+    for address in (lab.sink_port.ipv4, lab.sink_port.ipv6):
+        udp_echo(lab.source, lab.sink, address, timeout=1)
+
+
+def wait_for_links(lab):
+    """Intel's NICs reset theirs when a program comes or goes, and tell of it late."""
+    def are_back():
+        try:
+            echo_both_families(lab)
+        except OSError:
+            return False
+        return all("state UP" in lab.router.ip(f"link show {name}") for name in ("eth0", "eth1"))
+
+    wait_for(are_back, "the links to carry packets", timeout=30)
+
+
+def udp_sizes(source, destination, family, sizes, tos=0, flows=8, window=32):
+    """A datagram of each size goes from one port to the other, spread over several flows."""
+    address = getattr(destination, family)
+    content = random.Random(1).randbytes(max(sizes) + 256)
+    with ExitStack() as stack:
+        far = stack.enter_context(destination.host.socket(_family(address)))
+        far.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 22)
+        far.bind((address, 0))
+        senders = [stack.enter_context(source.host.socket(far.family)) for _ in range(flows)]
+        for near in senders:
+            near.setsockopt(*TRAFFIC_CLASS[far.family], tos)
+            _bind(near, source)
+            near.connect(far.getsockname())
+        for first in range(0, len(sizes), window):
+            due = {size: content[size % 256:][:size] for size in sizes[first:first + window]}
+            for size, payload in due.items():
+                senders[size % flows].send(payload)
+            try:
+                while due:
+                    payload = far.recv(len(content))
+                    assert due.pop(len(payload), None) == payload, f"{len(payload)} bytes are wrong"
+            except TimeoutError:
+                raise AssertionError(f"lost, by their payloads' sizes: {list(due)}") from None
 
 
 def tcp_both_ways(client, server, address, size, source=None):

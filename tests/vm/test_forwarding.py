@@ -4,23 +4,22 @@ import re
 import signal
 
 import pytest
-from evidence import (counted, interface, most_of, through_kernel, through_sockets,
-                      wait_for_fast_path)
-from flows import ping, tcp_both_ways, udp_echo
+from evidence import (assert_frames_add_up, counted, interface, most_of, through_kernel,
+                      through_sockets, wait_for_fast_path)
+from flows import CS5, EF, echo_both_families, ping, tcp_both_ways, udp_echo
 from lab import wait_for
 from wiring import wait_until_up
-
-EF, CS5 = 0xb8, 0xa0  # as the TOS byte
 
 both_families = pytest.mark.parametrize("family", ["ipv4", "ipv6"])
 
 
 @pytest.mark.short
-def test_each_driver_gets_the_best_mode_it_has(router, driver):
-    mode = {"virtio_net": "native", "e1000": "skb"}[driver]
+def test_each_driver_gets_the_best_mode_it_has(lab, router):
+    mode = "skb" if lab.driver == "e1000" else "native"
     for name in ("eth0", "eth1"):
         port = interface(router, name)
-        assert (port["driver"], port["xdp_mode"], port["zero_copy"]) == (driver, mode, False)
+        assert (port["driver"], port["xdp_mode"], port["zero_copy"]) == \
+            (lab.driver, mode, lab.zero_copy)
     assert ("using the slower skb mode" in router.log()) == (mode == "skb")
     assert router.status()["fast_path"] == {"ipv4": True, "ipv6": True, "reasons": []}
 
@@ -70,13 +69,7 @@ def test_counters_add_up_and_every_frame_comes_back(lab, router):
     with through_sockets(router, 64 * rounds) as moved:
         udp_echo(lab.source, lab.sink, lab.sink_port.ipv4, rounds, window=32)
     assert moved["forwarded"] + moved["kernel"] == 64 * rounds
-    after = router.status()["workers"][0]["frames"]
-    assert after["sending"] == after["in_rx_rings"] == after["in_driver"] == 0
-
-
-def _echo(lab):
-    udp_echo(lab.source, lab.sink, lab.sink_port.ipv4, timeout=1)
-    udp_echo(lab.source, lab.sink, lab.sink_port.ipv6, timeout=1)
+    assert_frames_add_up(router)
 
 
 @both_families
@@ -84,7 +77,7 @@ def test_path_mtu_is_discovered(lab, router, undo, family):
     target = getattr(lab.sink_port, family)
     headers = {"ipv4": 28, "ipv6": 48}[family]
     undo(lab.source.run, "ip", f"-{family[-1]}", "route", "flush", "cache")
-    undo(wait_for_fast_path, router, lambda: _echo(lab))  # e1000 resets its link for a new MTU
+    undo(wait_for_fast_path, router, lambda: echo_both_families(lab))  # links reset for an MTU
     undo(lab.router.ip, "link set eth1 mtu 1500")
     lab.router.ip("link set eth1 mtu 1300")
     wait_for_fast_path(router, lambda: udp_echo(lab.source, lab.sink, target, timeout=1))
@@ -113,15 +106,17 @@ def test_the_first_ping_to_an_unresolved_host_is_answered(lab, router, undo, fam
 
 
 @both_families
-def test_path_xdp_is_taken_only_where_the_driver_can_send_from_xdp(lab, router, driver, family):
+def test_path_xdp_is_taken_only_where_the_driver_can_send_from_xdp(lab, router, kind, family):
     with counted(router) as moved:
         output = ping(lab.source, getattr(lab.sink_port, family), 20, "-Q", CS5)
     assert set(re.findall(r"ttl=(\d+)", output)) == {"63"}
     assert moved["direct.forwarded"] >= most_of(40)
     assert moved["direct.forwarded"] + moved["kernel"] == 40
-    assert moved["xdp_forwarded"] == (moved["forwarded"] if driver == "virtio_net" else 0)
+    assert moved["xdp_forwarded"] == (moved["forwarded"] if kind in ("virtio_net", "igb", "igb_mq")
+                                      else 0)
 
 
+@pytest.mark.labs("virtio_net", "e1000", "virtio_zc")
 @pytest.mark.parametrize("mtu", [3000, 9000])
 def test_jumbo_frames_pass_once_the_mtu_is_raised(lab, router, mtu):
     """virtio-net lets the MTU outgrow a native program, and then drops what does not fit a page."""
@@ -129,7 +124,7 @@ def test_jumbo_frames_pass_once_the_mtu_is_raised(lab, router, mtu):
         for port in ports:
             port.host.ip(f"link set {port.name} mtu {value}")
         wait_until_up(*ports)
-        wait_for_fast_path(router, lambda: _echo(lab))
+        wait_for_fast_path(router, lambda: echo_both_families(lab))
 
     ports = [port for link in lab.links for port in link]
     mode = interface(router, "eth0")["xdp_mode"]
@@ -142,7 +137,8 @@ def test_jumbo_frames_pass_once_the_mtu_is_raised(lab, router, mtu):
     assert interface(router, "eth0")["xdp_mode"] == mode
 
 
-@pytest.mark.drivers("virtio_net")
+@pytest.mark.guest("debian12")
+@pytest.mark.labs("virtio_net")
 def test_a_vlan_keeps_a_jumbo_mtu_that_it_got_with_its_port(lab, router, undo):
     undo(wait_for, lambda: interface(router, "eth0")["xdp_mode"] == "native", "native mode")
     undo(lab.router.ip, "link delete eth0.10", "link set eth0 mtu 1500")
@@ -158,11 +154,10 @@ def test_a_vlan_keeps_a_jumbo_mtu_that_it_got_with_its_port(lab, router, undo):
 
 
 def _assert_recovers(lab, router):
-    wait_for_fast_path(router, lambda: _echo(lab))
+    wait_for_fast_path(router, lambda: echo_both_families(lab))
     with through_sockets(router, 100):
         udp_echo(lab.source, lab.sink, lab.sink_port.ipv4, rounds=50)
-    wait_for(lambda: not any(router.status()["workers"][0]["frames"][place]
-                             for place in ("sending", "in_driver")), "every frame to come back")
+    assert_frames_add_up(router)
 
 
 def _send_into_the_void(lab):

@@ -5,7 +5,7 @@ import signal
 import pytest
 from evidence import (busy_polled, features, interface, knobs, status, through_sockets,
                       wait_for_fast_path)
-from flows import udp_echo
+from flows import udp_echo, wait_for_links
 from lab import wait_for
 from wiring import wait_until_up
 
@@ -25,11 +25,11 @@ def _host_state(lab):
     }
 
 
-def _start_busy(lab, start, driver, *arguments):
+def _start_busy(lab, start, kind):
     """Linux 6.1 tells a socket its NAPI with the first packet."""
-    router = start("--iface", "eth0", *arguments)
+    router = start("--iface", "eth0", "--busy-poll-budget", 8)
     wait_for_fast_path(router, lambda: _send_one_way(lab))
-    if driver != "e1000":
+    if kind != "e1000":
         wait_for(lambda: interface(router, "eth0")["busy_poll"], "busy polling")
     return router
 
@@ -44,6 +44,7 @@ def _send_one_way(lab, count=1):
 
 
 def _assert_kernel_forwards(lab):
+    wait_for_links(lab)
     before = lab.router.forwarded()
     _echo(lab, 10)
     assert lab.router.forwarded() - before == 20
@@ -58,7 +59,7 @@ def _wait_for_two_ticks(router):
 @pytest.fixture
 def spinning(lab, start):
     """A worker that never sleeps, and so must not be favoured over the tests."""
-    return start("--iface", "eth0,eth1", "--poll", "busy", prefix=())
+    return start("--iface", "eth0,eth1", "--poll", "busy", "--busy-poll-budget", 8, prefix=())
 
 
 def _set_flush_timeouts(lab, nanoseconds):
@@ -86,12 +87,12 @@ def _assert_busy_polls(lab, router):
 
 
 @pytest.mark.short
-@pytest.mark.drivers("virtio_net")
+@pytest.mark.labs("virtio_net", "igb", "virtio_zc")
 def test_busy_polling_is_live(lab, spinning):
     _assert_busy_polls(lab, spinning)
 
 
-@pytest.mark.drivers("virtio_net", "veth")
+@pytest.mark.labs("virtio_net", "veth")
 def test_busy_polling_outlives_a_link_flap(lab, spinning):
     """veth comes back with another NAPI than the one that the sockets know."""
     _assert_busy_polls(lab, spinning)
@@ -103,7 +104,7 @@ def test_busy_polling_outlives_a_link_flap(lab, spinning):
 
 
 @pytest.mark.short
-@pytest.mark.drivers("e1000")
+@pytest.mark.labs("e1000")
 def test_busy_polling_is_not_claimed_in_skb_mode(lab, router):
     with through_sockets(router, 640):
         _echo(lab, 5, window=32)
@@ -113,10 +114,11 @@ def test_busy_polling_is_not_claimed_in_skb_mode(lab, router):
     assert (knobs(lab.ingress), busy_polled(lab.router)) == (UNTOUCHED, 0)
 
 
-@pytest.mark.drivers("virtio_net")
-@pytest.mark.parametrize("option", ["--poll=irq", "--busy-poll-budget=0", "--xdp-mode=skb"])
+@pytest.mark.labs("virtio_net", "igb")
+@pytest.mark.parametrize("option", ["--poll=adaptive", "--poll=irq", "--busy-poll-budget=0",
+                                    "--xdp-mode=skb --busy-poll-budget=8"])
 def test_busy_polling_is_not_claimed_where_it_is_off(lab, start, option):
-    router = start("--iface", "eth0,eth1", option)
+    router = start("--iface", "eth0,eth1", *option.split())
     before = busy_polled(lab.router)
     with through_sockets(router, 640):
         _echo(lab, 5, window=32)
@@ -126,22 +128,22 @@ def test_busy_polling_is_not_claimed_where_it_is_off(lab, start, option):
     assert (knobs(lab.ingress), busy_polled(lab.router)) == (UNTOUCHED, before)
 
 
-@pytest.mark.drivers("virtio_net")
-def test_the_operators_own_deferral_stays(lab, start, driver, undo):
+@pytest.mark.labs("virtio_net")
+def test_the_operators_own_deferral_stays(lab, start, kind, undo):
     path = "/sys/class/net/eth0/gro_flush_timeout"
     undo(lab.router.run, "tee", path, input="0")
     lab.router.run("tee", path, input="50000")
-    router = _start_busy(lab, start, driver)
+    router = _start_busy(lab, start, kind)
     assert knobs(lab.ingress) == (2, 50000)
     router.stop()
     assert knobs(lab.ingress) == (0, 50000)
 
 
-@pytest.mark.drivers("virtio_net", "e1000", "veth")
-def test_a_clean_exit_restores_the_host(lab, start, driver):
+@pytest.mark.labs("virtio_net", "e1000", "veth", "igb", "virtio_zc")
+def test_a_clean_exit_restores_the_host(lab, start, kind):
     """eth1 is only an egress here: AF_XDP sends on it, and what it receives is the kernel's."""
     before = _host_state(lab)
-    router = _start_busy(lab, start, driver)
+    router = _start_busy(lab, start, kind)
     with through_sockets(router, 20):
         _send_one_way(lab, 20)
     _echo(lab, 10)
@@ -149,8 +151,8 @@ def test_a_clean_exit_restores_the_host(lab, start, driver):
         entry for entry in status(router)["egresses"] if entry["name"] == "eth1").items()
 
     running = _host_state(lab)
-    assert running["knobs"] == [UNTOUCHED if driver == "e1000" else DEFERRED, UNTOUCHED]
-    if driver == "e1000":
+    assert running["knobs"] == [UNTOUCHED if kind == "e1000" else DEFERRED, UNTOUCHED]
+    if kind == "e1000":
         assert "rx-vlan-offload: on" in before["features"][0]
         assert "rx-vlan-offload: off" in running["features"][0]
     router.stop()
@@ -159,9 +161,10 @@ def test_a_clean_exit_restores_the_host(lab, start, driver):
 
 
 @pytest.mark.short
-def test_after_kill_9_the_kernel_forwards_and_cleanup_restores(lab, start, driver):
+@pytest.mark.labs("virtio_net", "e1000", "igb_mq", "virtio_zc")
+def test_after_kill_9_the_kernel_forwards_and_cleanup_restores(lab, start, kind):
     before = _host_state(lab)
-    router = _start_busy(lab, start, driver)
+    router = _start_busy(lab, start, kind)
     router.kill()
     _assert_kernel_forwards(lab)
     left = _host_state(lab)
@@ -170,10 +173,10 @@ def test_after_kill_9_the_kernel_forwards_and_cleanup_restores(lab, start, drive
     assert _host_state(lab) == before
 
 
-def test_after_kill_9_the_next_start_takes_over_and_restores(lab, start, driver):
+def test_after_kill_9_the_next_start_takes_over_and_restores(lab, start, kind):
     before = _host_state(lab)
-    _start_busy(lab, start, driver).kill()
-    _start_busy(lab, start, driver).stop()
+    _start_busy(lab, start, kind).kill()
+    _start_busy(lab, start, kind).stop()
     assert _host_state(lab) == before
 
 
@@ -194,6 +197,7 @@ def test_the_kernel_forwards_while_the_daemon_is_stopped(lab, router):
     wait_for_fast_path(router, lambda: _echo(lab, timeout=1))
 
 
+@pytest.mark.labs("virtio_net", "e1000")
 @pytest.mark.parametrize("option, refusal", [("--zero-copy=on", "refuses zero-copy"),
                                              ("--steer=ntuple", "ntuple")],
                          ids=["zero-copy", "ntuple"])
@@ -204,7 +208,7 @@ def test_what_the_driver_lacks_is_refused(lab, start, binary, option, refusal):
     assert _host_state(lab) == before
 
 
-@pytest.mark.drivers("e1000")
+@pytest.mark.labs("e1000")
 def test_native_mode_is_refused_without_a_driver_for_it(lab, start, binary):
     before = _host_state(lab)
     result = lab.router.run(binary, "--iface", "eth0", "--xdp-mode=native", check=False)

@@ -7,7 +7,7 @@ from evidence import counted, reasons, through_kernel, wait_for_fast_path, wait_
 from flows import ping, probe_socket, raw_socket, udp_echo, udp_frame
 from wiring import wait_until_up
 
-pytestmark = pytest.mark.drivers("virtio_net")
+pytestmark = pytest.mark.labs("virtio_net")
 
 
 def _echo(lab, rounds=1):
@@ -69,11 +69,11 @@ def test_a_bond_is_left_to_the_kernel(lab, router):
     wait_for_fast_path(router, lambda: _echo(lab))
 
 
-@pytest.mark.parametrize("kind", ["gre", "ipip"])
-def test_a_route_into_a_tunnel_is_left_to_the_kernel(lab, router, undo, kind):
+@pytest.mark.parametrize("tunnel", ["gre", "ipip"])
+def test_a_route_into_a_tunnel_is_left_to_the_kernel(lab, router, undo, tunnel):
     for port, peer in ((lab.egress, lab.sink_port), (lab.sink_port, lab.egress)):
         undo(port.host.ip, "link delete tunnel")
-        port.host.ip(f"link add tunnel type {kind} local {port.ipv4} remote {peer.ipv4}",
+        port.host.ip(f"link add tunnel type {tunnel} local {port.ipv4} remote {peer.ipv4}",
                      f"address add 10.7.0.{port.ipv4[-1]}/24 dev tunnel", "link set tunnel up")
     lab.sink.ip("route add 10.0.1.0/24 dev tunnel")
     wait_for_reason(router, "routes through tunnel")

@@ -123,7 +123,7 @@ def test_a_punt_reaches_the_kernel_on_its_vlan(lab, router, vlan, undo):
     assert "Net Unreachable" in lost and moved["punted"] == 1
 
 
-@pytest.mark.drivers("virtio_net")
+@pytest.mark.labs("virtio_net")
 def test_a_vlan_has_its_own_mac_and_mtu(lab, router, vlan):
     far = vlan(2, 20)
     lab.router.ip("link set eth1.20 address 02:00:00:20:02:01 mtu 1400")
@@ -138,7 +138,7 @@ def test_a_vlan_has_its_own_mac_and_mtu(lab, router, vlan):
     assert "mtu = 1400" in refused
 
 
-@pytest.mark.drivers("virtio_net")
+@pytest.mark.labs("virtio_net")
 def test_a_vlan_that_sets_priorities_keeps_doing_so(lab, router, vlan):
     far = vlan(2, 20)
     _settle(router, lab.source_port, far)
@@ -149,7 +149,7 @@ def test_a_vlan_that_sets_priorities_keeps_doing_so(lab, router, vlan):
         assert receive_tag(wire, MARK) == (20, 3)
 
 
-@pytest.mark.drivers("virtio_net")
+@pytest.mark.labs("virtio_net")
 def test_802_1ad_and_stacked_vlans_are_left_to_the_kernel(lab, router, vlan, undo):
     provider = vlan(2, 20, "protocol 802.1ad")
     outer = vlan(2, 21)
@@ -186,7 +186,7 @@ def test_a_tagged_frame_is_never_routed_as_untagged(lab, router, vlan, undo):
     assert _assert_strays_go_nowhere(lab, router, undo)["forwarded"] == 1
 
 
-@pytest.mark.drivers("e1000")
+@pytest.mark.labs("e1000")
 def test_tag_offload_that_is_turned_back_on_is_turned_off_again(lab, router, vlan, undo):
     near = vlan(1, 10)
     assert "rx-vlan-offload: off" in features(lab.ingress)
@@ -196,7 +196,7 @@ def test_tag_offload_that_is_turned_back_on_is_turned_off_again(lab, router, vla
     assert _assert_strays_go_nowhere(lab, router, undo)["forwarded"] == 1
 
 
-@pytest.mark.drivers("veth")
+@pytest.mark.labs("veth")
 def test_a_veth_with_a_vlan_is_left_to_the_kernel(lab, router, vlan, undo):
     """veth carries the tag beside the frame, and Linux 6.1 has no way to show it to XDP."""
     assert "eth0: VLAN tags may be hidden from XDP" in router.log()
@@ -209,7 +209,7 @@ def test_a_veth_with_a_vlan_is_left_to_the_kernel(lab, router, vlan, undo):
     assert _assert_strays_go_nowhere(lab, router, undo)["kernel"] == 1
 
 
-@pytest.mark.drivers("veth")
+@pytest.mark.labs("veth")
 def test_a_veth_sees_stray_tags_once_its_peer_stops_offloading_them(lab, router, undo):
     """Only the sender has the VLAN. With its offload on, nothing on Linux 6.1 could tell."""
     undo(lab.source.run, "ethtool", "-K", "eth0", "txvlan", "on")

@@ -1,59 +1,137 @@
-"""The lab's topology, with the guest's emulated NICs in place of veth pairs."""
+"""The lab's topology, with the guest's emulated NICs or two real ports in place of veth pairs."""
 
+import json
+import os
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from lab import Lab, Port, wait_for
 from lab.host import run_command
-from vm.hardware import CABLE_PORT, Nic
+from vm.hardware import CABLE_PORT, MODELS, Nic
+
+RULES = Path(__file__).with_name("classes.yaml")
 
 
-def _interface_name(nic):
-    for path in Path("/sys/class/net").iterdir():
-        if ((path / "device/driver").resolve().name == nic.driver
-                and (path / "address").read_text().strip() == nic.mac):
-            return path.name
-    return None
+@dataclass(frozen=True)
+class Kind:
+    """What a lab is built from."""
+
+    model: str
+    queues: int = 0  # that the router's ports are set to; 0: as the driver likes
+    zero_copy: bool = False
+
+
+KINDS = {
+    "virtio_net": Kind("virtio_net"),
+    "e1000": Kind("e1000"),
+    "igb": Kind("igb", 1, zero_copy=True),
+    "igb_mq": Kind("igb", 4, zero_copy=True),
+    "virtio_zc": Kind("virtio_dma", zero_copy=True),
+    "virtio_zc_mq": Kind("virtio_dma_mq", zero_copy=True),
+}
+ZERO_COPY = tuple(name for name, kind in KINDS.items() if kind.zero_copy)
+
+
+def free_links():
+    return json.loads(run_command("ip", "-json", "link").stdout)
+
+
+def interface_name(nic):
+    return next(link["ifname"] for link in free_links() if link["address"] == nic.mac)
 
 
 def wait_until_up(*ports):
     for port in ports:
         wait_for(lambda: "state UP" in (shown := port.host.ip(f"address show dev {port.name}"))
                  and "inet6 fe80:" in shown and "tentative" not in shown,
-                 f"{port.name} of {port.host.namespace} to come up")
+                 f"{port.name} of {port.host.namespace} to come up", timeout=30)
 
 
-class NicLab(Lab):
-    """All four ports have the same driver."""
+class BorrowingLab(Lab):
+    """Takes interfaces out of the machine's own namespace, and puts them back as they were."""
 
-    def __init__(self, driver):
-        super().__init__()
-        self.driver = driver
-        self._nics = {}
+    zero_copy = None  # not known
 
     def __enter__(self):
         super().__enter__()
-        wait_until_up(*self._nics)
+        try:
+            wait_until_up(*self.ports)
+        except BaseException:
+            self.close()
+            raise
         return self
 
-    def add_link(self, gateway, gateway_name, host, host_name="eth0"):
+    @property
+    def ports(self):
+        return [port for link in self.links for port in link]
+
+    def _borrow_link(self, ends):
+        """`ends` has a host, the name there and the interface's own name for either end."""
         subnet = len(self.links) + 1
-        near = self._add_port(gateway, gateway_name, Nic(self.driver, subnet, 1))
-        far = self._add_port(host, host_name, Nic(self.driver, subnet, 2))
-        host.ip(f"route add default via {near.ipv4}", f"route add default via {near.ipv6}")
+        near, far = (self._borrow_port(Port(host, name, f"02:00:00:00:{subnet:02x}:{end:02x}",
+                                            f"10.0.{subnet}.{end}", f"fd00:{subnet}::{end}"), found)
+                     for end, (host, name, found) in enumerate(ends, 1))
+        far.host.ip(f"route add default via {near.ipv4}", f"route add default via {near.ipv6}")
         self.links.append((near, far))
         return near, far
 
-    def _add_port(self, host, name, nic):
-        port = Port(host, name, nic.mac, f"10.0.{nic.subnet}.{nic.end}",
-                    f"fd00:{nic.subnet}::{nic.end}")
-        found = wait_for(lambda: _interface_name(nic), f"{nic.name} to be free")
-        run_command("ip", "link", "set", found, "netns", host.namespace, "name", name)
+    def _borrow_port(self, port, found):
+        host, name = port.host, port.name
+        link = json.loads(run_command("ip", "-json", "link", "show", "dev", found).stdout)[0]
+        run_command("ip", "link", "set", "dev", found, "down")
+        run_command("ip", "link", "set", "dev", found, "netns", host.namespace, "name", name)
+        self._cleanup.callback(self._return_port, port, link)
         host.sysctl(f"net.ipv6.conf.{name}.keep_addr_on_down", 1)
-        host.ip(f"address add {port.ipv4}/24 dev {name}",
+        host.ip(f"link set {name} address {port.mac} mtu 1500",
+                f"address add {port.ipv4}/24 dev {name}",
                 f"address add {port.ipv6}/64 dev {name} nodad", f"link set {name} up")
-        self._nics[port] = nic
         return port
+
+    @staticmethod
+    def _return_port(port, link):
+        port.host.kill_processes()
+        port.host.ip(f"link set {port.name} down",
+                     f"link set {port.name} address {link['address']} mtu {link['mtu']} "
+                     f"promisc {'on' if 'PROMISC' in link['flags'] else 'off'}",
+                     f"link set {port.name} netns {os.getpid()} name {link['ifname']}")
+        if "UP" in link["flags"]:
+            run_command("ip", "link", "set", "dev", link["ifname"], "up")
+
+
+class CabledLab(BorrowingLab):
+    """Two real ports make the source's link. The sink's is a veth pair."""
+
+    def __init__(self, names):
+        super().__init__()
+        self._names = names
+
+    def add_link(self, gateway, gateway_name, host, host_name="eth0"):
+        if self.links:
+            return super().add_link(gateway, gateway_name, host, host_name)
+        return self._borrow_link(zip((gateway, host), (gateway_name, host_name), self._names))
+
+
+class NicLab(BorrowingLab):
+    """The source's and the sink's links have NICs of one model. Any further link is a veth pair."""
+
+    def __init__(self, kind):
+        super().__init__()
+        self.kind = KINDS[kind]
+        self.driver = MODELS[self.kind.model].driver
+        self.zero_copy = self.kind.zero_copy
+        self._nics = {}
+
+    def add_link(self, gateway, gateway_name, host, host_name="eth0"):
+        if len(self.links) >= 2:
+            return super().add_link(gateway, gateway_name, host, host_name)
+        nics = [Nic(self.kind.model, len(self.links) + 1, end) for end in (1, 2)]
+        names = [interface_name(nic) for nic in nics]
+        if self.kind.queues:
+            run_command("ethtool", "-L", names[0], "combined", self.kind.queues)
+        link = self._borrow_link(zip((gateway, host), (gateway_name, host_name), names))
+        self._nics.update(zip(link, nics))
+        return link
 
     @contextmanager
     def unplugged(self, port):

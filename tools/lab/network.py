@@ -9,8 +9,9 @@ End E of subnet S has the MAC address 02:00:00:00:S:E.
 
 import os
 import secrets
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Iterator
 
 from .host import Host, run_command
 from .signals import stop_signals_deferred, unwind_on_stop_signals
@@ -119,6 +120,16 @@ class Lab:
             for port, peer in ((near, far), (far, near)):
                 port.host.ip(*(f"neigh replace {address} lladdr {peer.mac} dev {port.name} "
                                "nud permanent" for address in (peer.ipv4, peer.ipv6)))
+
+
+@contextmanager
+def raised_host(role: str) -> Iterator[Host]:
+    """A namespace alone, with no link."""
+    lab = Lab()
+    try:
+        yield lab.add_host(role)
+    finally:
+        lab.close()
 
 
 def _bring_up(port: Port) -> list[str]:

@@ -1,1 +1,1 @@
-"""Runs tests/vm/ on Debian 12's own kernel, in QEMU. See docs/testing-vm.md."""
+"""Runs tests/vm/ in QEMU, on Debian 12's kernel and on the newest. See docs/testing-vm.md."""

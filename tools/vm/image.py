@@ -20,14 +20,14 @@ LINKS = {
 ENVIRONMENT = {
     "PATH": "/usr/sbin:/usr/bin",
     "LLR_BINARY": PROGRAM,
-    "LLR_GUEST": "1",
     "PYTHONDONTWRITEBYTECODE": "1",
     "PYTHONPYCACHEPREFIX": "/results/bytecode",
     "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
 }
 
 
-def _populate(root: Path, kernel: Path, program: Path, command: Sequence[str]) -> None:
+def _populate(root: Path, guest: str, kernel: Path, program: Path,
+              command: Sequence[str]) -> None:
     shutil.copytree(kernel / "lib", root / "lib")
     for name in DIRECTORIES:
         (root / name).mkdir()
@@ -38,25 +38,27 @@ def _populate(root: Path, kernel: Path, program: Path, command: Sequence[str]) -
     shutil.copy("/etc/ld.so.cache", root / "etc")
     shutil.copy(program, root / PROGRAM.lstrip("/"))
     (root / "etc/passwd").write_text("root:x:0:0::/:/bin/sh\n")
-    exports = [f"export {name}={value}" for name, value in ENVIRONMENT.items()]
+    exports = [f"export {name}={value}"
+               for name, value in {**ENVIRONMENT, "LLR_GUEST": guest}.items()]
     # The project has the host's path, which is the one in the bytecode and in tracebacks.
     steps = (["mkdir", "-p", str(PROJECT)], ["mount", "--bind", "/project", str(PROJECT)],
              ["cd", str(PROJECT)], command)
     (root / "job").write_text("\n".join([*exports, *map(shlex.join, steps), ""]))
 
 
-def compile_bytecode(results: Path, pytest: Sequence[str]) -> None:
+def compile_bytecode(guest: str, results: Path, pytest: Sequence[str]) -> None:
     """Collect the tests here, so that the emulated CPU need not compile them."""
-    environment = {**ENVIRONMENT, "PYTHONPYCACHEPREFIX": str(results / "bytecode")}
+    environment = {**ENVIRONMENT, "LLR_GUEST": guest,
+                   "PYTHONPYCACHEPREFIX": str(results / "bytecode")}
     del environment["PYTHONDONTWRITEBYTECODE"]
     subprocess.run([*pytest, "--collect-only"], cwd=PROJECT, env=environment, capture_output=True)
 
 
-def build(image: Path, kernel: Path, program: Path, command: Sequence[str]) -> None:
+def build(image: Path, guest: str, kernel: Path, program: Path, command: Sequence[str]) -> None:
     """Write an initramfs that runs `command` in the project's directory."""
     with tempfile.TemporaryDirectory() as name, image.open("wb") as output:
         root = Path(name)
-        _populate(root, kernel, program, command)
+        _populate(root, guest, kernel, program, command)
         paths = "".join(f"{path.relative_to(root)}\n" for path in sorted(root.rglob("*")))
         subprocess.run(["busybox", "cpio", "-o", "-H", "newc", "-R", "0:0"], cwd=root, check=True,
                        input=paths.encode(), stdout=output, stderr=subprocess.PIPE)

@@ -1,4 +1,4 @@
-"""Fetches Debian's kernel package and keeps what the guest needs. Nothing is installed."""
+"""Fetches one of Debian's kernels and keeps what the guest needs."""
 
 import lzma
 import re
@@ -7,14 +7,16 @@ import struct
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Optional
+
+from .packages import KERNEL_SUITE, Archive, PackageError
 
 META_PACKAGE = "linux-image-amd64"
 
 # The guest loads these on demand, as a real host would. What they depend on is added.
-MODULES = ("virtio_pci", "9p", "9pnet_virtio", "virtio_net", "e1000", "veth",
+MODULES = ("virtio_pci", "9p", "9pnet_virtio", "virtio_net", "e1000", "igb", "veth", "pktgen",
            "tun", "sch_ingress", "cls_u32", "act_mirred",
-           "8021q", "vrf", "bonding", "ip_gre", "ipip")
+           "8021q", "vrf", "bonding", "ip_gre", "ipip",
+           "nf_tables", "nft_dup_netdev")
 
 # Fields of a bzImage's header: Documentation/x86/boot.rst.
 SETUP_SECTORS_AT = 0x1f1
@@ -22,25 +24,13 @@ PAYLOAD_AT = 0x248
 SECTOR_SIZE = 512
 
 
-class KernelError(RuntimeError):
-    """The text says what to do about it."""
-
-
-def _current_package() -> str:
-    listing = subprocess.run(["apt-cache", "depends", META_PACKAGE], capture_output=True, text=True)
-    found = re.search(r"Depends: (linux-image-6\.1\.\S+)", listing.stdout)
-    if not found:
-        raise KernelError(f"apt knows no {META_PACKAGE} with Linux 6.1. On Debian 12 run "
-                          "`apt-get update`; elsewhere name a package with VM_KERNEL=")
-    return found[1]
-
-
-def _download(package: str, directory: Path) -> Path:
-    result = subprocess.run(["apt-get", "download", package], cwd=directory, capture_output=True,
-                            text=True)
-    if result.returncode:
-        raise KernelError(f"cannot download {package}; try `apt-get update`:\n{result.stderr}")
-    return next(directory.glob("*.deb"))
+def current_package(archive: Archive, backports: bool) -> str:
+    wanted = f"{META_PACKAGE}/{KERNEL_SUITE}" if backports else META_PACKAGE
+    for package in archive.dependencies(wanted):
+        if package.startswith("linux-image-" if backports else "linux-image-6.1."):
+            return package
+    raise PackageError(f"apt knows no kernel for {wanted}. On Debian 12 run `apt-get update`; "
+                       "elsewhere name a package with VM_KERNEL=")
 
 
 def _decompress(image: bytes) -> bytes:
@@ -55,23 +45,27 @@ def _decompress(image: bytes) -> bytes:
 
 def _copy_modules(source: Path, target: Path) -> None:
     """Those of MODULES that the package lacks are taken to be built in."""
-    files = {path.stem.replace("-", "_"): path for path in source.rglob("*.ko")}
+    files = {path.name.split(".")[0].replace("-", "_"): path for path in source.rglob("*.ko*")}
     wanted = list(MODULES)
     target.mkdir(parents=True)
     while wanted:
         if path := files.pop(wanted.pop(), None):
-            shutil.copy(path, target)
-            needs = re.search(rb"\0depends=([^\0]*)", path.read_bytes())
+            code = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
+            (target / path.name.removesuffix(".xz")).write_bytes(code)
+            needs = re.search(rb"\0depends=([^\0]*)", code)
             wanted += needs[1].decode().replace("-", "_").split(",") if needs else []
 
 
-def _unpack(archive: Path, scratch: Path) -> Path:
+def _unpack(archive: Archive, package: str, scratch: Path) -> Path:
     contents, kept = scratch / "contents", scratch / "kept"
-    subprocess.run(["dpkg-deb", "--extract", archive, contents], check=True)
-    image = next(contents.glob("boot/vmlinuz-*"), None)
+    release = package.removeprefix("linux-image-")
+    # Newer kernels come in parts.
+    parts = {f"linux-binary-{release}", f"linux-modules-{release}"}
+    archive.unpack(sorted(parts.intersection(archive.dependencies(package))) or [package], contents)
+    image = next(contents.rglob("vmlinuz*"), None)
     if not image:
-        raise KernelError(f"{archive.name} holds no kernel; name a linux-image-VERSION package")
-    release = image.name.removeprefix("vmlinuz-")
+        raise PackageError(f"{package} holds no kernel; name a linux-image-VERSION package")
+    release = next(contents.glob("**/lib/modules/*")).name
     _copy_modules(contents, kept / "lib/modules" / release)
     subprocess.run(["busybox", "depmod", "-b", kept, release], check=True)
     (kept / "vmlinux").write_bytes(_decompress(image.read_bytes()))
@@ -79,16 +73,15 @@ def _unpack(archive: Path, scratch: Path) -> Path:
     return kept
 
 
-def fetch(directory: Path, package: Optional[str]) -> Path:
-    """Return a directory with vmlinux and lib/modules/. Only the first call needs the network."""
-    package = package or _current_package()
+def fetch(archive: Archive, package: str, directory: Path) -> Path:
+    """Return a directory with vmlinux and lib/modules/. Only the first call downloads."""
     kernel = directory / package
     if (kernel / "wanted").exists() and (kernel / "wanted").read_text() == " ".join(MODULES):
         return kernel
 
     print(f"Fetching {package} into {directory}", flush=True)
     with tempfile.TemporaryDirectory(dir=directory) as name:
-        kept = _unpack(_download(package, Path(name)), Path(name))
+        kept = _unpack(archive, package, Path(name))
         shutil.rmtree(kernel, ignore_errors=True)
         kept.rename(kernel)
     return kernel

@@ -1,0 +1,29 @@
+"""The differential test's named cases: Linux on veths against the router on zero-copy NICs."""
+
+import pytest
+from differential.cases import CASES
+from differential.test_differential import RT_IN_XDP
+from differential.twins import Twins, run_case
+from evidence import interface, most_of, status
+from lab import wait_for
+from wiring import ZERO_COPY, NicLab
+
+
+@pytest.mark.labs(*ZERO_COPY)
+@pytest.mark.parametrize("rt_path", ["socket", "xdp"])
+def test_the_named_cases_agree_with_linux(stage, kind, binary, tmp_path, rt_path):
+    rules = tmp_path / "classes.yaml"
+    rules.write_text(RT_IN_XDP.replace("xdp", rt_path))
+    stage.clear()
+    with Twins(nic_lab=NicLab(kind)) as twins:
+        twins.start_router(binary, "--rules", rules)
+        twins.subject.wait_for_links()
+        wait_for(lambda: status(twins.router)["fast_path"]["ipv6"], "the fast path")
+        assert interface(twins.router, "eth0")["zero_copy"]
+
+        with twins.counting() as forwarded:
+            reports = [run_case(twins, case)[0] for case in CASES if case.fast]
+        reports += [run_case(twins, case)[0] for case in CASES if not case.fast]
+        differences = list(filter(None, reports))
+        assert len(differences) == 0, "\n".join(differences[:10])
+        assert forwarded["daemon"] >= most_of(forwarded["linux"]) > 0

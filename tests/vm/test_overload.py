@@ -1,0 +1,108 @@
+"""A flood in zero-copy. The guest shows who loses packets, and says nothing of speed."""
+
+import ctypes
+import socket
+import struct
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from evidence import assert_frames_add_up, counted, interface, most_of, status, wait_for_fast_path
+from flows import EF, PROBE_PORT, SO_RCVBUFFORCE, echo_both_families, probe_socket
+from lab import wait_for
+from lab.host import run_command
+
+FLOOD_CPU, WORKER_CPU = 0, 1
+RT_PACKETS, RT_RATE = 500, 250
+MOST_BE_PACKETS = 2_000_000
+NOBODY = "10.0.2.99"
+
+# From <linux/perf_event.h> and <asm/unistd_64.h>.
+PERF_TYPE_TRACEPOINT, PERF_ATTR_SIZE_VER0, SYS_PERF_EVENT_OPEN = 2, 64, 298
+
+
+def pin_interrupts(port, cpu):
+    vectors = port.host.run("sh", "-c", f"cd -P /sys/class/net/{port.name}/device; "
+                            "ls msi_irqs || ls ../msi_irqs").stdout.split()
+    for vector in vectors:
+        if (path := Path("/proc/irq", vector, "smp_affinity_list")).exists():
+            path.write_text(str(cpu))
+
+
+@contextmanager
+def system_calls(router):
+    """Yields a function that says how many the worker has made since."""
+    tracing = Path("/sys/kernel/tracing")
+    if not (tracing / "events").exists():
+        run_command("mount", "-t", "tracefs", "tracefs", tracing)
+    event = int((tracing / "events/raw_syscalls/sys_enter/id").read_text())
+    worker, = (int(task.name) for task in Path(f"/proc/{router.pid}/task").iterdir()
+               if (task / "comm").read_text() == "llr-worker\n")
+    attributes = struct.pack("IIQ48x", PERF_TYPE_TRACEPOINT, PERF_ATTR_SIZE_VER0, event)
+    with open(ctypes.CDLL(None).syscall(SYS_PERF_EVENT_OPEN, attributes, worker, -1, -1, 0),
+              "rb", buffering=0) as counter:
+        yield lambda: int.from_bytes(counter.read(8), "little")
+
+
+def flood(lab):
+    """The kernel's pktgen sends BE as fast as it can until the last RT packet has left."""
+    def tell(name, *commands):
+        for command in commands:
+            with lab.source.entered():
+                Path("/proc/thread-self/net/pktgen", name).write_text(command + "\n")
+
+    def rt_is_sent():
+        with lab.source.entered():
+            state = Path("/proc/thread-self/net/pktgen/eth0@rt").read_text()
+        return f"pkts-sofar: {RT_PACKETS} " in state
+
+    run_command("/boot/modprobe", "pktgen")
+    tell(f"kpktgend_{FLOOD_CPU}", "rem_device_all", "add_device eth0@be", "add_device eth0@rt")
+    common = ("pkt_size 124", f"dst_mac {lab.ingress.mac}", f"src_min {lab.source_port.ipv4}")
+    tell("eth0@be", *common, f"dst {NOBODY}", f"count {MOST_BE_PACKETS}", "clone_skb 1000",
+         "burst 16")
+    tell("eth0@rt", *common, f"dst {lab.sink_port.ipv4}", f"count {RT_PACKETS}", f"tos {EF:x}",
+         f"ratep {RT_RATE}", f"udp_dst_min {PROBE_PORT}", f"udp_dst_max {PROBE_PORT}")
+    sender = lab.source.spawn("sh", "-c", "echo start >/proc/net/pktgen/pgctrl")
+    try:
+        wait_for(rt_is_sent, "the last RT packet", timeout=60)
+    finally:
+        tell("pgctrl", "stop")
+        sender.wait()
+
+
+def count_arrivals(receiver):
+    receiver.settimeout(1)
+    for count in range(RT_PACKETS + 1):
+        try:
+            receiver.recv(200, socket.MSG_TRUNC)
+        except TimeoutError:
+            return count
+    raise AssertionError("more arrived than were sent")
+
+
+@pytest.mark.labs("igb", "virtio_zc")
+@pytest.mark.parametrize("policy", [("--prb", "4,60"), ("--policy", "sq")], ids=["4,60", "sq"])
+def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, policy,
+                                                         record_property):
+    undo(lab.router.ip, f"neighbour delete {NOBODY} dev eth1")
+    lab.router.ip(f"neighbour add {NOBODY} lladdr {lab.sink_port.mac} dev eth1")
+    router = start("--iface", "eth0,eth1", "--cpus", WORKER_CPU, "--ring-size", 512, *policy)
+    wait_for_fast_path(router, lambda: echo_both_families(lab))
+    assert interface(router, "eth0")["zero_copy"] and interface(router, "eth1")["zero_copy"]
+    for port, cpu in zip(lab.ports, (FLOOD_CPU, FLOOD_CPU, WORKER_CPU, WORKER_CPU)):
+        pin_interrupts(port, cpu)
+
+    with probe_socket(lab) as receiver, counted(router) as moved, system_calls(router) as calls:
+        receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
+        flood(lab)
+        made = calls()
+        lost = RT_PACKETS - count_arrivals(receiver)
+
+    print(moved, status(router)["drops"])
+    record_property("flood", f"BE lost {moved['be.dropped'] / moved['be.received']:.0%}, RT {lost} "
+                    f"of {RT_PACKETS}; {made / moved['forwarded']:.3f} system calls a packet")
+    assert status(router)["drops"]["ring_full"] > 0.1 * moved["be.received"], "no overload"
+    assert moved["rt.received"] >= most_of(RT_PACKETS)
+    assert (lost > 0) == ("sq" in policy)
+    assert_frames_add_up(router)
