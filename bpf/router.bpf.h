@@ -10,8 +10,8 @@
 #include "parse.bpf.h"
 #include "police.bpf.h"
 #include "ring.bpf.h"
-#include "shortcut.bpf.h"
 #include "split.bpf.h"
+#include "xdp_path.bpf.h"
 
 /* The kernel offers bpf_fib_lookup() only to programs under a licence compatible with its own. */
 char llr_license[] SEC("license") = "Dual MIT/GPL";
@@ -91,7 +91,7 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     if (!counters || !ring)
         return XDP_PASS;
 
-    if (flags & LLR_CLASS_PATH_XDP && shortcut_forward(ctx, frame, iface, class)) {
+    if (flags & LLR_CLASS_PATH_XDP && xdp_path_forward(ctx, frame, iface, class)) {
         counters_add(counters, frame);
         return XDP_REDIRECT;
     }

@@ -56,8 +56,8 @@ enum llr_iface_flag {
     LLR_IFACE_IPV4 = 1 << LLR_IPV4, /* this family is ours to forward */
     LLR_IFACE_IPV6 = 1 << LLR_IPV6,
     LLR_IFACE_VIRTUAL = 1 << 2,       /* senders may leave checksums unfinished */
-    LLR_IFACE_SHORTCUT_IPV4 = 1 << 3, /* `path: xdp` needs no check that only the worker makes */
-    LLR_IFACE_SHORTCUT_IPV6 = 1 << 4,
+    LLR_IFACE_XDP_PATH_IPV4 = 1 << 3, /* `path: xdp` needs no check that only the worker makes */
+    LLR_IFACE_XDP_PATH_IPV6 = 1 << 4,
 };
 
 struct llr_iface_key {

@@ -33,13 +33,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     result = nftables_hook_parse(message, &(struct nftables_devices){names, 2, 3}, &hook);
     result_check(result);
     if (result == 1)
-        phrase_add(&qdiscs.found, "%s %s %s", nftables_hook_family(&hook), hook.table, hook.name);
+        name_list_add(&qdiscs.found, "%s %s %s", nftables_hook_family(&hook), hook.table,
+                      hook.name);
     result_check(tc_qdisc_read(message, &qdiscs));
     result_check(tc_filter_read(message, &qdiscs.found));
     result_check(xfrm_message_read(message, &qdiscs.found));
     free(message);
 
-    phrase_write(&qdiscs.found, text, sizeof(text));
+    name_list_write(&qdiscs.found, text, sizeof(text));
     for (const char *next = text; *next; next++)
         if ((unsigned char)*next < ' ')
             abort();

@@ -133,16 +133,16 @@ static void an_automatic_qdisc_counts_only_if_it_shapes(void **state)
 
 static void names_stay_text_and_are_cut_between_characters(void **state)
 {
-    struct phrase phrase = {0};
+    struct name_list list = {0};
     char text[64];
 
     (void)state;
-    phrase_add(&phrase, "%s", "a\033[2Jééé");
-    phrase_add(&phrase, "second");
-    phrase_add(&phrase, "second");
-    phrase_write(&phrase, text, sizeof(text));
+    name_list_add(&list, "%s", "a\033[2Jééé");
+    name_list_add(&list, "second");
+    name_list_add(&list, "second");
+    name_list_write(&list, text, sizeof(text));
     assert_string_equal(text, "a\\x1b[2Jééé, second");
-    phrase_write(&phrase, text, 21);
+    name_list_write(&list, text, 21);
     assert_string_equal(text, "a\\x1b[2Jé and more");
 }
 

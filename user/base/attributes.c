@@ -1,28 +1,52 @@
 #include "base/attributes.h"
 
+#include <arpa/inet.h>
 #include <string.h>
 
-void attributes_index(struct attributes *attributes, const void *start, size_t size)
+const void *message_header(const struct nlmsghdr *message, size_t size)
 {
-    const struct nlattr *attr; /* libmnl's macro fixes the name */
-
-    *attributes = (struct attributes){0};
-    mnl_attr_for_each_payload(start, size)
-    {
-        if (mnl_attr_get_type(attr) < ATTRIBUTE_TYPES)
-            attributes->of[mnl_attr_get_type(attr)] = attr;
-    }
+    return message->nlmsg_len >= MNL_NLMSG_HDRLEN + size ? mnl_nlmsg_get_payload(message) : NULL;
 }
 
 const void *attributes_of_message(struct attributes *attributes, const struct nlmsghdr *message,
                                   size_t header_size)
 {
     size_t offset = MNL_ALIGN(header_size);
-    const char *header = inquiry_header(message, offset);
+    const char *header = message_header(message, offset);
 
-    if (header)
-        attributes_index(attributes, header + offset, mnl_nlmsg_get_payload_len(message) - offset);
+    *attributes =
+        header ? (struct attributes){header + offset, mnl_nlmsg_get_payload_len(message) - offset}
+               : (struct attributes){message, 0};
     return header;
+}
+
+const struct nlattr *attribute_find(const struct attributes *attributes, uint16_t type)
+{
+    const struct nlattr *attr; /* libmnl's macro fixes the name */
+
+    mnl_attr_for_each_payload(attributes->start, attributes->size)
+    {
+        if (mnl_attr_get_type(attr) == type)
+            return attr;
+    }
+    return NULL;
+}
+
+const struct nlattr *attribute_nested(const struct nlattr *nest, uint16_t type)
+{
+    if (!nest)
+        return NULL;
+    return attribute_find(
+        &(struct attributes){mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest)}, type);
+}
+
+const struct nlattr *attribute_of_message(const struct nlmsghdr *message, size_t header_size,
+                                          uint16_t type)
+{
+    struct attributes attributes;
+
+    attributes_of_message(&attributes, message, header_size);
+    return attribute_find(&attributes, type);
 }
 
 const void *attribute_payload(const struct nlattr *attribute, size_t size)
@@ -32,11 +56,24 @@ const void *attribute_payload(const struct nlattr *attribute, size_t size)
     return mnl_attr_get_payload(attribute);
 }
 
+const char *attribute_string(const struct nlattr *attribute)
+{
+    if (!attribute ||
+        !memchr(mnl_attr_get_payload(attribute), '\0', mnl_attr_get_payload_len(attribute)))
+        return NULL;
+    return mnl_attr_get_str(attribute);
+}
+
 uint32_t attribute_u32(const struct nlattr *attribute, uint32_t otherwise)
 {
     const uint32_t *value = attribute_payload(attribute, sizeof(*value));
 
     return value ? *value : otherwise;
+}
+
+uint32_t attribute_be32(const struct nlattr *attribute, uint32_t otherwise)
+{
+    return ntohl(attribute_u32(attribute, htonl(otherwise)));
 }
 
 bool attribute_address(const struct nlattr *attribute, unsigned family, struct llr_address *address)

@@ -8,3 +8,5 @@ bool capability_is_held(unsigned number);
 
 /* Gives them all up for good. Returns -1 and sets errno if that is not allowed. */
 int capabilities_drop(void);
+
+bool memlock_is_unlimited(void);

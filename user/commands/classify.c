@@ -36,8 +36,8 @@ static void progress_show(struct progress *progress, const struct capture *captu
     progress->shown = true;
 }
 
-static void doubts_report(const struct capture_census *census, const struct capture *capture,
-                          const char *path)
+static void caveats_report(const struct capture_census *census, const struct capture *capture,
+                           const char *path)
 {
     const struct ruleset *ruleset = census->ruleset;
     size_t link_values = 0;
@@ -81,7 +81,7 @@ static int capture_count(const struct options *options, struct capture *capture,
     census.complete = result == CAPTURE_END;
     (options->json ? classify_print_json : classify_print_table)(&census);
     fflush(stdout);
-    doubts_report(&census, capture, path);
+    caveats_report(&census, capture, path);
     if (result == CAPTURE_CUT_OFF)
         log_warning("%s is cut off; these are the counts of its first %" PRIu64 " packets", path,
                     census.packets);

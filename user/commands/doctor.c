@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/log.h"
-#include "commands/checkup.h"
 #include "commands/commands.h"
 #include "control/client.h"
+#include "doctor/diagnosis.h"
 #include "mirror/feed.h"
 
 #define DUMP_TRIES 3 /* a dump that a route change cuts across leaves the mirror stale */
@@ -44,7 +44,7 @@ static const struct json_object *status_find(const struct json_object *status, c
     return NULL;
 }
 
-static void nic_examine(struct checkup *checkup, const struct link *link,
+static void nic_examine(struct diagnosis *diagnosis, const struct link *link,
                         const struct ruleset *ruleset, const struct json_object *running)
 {
     const struct nic nic = {.ifindex = link->facts.ifindex};
@@ -52,53 +52,54 @@ static void nic_examine(struct checkup *checkup, const struct link *link,
     struct error error;
 
     if (nic_query(&nic, &info, &error) < 0) {
-        checkup_add(checkup, FINDING_PROBLEM, "driver", "%s", error.text);
-        checkup_advise(checkup, "dmesg");
+        diagnosis_add(diagnosis, FINDING_PROBLEM, "driver", "%s", error.text);
+        diagnosis_advise(diagnosis, "dmesg");
         return;
     }
-    checkup_add(checkup, FINDING_OK, "driver", "%s%s%s", info.driver[0] ? info.driver : "unnamed",
-                info.bus[0] ? " at " : "", info.bus);
-    checkup_xdp(checkup, link, &info, running);
-    checkup_disruption(checkup, &info);
+    diagnosis_add(diagnosis, FINDING_OK, "driver", "%s%s%s",
+                  info.driver[0] ? info.driver : "unnamed", info.bus[0] ? " at " : "", info.bus);
+    diagnose_xdp(diagnosis, link, &info, running);
+    diagnose_disruption(diagnosis, &info);
     if (running) /* its filters would look like the operator's */
-        checkup_add(checkup, FINDING_OK, "queues", "%u RX, steering %s; `status` has each rule",
-                    info.rx_queues, json_text(running, "steering"));
+        diagnosis_add(diagnosis, FINDING_OK, "queues", "%u RX, steering %s; `status` has each rule",
+                      info.rx_queues, json_text(running, "steering"));
     else
-        checkup_steering(checkup, &nic, &info, ruleset);
-    checkup_interrupts(checkup, &nic);
-    checkup_moderation(checkup, &nic);
-    checkup_offloads(checkup, &nic, &info);
+        diagnose_steering(diagnosis, &nic, &info, ruleset);
+    diagnose_interrupts(diagnosis, &nic);
+    diagnose_moderation(diagnosis, &nic);
+    diagnose_offloads(diagnosis, &nic, &info);
 }
 
 static struct json_object *host_examine(const struct options *options,
                                         const struct ruleset *ruleset, struct mirror *mirror)
 {
     struct json_object *findings = json_object_new_array(), *status = NULL;
-    struct checkup checkup;
+    struct diagnosis diagnosis;
     struct error ignored;
 
     client_status(&status, &ignored);
     for (unsigned i = 0; i < options->iface_count; i++) {
         struct link *link = links_find(&mirror->links, (int)if_nametoindex(options->ifaces[i]));
 
-        checkup = checkup_begin(findings, options->ifaces[i]);
+        diagnosis = diagnosis_begin(findings, options->ifaces[i]);
         if (!link) {
-            checkup_add(&checkup, FINDING_PROBLEM, "link", "no such interface in this namespace");
-            checkup_advise(&checkup, "ip -brief link");
-        } else if (checkup_link(&checkup, mirror, link)) {
+            diagnosis_add(&diagnosis, FINDING_PROBLEM, "link",
+                          "no such interface in this namespace");
+            diagnosis_advise(&diagnosis, "ip -brief link");
+        } else if (diagnose_link(&diagnosis, mirror, link)) {
             link->ingress = true;
-            nic_examine(&checkup, link, ruleset, status_find(status, link->facts.name));
-            checkup_tc(&checkup, link);
+            nic_examine(&diagnosis, link, ruleset, status_find(status, link->facts.name));
+            diagnose_tc(&diagnosis, link);
         }
     }
     links_for_each (&mirror->links, link) {
-        checkup = checkup_begin(findings, link->facts.name);
+        diagnosis = diagnosis_begin(findings, link->facts.name);
         if (!link->ingress && link->routed.used && links_port(&mirror->links, link))
-            checkup_tc(&checkup, link);
+            diagnose_tc(&diagnosis, link);
     }
-    checkup = checkup_begin(findings, NULL);
-    checkup_routing(&checkup, mirror);
-    checkup_firewall(&checkup, mirror);
+    diagnosis = diagnosis_begin(findings, NULL);
+    diagnose_routing(&diagnosis, mirror);
+    diagnose_firewall(&diagnosis, mirror);
     json_object_put(status);
     return findings;
 }

@@ -3,8 +3,9 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "classifier/classifier.h"
 #include "commands/commands.h"
-#include "control/daemon.h"
+#include "daemon/daemon.h"
 
 /* Before any thread starts, so that all inherit it, and before anything needs undoing. */
 static void signals_block(void)
@@ -22,7 +23,6 @@ static void signals_block(void)
 int command_run(const struct options *options)
 {
     struct ruleset *ruleset = NULL;
-    struct daemon *daemon;
     struct error error;
 
     if (options_load_ruleset(options, &ruleset, &error) < 0 ||
@@ -34,12 +34,8 @@ int command_run(const struct options *options)
 
     signals_block();
 
-    int result = daemon_start(options, ruleset, &daemon, &error);
+    int result = daemon_run(options, ruleset, &error);
 
-    if (result == 0) {
-        result = daemon_run(daemon, &error);
-        daemon_stop(daemon);
-    }
     if (result < 0)
         log_error("%s", error.text);
     else

@@ -1,9 +1,9 @@
-/* The daemon's state as JSON. status, top and the metrics are all derived from it. */
+#include "control/report.h"
+
 #include <unistd.h>
 
 #include "base/json.h"
-#include "control/daemon.h"
-#include "control/report_plane.h"
+#include "control/report_ports.h"
 
 static struct json_object *report_wait(const struct histogram *wait)
 {
@@ -38,11 +38,11 @@ static struct json_object *report_drops(const uint64_t *drops)
     return report;
 }
 
-static void class_sum(const struct daemon *daemon, unsigned class, struct class_stats *sum)
+static void class_sum(const struct report_source *source, unsigned class, struct class_stats *sum)
 {
-    *sum = (struct class_stats){.drops[DROP_RX_FAILED] = daemon->plane.rx_failed[class]};
-    for (unsigned i = 0; i < daemon->plane.cpu_count; i++) {
-        const struct class_stats *part = &daemon->stats[i].classes[class];
+    *sum = (struct class_stats){.drops[DROP_RX_FAILED] = source->socket_path->rx_failed[class]};
+    for (unsigned i = 0; i < source->socket_path->cpu_count; i++) {
+        const struct class_stats *part = &source->socket_path->config.stats[i].classes[class];
 
         sum->forwarded += load_relaxed(&part->forwarded);
         sum->punted += load_relaxed(&part->punted);
@@ -66,34 +66,35 @@ static void report_add_rate(struct json_object *report, const char *key, struct 
 }
 
 /* Under --latency-target each worker has its own; this is the smallest. */
-static uint32_t budget_in_effect(const struct daemon *daemon, unsigned lane)
+static uint32_t budget_in_effect(const struct report_source *source, unsigned lane)
 {
-    const struct options *options = daemon->options;
+    const struct options *options = source->options;
     uint32_t least = UINT32_MAX;
 
-    for (unsigned i = 0; options->latency_target_ns && i < daemon->plane.worker_count; i++) {
-        uint32_t budget = load_relaxed(&daemon->stats[i].budgets[lane]);
+    for (unsigned i = 0; options->latency_target_ns && i < source->socket_path->worker_count; i++) {
+        uint32_t budget = load_relaxed(&source->socket_path->config.stats[i].budgets[lane]);
 
         least = MIN(least, budget);
     }
     return least != UINT32_MAX
                ? least
-               : policy_budget(options->policy, daemon->tuning->prb, lane, options->device_budget);
+               : policy_budget(options->policy, (*source->socket_path->config.tuning)->prb, lane,
+                               options->device_budget);
 }
 
 /* Adds the class's drops to `all_drops`. */
-static struct json_object *report_class(const struct daemon *daemon, unsigned class,
+static struct json_object *report_class(const struct report_source *source, unsigned class,
                                         uint64_t *all_drops)
 {
-    const struct traffic_class *settings = &daemon->ruleset->classes[class];
-    unsigned lane = MIN(class, plane_lanes(&daemon->plane) - 1);
+    const struct traffic_class *settings = &source->ruleset->classes[class];
+    unsigned lane = MIN(class, socket_path_lanes(source->socket_path) - 1);
     struct json_object *report = json_object_new_object();
     struct class_stats sum;
     uint64_t dropped = 0;
 
     /* In this order, so that no more is ever seen to leave than to arrive. */
-    class_sum(daemon, class, &sum);
-    const struct llr_counters xdp = program_counters(&daemon->program, class);
+    class_sum(source, class, &sum);
+    const struct llr_counters xdp = program_counters(source->program, class);
 
     sum.drops[DROP_RING_FULL] += xdp.ring_full;
     sum.drops[DROP_REDIRECT_FAILED] += xdp.redirect_failed;
@@ -105,14 +106,14 @@ static struct json_object *report_class(const struct daemon *daemon, unsigned cl
 
     json_add_text(report, "name", settings->name);
     json_add_count(report, "budget", settings->budget);
-    json_add_count(report, "budget_in_effect", budget_in_effect(daemon, lane));
+    json_add_count(report, "budget_in_effect", budget_in_effect(source, lane));
     json_add_count(report, "received", xdp.packets);
     json_add_count(report, "received_bytes", xdp.bytes);
     json_add_count(report, "forwarded", sum.forwarded + xdp.xdp_forwarded);
     json_add_count(report, "punted", sum.punted);
     json_add_count(report, "dropped", dropped);
     json_object_object_add(report, "drops", report_drops(sum.drops));
-    json_object_object_add(report, "ring", report_lane_fill(&daemon->plane, lane));
+    json_object_object_add(report, "ring", report_lane_fill(source->socket_path, lane));
     json_object_object_add(report, "wait", report_wait(&sum.wait));
     report_add_rate(report, "limit", settings->limit);
     report_add_rate(report, "limit_per_source", settings->source_limit);
@@ -124,53 +125,54 @@ static struct json_object *report_class(const struct daemon *daemon, unsigned cl
     return report;
 }
 
-static struct json_object *report_fast_path(const struct daemon *daemon)
+static struct json_object *report_fast_path(const struct report_source *source)
 {
-    const struct admission *admission = &daemon->admission;
-    bool loaded = daemon->mirror->phase == MIRROR_LIVE;
+    const struct selector *selector = source->selector;
+    bool loaded = source->mirror->phase == MIRROR_LIVE;
     struct json_object *report = json_object_new_object();
     struct json_object *reasons = json_object_new_array();
 
-    json_add_flag(report, "ipv4", loaded && admission->takes[LLR_IPV4]);
-    json_add_flag(report, "ipv6", loaded && admission->takes[LLR_IPV6]);
+    json_add_flag(report, "ipv4", loaded && selector->takes[LLR_IPV4]);
+    json_add_flag(report, "ipv6", loaded && selector->takes[LLR_IPV6]);
     if (!loaded)
         json_object_array_add(reasons, json_new_text("everything: " MIRROR_LOADING));
-    for (unsigned i = 0; i < admission->reasons.count; i++)
-        json_object_array_add(reasons, json_new_text(admission->reasons.each[i].text));
+    for (unsigned i = 0; i < selector->reasons.count; i++)
+        json_object_array_add(reasons, json_new_text(selector->reasons.each[i].text));
     json_object_object_add(report, "reasons", reasons);
     return report;
 }
 
-static struct json_object *report_egress_faults(const struct daemon *daemon)
+static struct json_object *report_egress_faults(const struct report_source *source)
 {
     struct json_object *report = json_object_new_object();
     uint64_t faults[EGRESS_FAULT_COUNT] = {0};
 
-    for (unsigned i = 0; i < daemon->plane.cpu_count; i++)
+    for (unsigned i = 0; i < source->socket_path->cpu_count; i++)
         for (enum egress_fault fault = 0; fault < EGRESS_FAULT_COUNT; fault++)
-            faults[fault] += load_relaxed(&daemon->stats[i].egress_faults[fault]);
+            faults[fault] +=
+                load_relaxed(&source->socket_path->config.stats[i].egress_faults[fault]);
     json_add_count(report, "stall", faults[EGRESS_FAULT_STALL]);
     json_add_count(report, "stale_completion", faults[EGRESS_FAULT_STALE_COMPLETION]);
-    json_add_count(report, "failing_redirects", daemon->shortcut.faults);
+    json_add_count(report, "failing_redirects", source->xdp_path->faults);
     return report;
 }
 
-static void report_add_worker_totals(struct json_object *report, const struct daemon *daemon)
+static void report_add_worker_totals(struct json_object *report, const struct report_source *source)
 {
     uint64_t wakeups = 0, service_ns = 0;
     bool missed = false;
     struct json_object *target = NULL;
 
-    for (unsigned i = 0; i < daemon->plane.cpu_count; i++) {
-        uint64_t own_service_ns = load_relaxed(&daemon->stats[i].service_ns);
+    for (unsigned i = 0; i < source->socket_path->cpu_count; i++) {
+        uint64_t own_service_ns = load_relaxed(&source->socket_path->config.stats[i].service_ns);
 
-        wakeups += load_relaxed(&daemon->stats[i].wakeups);
+        wakeups += load_relaxed(&source->socket_path->config.stats[i].wakeups);
         service_ns = MAX(service_ns, own_service_ns);
-        missed |= load_relaxed(&daemon->stats[i].target_missed);
+        missed |= load_relaxed(&source->socket_path->config.stats[i].target_missed);
     }
-    if (daemon->options->latency_target_ns) {
+    if (source->options->latency_target_ns) {
         target = json_object_new_object();
-        json_add_count(target, "ns", daemon->options->latency_target_ns);
+        json_add_count(target, "ns", source->options->latency_target_ns);
         json_add_flag(target, "attainable", !missed);
     }
     json_add_count(report, "wakeups", wakeups);
@@ -178,42 +180,41 @@ static void report_add_worker_totals(struct json_object *report, const struct da
     json_object_object_add(report, "latency_target", target);
 }
 
-struct json_object *daemon_report(const struct daemon *daemon)
+struct json_object *report_status(const struct report_source *source)
 {
-    const struct options *options = daemon->options;
+    const struct options *options = source->options;
     struct json_object *report = json_object_new_object();
     struct json_object *routes = json_object_new_object();
     struct json_object *interfaces = json_object_new_array();
     struct json_object *classes = json_object_new_array();
     uint64_t drops[DROP_REASON_COUNT] = {0};
 
-    json_add_count(routes, "ipv4", mirror_route_count(daemon->mirror, LLR_IPV4));
-    json_add_count(routes, "ipv6", mirror_route_count(daemon->mirror, LLR_IPV6));
-    for (unsigned i = 0; i < options->iface_count; i++)
-        json_object_array_add(interfaces,
-                              report_port(&daemon->plane, &daemon->ports[i], daemon->ruleset));
-    for (unsigned class = 0; class < daemon->ruleset->class_count; class += 1)
-        json_object_array_add(classes, report_class(daemon, class, drops));
+    json_add_count(routes, "ipv4", mirror_route_count(source->mirror, LLR_IPV4));
+    json_add_count(routes, "ipv6", mirror_route_count(source->mirror, LLR_IPV6));
+    ports_for_each (source->ports, port)
+        json_object_array_add(interfaces, report_port(source->socket_path, port, source->ruleset));
+    for (unsigned class = 0; class < source->ruleset->class_count; class += 1)
+        json_object_array_add(classes, report_class(source, class, drops));
 
-    json_add_flag(report, "ready", daemon->ready);
+    json_add_flag(report, "ready", source->ready);
     json_add_text(report, "version", LLR_VERSION);
     json_add_count(report, "pid", getpid());
-    json_add_count(report, "uptime_ns", clock_now() - daemon->started);
+    json_add_count(report, "uptime_ns", clock_now() - source->daemon.started);
     json_add_text(report, "policy", policy_name(options->policy));
     json_add_text(report, "poll", poll_mode_name(options->poll));
     json_add_count(report, "device_budget", options->device_budget);
-    json_add_count(report, "reloads", daemon->reloads);
-    json_add_flag(report, "last_reload_successful", !daemon->reload_refused);
-    json_add_count(report, "route_dumps", daemon->dumps);
+    json_add_count(report, "reloads", source->daemon.reloads);
+    json_add_flag(report, "last_reload_successful", !source->daemon.reload_refused);
+    json_add_count(report, "route_dumps", source->dumps);
     json_object_object_add(report, "routes", routes);
-    json_object_object_add(report, "fast_path", report_fast_path(daemon));
+    json_object_object_add(report, "fast_path", report_fast_path(source));
     json_object_object_add(report, "interfaces", interfaces);
     json_object_object_add(report, "egresses",
-                           report_outlets(&daemon->plane, &daemon->mirror->links));
-    json_object_object_add(report, "egress_faults", report_egress_faults(daemon));
+                           report_egress_ports(source->socket_path, &source->mirror->links));
+    json_object_object_add(report, "egress_faults", report_egress_faults(source));
     json_object_object_add(report, "classes", classes);
     json_object_object_add(report, "drops", report_drops(drops));
-    json_object_object_add(report, "workers", report_workers(&daemon->plane));
-    report_add_worker_totals(report, daemon);
+    json_object_object_add(report, "workers", report_workers(source->socket_path));
+    report_add_worker_totals(report, source);
     return report;
 }

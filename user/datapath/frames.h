@@ -85,3 +85,9 @@ static inline void frames_put(struct frames *frames, uint32_t number)
     frames->free[frames->free_count] = number;
     counter_add(&frames->free_count, 1);
 }
+
+/* The same, by any byte of the frame. */
+static inline void frames_put_at(struct frames *frames, const uint8_t *inside)
+{
+    frames_put(frames, frame_number(frames, inside - frames->memory));
+}

@@ -74,6 +74,23 @@ void worker_destroy(struct worker *worker)
     free(worker);
 }
 
+void worker_activate_egress(struct worker *worker, struct egress *egress)
+{
+    struct egress **end = &worker->active;
+
+    while (*end)
+        end = &(*end)->next_active;
+    *end = egress;
+    egress->next_active = NULL;
+    egress->active = true;
+}
+
+void worker_drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason)
+{
+    stats_drop(worker->config.stats, note_class(frame_note(frame)), reason);
+    frames_put_at(&worker->frames, frame);
+}
+
 void worker_remove_egress(struct worker *worker, struct egress *egress)
 {
     for (struct egress **link = &worker->active; *link; link = &(*link)->next_active) {

@@ -50,6 +50,12 @@ struct worker *worker_create(const struct worker_config *config, unsigned ingres
                              uint32_t frame_size, uint32_t receiving);
 void worker_destroy(struct worker *worker);
 
+/* Puts an egress on the list of those that hold frames. */
+void worker_activate_egress(struct worker *worker, struct egress *egress);
+
+/* Counts a received frame as dropped, and frees it. */
+void worker_drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason);
+
 /* Forgets an egress whose socket is about to close, and takes its frames back. */
 void worker_remove_egress(struct worker *worker, struct egress *egress);
 

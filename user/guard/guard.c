@@ -68,7 +68,7 @@ int guard_scan(struct guard *guard, const int *ingresses, unsigned ingress_count
                const int *egresses, unsigned egress_count, struct guard_findings *findings,
                struct error *error)
 {
-    struct phrase firewall;
+    struct name_list firewall;
     int result;
 
     memset(findings, 0, sizeof(*findings));
@@ -81,11 +81,11 @@ int guard_scan(struct guard *guard, const int *ingresses, unsigned ingress_count
     result = xtables_scan(&guard->xtables, &firewall);
     if (result < 0)
         return scan_failure(error, result, "the legacy iptables rules");
-    phrase_write(&firewall, findings->firewall, sizeof(findings->firewall));
+    name_list_write(&firewall, findings->firewall, sizeof(findings->firewall));
 
     result = xfrm_scan(&guard->xfrm);
     if (result < 0)
         return scan_failure(error, result, "the IPsec policies");
-    phrase_write(&guard->xfrm.found, findings->ipsec, sizeof(findings->ipsec));
+    name_list_write(&guard->xfrm.found, findings->ipsec, sizeof(findings->ipsec));
     return 0;
 }

@@ -21,7 +21,7 @@ void nftables_init(struct nftables *nftables, int epoll)
 {
     *nftables = (struct nftables){
         .module = {.name = "nf_tables", .symbol = "nft_do_chain"},
-        .subsystem = {.inquiry.protocol = NETLINK_NETFILTER,
+        .subsystem = {.netlink.protocol = NETLINK_NETFILTER,
                       .groups = 1U << (NFNLGRP_NFTABLES - 1),
                       .epoll = epoll},
     };
@@ -35,9 +35,9 @@ void nftables_close(struct nftables *nftables)
 
 /* Asks about the table or the rules of `hook`, or about everything if it is NULL. */
 static int nftables_ask(struct nftables *nftables, uint16_t type, const struct nftables_hook *hook,
-                        inquiry_reader *reader, void *context)
+                        netlink_reader *reader, void *context)
 {
-    alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE] = {0};
+    alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE] = {0};
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
     struct nfgenmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
 
@@ -50,20 +50,20 @@ static int nftables_ask(struct nftables *nftables, uint16_t type, const struct n
         mnl_attr_put_strz(request, NFTA_RULE_TABLE, hook->table);
         mnl_attr_put_strz(request, NFTA_RULE_CHAIN, hook->name);
     }
-    return inquiry_run(&nftables->subsystem.inquiry, request, reader, context);
+    return netlink_request(&nftables->subsystem.netlink, request, reader, context);
 }
 
 static int generation_read(const struct nlmsghdr *message, void *generation)
 {
     *(uint32_t *)generation =
-        inquiry_be32(inquiry_attribute(message, sizeof(struct nfgenmsg), NFTA_GEN_ID), 0);
+        attribute_be32(attribute_of_message(message, sizeof(struct nfgenmsg), NFTA_GEN_ID), 0);
     return 0;
 }
 
 static int table_flags_read(const struct nlmsghdr *message, void *flags)
 {
     *(uint32_t *)flags =
-        inquiry_be32(inquiry_attribute(message, sizeof(struct nfgenmsg), NFTA_TABLE_FLAGS), 0);
+        attribute_be32(attribute_of_message(message, sizeof(struct nfgenmsg), NFTA_TABLE_FLAGS), 0);
     return 0;
 }
 
@@ -71,7 +71,7 @@ static int rule_read(const struct nlmsghdr *message, void *seen)
 {
     (void)message;
     *(bool *)seen = true;
-    return INQUIRY_ENOUGH;
+    return NETLINK_ENOUGH;
 }
 
 static int hook_read(const struct nlmsghdr *message, void *context)
@@ -96,7 +96,7 @@ static int hook_read(const struct nlmsghdr *message, void *context)
 }
 
 static int hook_judge(struct nftables *nftables, const struct nftables_hook *hook,
-                      struct phrase *found)
+                      struct name_list *found)
 {
     bool acts = hook->flowtable || hook->drops;
     uint32_t flags = 0;
@@ -109,13 +109,13 @@ static int hook_judge(struct nftables *nftables, const struct nftables_hook *hoo
     if (result < 0)
         return result == -ENOENT ? 0 : result; /* deleted meanwhile */
     if (acts)
-        phrase_add(found, "nftables %s %s %s %s%s", hook->flowtable ? "flowtable" : "chain",
-                   nftables_hook_family(hook), hook->table, hook->name,
-                   hook->drops ? " (policy drop)" : "");
+        name_list_add(found, "nftables %s %s %s %s%s", hook->flowtable ? "flowtable" : "chain",
+                      nftables_hook_family(hook), hook->table, hook->name,
+                      hook->drops ? " (policy drop)" : "");
     return 0;
 }
 
-static int ruleset_read(struct nftables *nftables, struct phrase *found)
+static int ruleset_read(struct nftables *nftables, struct name_list *found)
 {
     struct hook_list list = {.devices = &nftables->devices};
     int result = nftables_ask(nftables, NFT_MSG_GETCHAIN, NULL, hook_read, &list);
@@ -133,7 +133,7 @@ static int ruleset_read_settled(struct nftables *nftables, uint32_t generation)
 {
     nftables->subsystem.changed = true;
     for (unsigned attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
-        struct phrase found = {0};
+        struct name_list found = {0};
         int result = ruleset_read(nftables, &found);
 
         if (result == 0)

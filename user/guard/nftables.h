@@ -2,14 +2,14 @@
 #pragma once
 
 #include "guard/module.h"
+#include "guard/name_list.h"
 #include "guard/nftables_hook.h"
-#include "guard/phrase.h"
 #include "guard/subsystem.h"
 
 struct nftables {
     struct module_probe module;
     struct subsystem subsystem;
-    struct phrase found;
+    struct name_list found;
     uint32_t generation;             /* of the rule set that `found` describes */
     struct nftables_devices devices; /* that `found` was worked out for */
 };

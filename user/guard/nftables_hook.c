@@ -1,18 +1,19 @@
 #include "guard/nftables_hook.h"
 
+#include <arpa/inet.h> /* before the kernel's headers, which then leave its definitions alone */
 #include <errno.h>
 #include <linux/netfilter.h>
 #include <linux/netfilter/nfnetlink.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "base/inquiry.h"
+#include "base/netlink.h"
 
 #define DEVICE_PREFIX 2 /* NFTA_DEVICE_PREFIX, for "eth*"; newer than Debian 12's headers */
 
 static const struct nlattr *message_attribute(const struct nlmsghdr *message, uint16_t type)
 {
-    return inquiry_attribute(message, sizeof(struct nfgenmsg), type);
+    return attribute_of_message(message, sizeof(struct nfgenmsg), type);
 }
 
 static bool device_matches(const struct nlattr *device, const char *name, bool prefix)
@@ -27,8 +28,8 @@ static bool device_matches(const struct nlattr *device, const char *name, bool p
 
 static bool hook_has_device(const struct nlattr *hook, const char *name)
 {
-    const struct nlattr *list = inquiry_nested(hook, NFTA_HOOK_DEVS);
-    const struct nlattr *device = inquiry_nested(hook, NFTA_HOOK_DEV);
+    const struct nlattr *list = attribute_nested(hook, NFTA_HOOK_DEVS);
+    const struct nlattr *device = attribute_nested(hook, NFTA_HOOK_DEV);
 
     if (!list)
         return device && device_matches(device, name, false);
@@ -52,7 +53,7 @@ static bool hook_has_any(const struct nlattr *hook, const struct nftables_device
 static bool chain_is_on_path(uint8_t family, const struct nlattr *hook,
                              const struct nftables_devices *devices)
 {
-    uint32_t number = inquiry_be32(inquiry_nested(hook, NFTA_HOOK_HOOKNUM), UINT32_MAX);
+    uint32_t number = attribute_be32(attribute_nested(hook, NFTA_HOOK_HOOKNUM), UINT32_MAX);
 
     if (!hook)
         return false; /* only a jump from a base chain leads here, and that jump is a rule */
@@ -83,13 +84,13 @@ const char *nftables_hook_family(const struct nftables_hook *hook)
 int nftables_hook_parse(const struct nlmsghdr *message, const struct nftables_devices *devices,
                         struct nftables_hook *hook)
 {
-    const struct nfgenmsg *header = inquiry_header(message, sizeof(*header));
+    const struct nfgenmsg *header = message_header(message, sizeof(*header));
     bool flowtable = NFNL_MSG_TYPE(message->nlmsg_type) == NFT_MSG_NEWFLOWTABLE;
     const char *table, *name;
 
-    table = inquiry_string(
+    table = attribute_string(
         message_attribute(message, flowtable ? NFTA_FLOWTABLE_TABLE : NFTA_CHAIN_TABLE));
-    name = inquiry_string(
+    name = attribute_string(
         message_attribute(message, flowtable ? NFTA_FLOWTABLE_NAME : NFTA_CHAIN_NAME));
     if (!header || !table || !name)
         return -EBADMSG;
@@ -101,8 +102,8 @@ int nftables_hook_parse(const struct nlmsghdr *message, const struct nftables_de
         !chain_is_on_path(hook->family, message_attribute(message, NFTA_CHAIN_HOOK), devices))
         return 0;
     hook->flowtable = flowtable;
-    hook->drops = !flowtable && inquiry_be32(message_attribute(message, NFTA_CHAIN_POLICY),
-                                             NF_ACCEPT) != NF_ACCEPT;
+    hook->drops = !flowtable && attribute_be32(message_attribute(message, NFTA_CHAIN_POLICY),
+                                               NF_ACCEPT) != NF_ACCEPT;
     snprintf(hook->table, sizeof(hook->table), "%s", table);
     snprintf(hook->name, sizeof(hook->name), "%s", name);
     return 1;

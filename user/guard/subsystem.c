@@ -13,7 +13,7 @@ int subsystem_watch(struct subsystem *subsystem)
 
     if (subsystem->events)
         return 0;
-    events = mnl_socket_open2(subsystem->inquiry.protocol, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    events = mnl_socket_open2(subsystem->netlink.protocol, SOCK_CLOEXEC | SOCK_NONBLOCK);
     if (!events)
         return -errno;
     if (mnl_socket_bind(events, subsystem->groups, MNL_SOCKET_AUTOPID) < 0 ||
@@ -42,7 +42,7 @@ void subsystem_drain(struct subsystem *subsystem)
 
 void subsystem_close(struct subsystem *subsystem)
 {
-    inquiry_close(&subsystem->inquiry);
+    netlink_close(&subsystem->netlink);
     if (subsystem->events)
         mnl_socket_close(subsystem->events);
     subsystem->events = NULL;

@@ -3,10 +3,10 @@
 
 #include <stdbool.h>
 
-#include "base/inquiry.h"
+#include "base/netlink.h"
 
 struct subsystem {
-    struct inquiry inquiry;
+    struct netlink netlink;
     unsigned groups; /* a bit mask, as for bind() */
     int epoll;       /* borrowed; the event socket joins it */
     struct mnl_socket *events;

@@ -29,8 +29,8 @@ static bool kind_shapes(const char *kind)
 
 int tc_qdisc_read(const struct nlmsghdr *message, void *context)
 {
-    const struct tcmsg *qdisc = inquiry_header(message, sizeof(*qdisc));
-    const char *kind = inquiry_string(inquiry_attribute(message, sizeof(*qdisc), TCA_KIND));
+    const struct tcmsg *qdisc = message_header(message, sizeof(*qdisc));
+    const char *kind = attribute_string(attribute_of_message(message, sizeof(*qdisc), TCA_KIND));
     struct tc_qdiscs *qdiscs = context;
 
     if (!qdisc || !kind)
@@ -41,38 +41,38 @@ int tc_qdisc_read(const struct nlmsghdr *message, void *context)
         qdiscs->ingress_hook = true;
         qdiscs->egress_hook = strcmp(kind, "clsact") == 0;
     } else if (qdisc->tcm_handle != 0 || kind_shapes(kind)) { /* automatic ones have no handle */
-        phrase_add(&qdiscs->found, "%s %x:", kind, TC_H_MAJ(qdisc->tcm_handle) >> 16);
+        name_list_add(&qdiscs->found, "%s %x:", kind, TC_H_MAJ(qdisc->tcm_handle) >> 16);
     }
     return 0;
 }
 
 int tc_filter_read(const struct nlmsghdr *message, void *context)
 {
-    const struct tcmsg *filter = inquiry_header(message, sizeof(*filter));
-    const char *kind = inquiry_string(inquiry_attribute(message, sizeof(*filter), TCA_KIND));
-    struct phrase *found = context;
+    const struct tcmsg *filter = message_header(message, sizeof(*filter));
+    const char *kind = attribute_string(attribute_of_message(message, sizeof(*filter), TCA_KIND));
+    struct name_list *found = context;
 
     if (!filter || !kind)
         return -EBADMSG;
-    phrase_add(found, "%s pref %u", kind, TC_H_MAJ(filter->tcm_info) >> 16);
-    return found->overflowed ? INQUIRY_ENOUGH : 0;
+    name_list_add(found, "%s pref %u", kind, TC_H_MAJ(filter->tcm_info) >> 16);
+    return found->overflowed ? NETLINK_ENOUGH : 0;
 }
 
-static int tc_dump(struct inquiry *inquiry, uint16_t type, struct tcmsg selector,
-                   inquiry_reader *reader, void *context)
+static int tc_dump(struct netlink *netlink, uint16_t type, struct tcmsg selector,
+                   netlink_reader *reader, void *context)
 {
-    alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE];
+    alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE];
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
     int result;
 
     request->nlmsg_type = type;
     request->nlmsg_flags = NLM_F_DUMP;
     memcpy(mnl_nlmsg_put_extra_header(request, sizeof(selector)), &selector, sizeof(selector));
-    result = inquiry_run(inquiry, request, reader, context);
+    result = netlink_request(netlink, request, reader, context);
     return result == -EOPNOTSUPP ? 0 : result; /* a kernel without tc */
 }
 
-static int filters_list(struct inquiry *inquiry, const struct tc_qdiscs *qdiscs, bool egress,
+static int filters_list(struct netlink *netlink, const struct tc_qdiscs *qdiscs, bool egress,
                         char *text, size_t size)
 {
     struct tcmsg selector = {
@@ -80,36 +80,36 @@ static int filters_list(struct inquiry *inquiry, const struct tc_qdiscs *qdiscs,
         .tcm_parent = TC_H_MAKE(TC_H_CLSACT, egress ? TC_H_MIN_EGRESS : TC_H_MIN_INGRESS),
     };
     uint32_t programs[TCX_PROGRAMS], count = TCX_PROGRAMS, flags;
-    struct phrase found = {0};
+    struct name_list found = {0};
     int result = 0;
 
     /* This fails on a kernel without tcx. */
     if (bpf_prog_query(qdiscs->ifindex, egress ? TCX_EGRESS : TCX_INGRESS, 0, &flags, programs,
                        &count) == 0)
         for (uint32_t i = 0; i < count; i++)
-            phrase_add(&found, "tcx program %u", programs[i]);
+            name_list_add(&found, "tcx program %u", programs[i]);
     if (egress ? qdiscs->egress_hook : qdiscs->ingress_hook)
-        result = tc_dump(inquiry, RTM_GETTFILTER, selector, tc_filter_read, &found);
-    phrase_write(&found, text, size);
+        result = tc_dump(netlink, RTM_GETTFILTER, selector, tc_filter_read, &found);
+    name_list_write(&found, text, size);
     return result;
 }
 
 int guard_scan_tc(int ifindex, struct guard_tc *found, struct error *error)
 {
-    struct inquiry inquiry = {.protocol = NETLINK_ROUTE};
+    struct netlink netlink = {.protocol = NETLINK_ROUTE};
     struct tc_qdiscs qdiscs = {.ifindex = ifindex};
-    int result = tc_dump(&inquiry, RTM_GETQDISC, (struct tcmsg){.tcm_ifindex = ifindex},
+    int result = tc_dump(&netlink, RTM_GETQDISC, (struct tcmsg){.tcm_ifindex = ifindex},
                          tc_qdisc_read, &qdiscs);
 
     memset(found, 0, sizeof(*found));
-    phrase_write(&qdiscs.found, found->qdisc, sizeof(found->qdisc));
+    name_list_write(&qdiscs.found, found->qdisc, sizeof(found->qdisc));
     if (result == 0)
-        result = filters_list(&inquiry, &qdiscs, false, found->ingress_filters,
+        result = filters_list(&netlink, &qdiscs, false, found->ingress_filters,
                               sizeof(found->ingress_filters));
     if (result == 0)
-        result = filters_list(&inquiry, &qdiscs, true, found->egress_filters,
+        result = filters_list(&netlink, &qdiscs, true, found->egress_filters,
                               sizeof(found->egress_filters));
-    inquiry_close(&inquiry);
+    netlink_close(&netlink);
     if (result < 0)
         return error_set(error, -result, "cannot read the qdiscs and filters of interface %d: %s",
                          ifindex, strerror(-result));

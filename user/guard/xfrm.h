@@ -2,13 +2,13 @@
 #pragma once
 
 #include "guard/module.h"
-#include "guard/phrase.h"
+#include "guard/name_list.h"
 #include "guard/subsystem.h"
 
 struct xfrm {
     struct module_probe netlink, pfkey; /* the two ways to install a policy */
     struct subsystem subsystem;
-    struct phrase found;
+    struct name_list found;
 };
 
 void xfrm_init(struct xfrm *xfrm, int epoll);
@@ -17,5 +17,5 @@ void xfrm_close(struct xfrm *xfrm);
 /* Brings `found` up to date. */
 int xfrm_scan(struct xfrm *xfrm);
 
-/* An inquiry_reader for XFRM_MSG_NEWPOLICY and XFRM_MSG_GETDEFAULT; adds to a struct phrase. */
-int xfrm_message_read(const struct nlmsghdr *message, void *phrase);
+/* An netlink_reader for XFRM_MSG_NEWPOLICY and XFRM_MSG_GETDEFAULT; adds to a struct name_list. */
+int xfrm_message_read(const struct nlmsghdr *message, void *list);

@@ -113,7 +113,7 @@ static int policies_read(int fd, const struct family *family, const struct ipt_g
 }
 
 static int table_read(int fd, const struct family *family, const char *name,
-                      struct xtables_table *table, struct phrase *found)
+                      struct xtables_table *table, struct name_list *found)
 {
     struct ipt_getinfo info = {0};
     socklen_t length = sizeof(info);
@@ -136,13 +136,13 @@ static int table_read(int fd, const struct family *family, const char *name,
     }
     for (unsigned hook = 0; hook < NF_INET_NUMHOOKS; hook++)
         if ((acting ? acting : table->dropping) & 1U << hook)
-            phrase_add(found, "%s chain %s %s%s", family->command, name, forwarding_chains[hook],
-                       acting ? "" : " (policy DROP)");
+            name_list_add(found, "%s chain %s %s%s", family->command, name, forwarding_chains[hook],
+                          acting ? "" : " (policy DROP)");
     return 0;
 }
 
 static int table_scan(const struct family *family, const char *name, struct xtables_table *table,
-                      struct phrase *found)
+                      struct name_list *found)
 {
     int fd = socket(family->domain, SOCK_DGRAM | SOCK_CLOEXEC, 0), result = -EAGAIN;
 
@@ -156,16 +156,16 @@ static int table_scan(const struct family *family, const char *name, struct xtab
 
 /* Only root may read the list. A table whose module is absent cannot be on it. */
 static void family_suspect(const struct family *family, struct xtables_table *states,
-                           struct phrase *found)
+                           struct name_list *found)
 {
     for (unsigned table = 0; table < XTABLES_TABLES; table++)
         if (module_may_be_present(&states[table].module))
-            phrase_add(found, "any %s rules (listing them takes root or CAP_DAC_READ_SEARCH)",
-                       family->command);
+            name_list_add(found, "any %s rules (listing them takes root or CAP_DAC_READ_SEARCH)",
+                          family->command);
 }
 
 static int family_scan(const struct family *family, struct xtables_table *states,
-                       struct phrase *found)
+                       struct name_list *found)
 {
     FILE *list = fopen(family->list, "re");
     char name[XT_TABLE_MAXNAMELEN];
@@ -190,7 +190,7 @@ static int family_scan(const struct family *family, struct xtables_table *states
     return result;
 }
 
-int xtables_scan(struct xtables *xtables, struct phrase *found)
+int xtables_scan(struct xtables *xtables, struct name_list *found)
 {
     int result = 0;
 

@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 #include "guard/module.h"
-#include "guard/phrase.h"
+#include "guard/name_list.h"
 
 #define XTABLES_FAMILIES 2 /* IPv4, IPv6 */
 #define XTABLES_TABLES 5   /* filter, nat, mangle, raw, security */
@@ -23,7 +23,7 @@ struct xtables {
 void xtables_init(struct xtables *xtables);
 
 /* Adds to `found`. */
-int xtables_scan(struct xtables *xtables, struct phrase *found);
+int xtables_scan(struct xtables *xtables, struct name_list *found);
 
 /*
  * Whether the policy entry at `offset` of a table's `size` bytes of entries is an ACCEPT.

@@ -15,8 +15,8 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/macros.h"
+#include "metrics/connections.h"
 #include "metrics/exposition.h"
-#include "metrics/visitors.h"
 
 #define PAGE_LIFETIME_NS (100 * NS_PER_MS) /* bounds what a flood costs the control thread */
 #define IDLE_TIMEOUT_S 10                  /* Prometheus's default scrape_timeout */
@@ -33,7 +33,7 @@ struct exporter {
     int stop; /* an eventfd */
 
     /* The thread's own. */
-    struct visitors visitors;
+    struct connections connections;
     struct MHD_Response *page; /* counts references, so a slow reader keeps its own version */
     uint64_t page_expires;
 };
@@ -82,11 +82,11 @@ static void connection_note(void *context, struct MHD_Connection *connection, vo
 
     (void)own;
     if (event == MHD_CONNECTION_NOTIFY_CLOSED) {
-        visitors_remove(&exporter->visitors, fd);
+        connections_remove(&exporter->connections, fd);
         return;
     }
-    visitors_add(
-        &exporter->visitors, fd,
+    connections_add(
+        &exporter->connections, fd,
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr);
 }
 
@@ -215,7 +215,7 @@ int exporter_start(struct exporter *exporter, const unsigned *worker_cpus, unsig
     exporter->http =
         MHD_start_daemon(MHD_USE_EPOLL, 0, NULL, NULL, request_answer, exporter,
                          MHD_OPTION_LISTEN_SOCKET, exporter->listener, MHD_OPTION_CONNECTION_LIMIT,
-                         4 * MAX_VISITORS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_TIMEOUT_S,
+                         4 * MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_TIMEOUT_S,
                          MHD_OPTION_NOTIFY_CONNECTION, connection_note, exporter, MHD_OPTION_END);
     exporter->listener = -1;
     if (exporter->http)

@@ -64,7 +64,7 @@ static void mirror_apply_neighbour(struct mirror *mirror, const struct nlmsghdr 
  */
 static void mirror_apply_address(struct mirror *mirror, const struct nlmsghdr *message)
 {
-    const struct ifaddrmsg *header = inquiry_header(message, sizeof(*header));
+    const struct ifaddrmsg *header = message_header(message, sizeof(*header));
     const struct link *link = header ? links_find(&mirror->links, (int)header->ifa_index) : NULL;
 
     if (header && header->ifa_family == AF_INET6 && header->ifa_scope != RT_SCOPE_LINK)

@@ -7,18 +7,18 @@
 /* An IPv6 dump of more routes than this may not have fitted one read of 32 kB. */
 #define SHORT_DUMP_ROUTES 100
 
-/* A doubt is left for about ten times as long as a dump takes, so dumps never take over. */
-#define DOUBT_LEAST_NS (200 * NS_PER_MS)
-#define DOUBT_NS_PER_ROUTE (20 * NS_PER_US)
+/* A resync waits for about ten times as long as a dump takes, so dumps never take over. */
+#define RESYNC_LEAST_NS (200 * NS_PER_MS)
+#define RESYNC_NS_PER_ROUTE (20 * NS_PER_US)
 
 /* A route that expires sooner than this is left to the kernel. */
 #define LAPSING_NS (2 * NS_PER_S)
 
 /* Leaves the route's prefix to the kernel until a dump has settled it. */
-static int mirror_doubt(struct mirror *mirror, const struct route_facts *route)
+static int mirror_resync_soon(struct mirror *mirror, const struct route_facts *route)
 {
     size_t routes = mirror_route_count(mirror, LLR_IPV4) + mirror_route_count(mirror, LLR_IPV6);
-    uint64_t wait = DOUBT_LEAST_NS + routes * DOUBT_NS_PER_ROUTE;
+    uint64_t wait = RESYNC_LEAST_NS + routes * RESYNC_NS_PER_ROUTE;
 
     mirror_dump_again_in(mirror, MIN(wait, MIRROR_RETRY_NS));
     return rib_distrust(mirror->families[route->prefix.family].rib, route);
@@ -39,7 +39,7 @@ static int mirror_replay_route(struct mirror *mirror, const struct route_facts *
         mirror_dump_again_in(mirror, NS_PER_S);
     } else if (route->prefix.family == LLR_IPV4 && family->rib->has_ties &&
                order_rank(route->order) == RANK_MAIN && (deleted || !(flags & NLM_F_EXCL))) {
-        return mirror_doubt(mirror, route);
+        return mirror_resync_soon(mirror, route);
     }
     return 0;
 }
@@ -69,7 +69,7 @@ static int mirror_follow_ipv6_ties(struct mirror *mirror, const struct route_fac
     if (rib->last_was_tied)
         ties_add(&mirror->ipv6_ties, route);
     if (rib->last_was_tied && flags & NLM_F_REPLACE) /* the message does not say which went */
-        return mirror_doubt(mirror, route);
+        return mirror_resync_soon(mirror, route);
     if (mirror->phase != MIRROR_DUMPING || order_rank(route->order) == RANK_LOCAL)
         return 0;
 

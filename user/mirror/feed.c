@@ -59,7 +59,7 @@ void feed_close(struct feed *feed)
 {
     if (feed->events)
         mnl_socket_close(feed->events);
-    inquiry_close(&feed->requests);
+    netlink_close(&feed->requests);
     feed->events = NULL;
 }
 
@@ -114,7 +114,7 @@ int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error)
     mirror_begin_dump(mirror);
 
     for (size_t i = 0; i < ARRAY_SIZE(dumps) && mirror->phase == MIRROR_DUMPING; i++) {
-        alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE];
+        alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE];
         struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
 
         request->nlmsg_type = dumps[i].type;
@@ -122,7 +122,7 @@ int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error)
         mnl_nlmsg_put_extra_header(request, dumps[i].header_size);
 
         int result =
-            inquiry_run(&feed->requests, request, dump_apply, &(struct dump){feed, mirror});
+            netlink_request(&feed->requests, request, dump_apply, &(struct dump){feed, mirror});
 
         if (result < 0 && result != -EOPNOTSUPP) { /* a kernel may be built without rules */
             mirror_invalidate(mirror);

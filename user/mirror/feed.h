@@ -13,7 +13,7 @@ struct feed_progress {
 struct feed {
     struct feed_progress progress; /* optional; set it after feed_open() */
     struct mnl_socket *events;
-    struct inquiry requests; /* for dumps, and free for others between them */
+    struct netlink requests; /* for dumps, and free for others between them */
 };
 
 int feed_open(struct feed *feed, struct error *error);

@@ -14,7 +14,8 @@
 /* For each family. Nodes take 84 bytes; an IPv4 /32 needs up to 2 and an IPv6 /48 up to 6. */
 #define MIRROR_LIMITS ((struct rib_limits){.routes = 4000000, .lpm_nodes = 1 << 23})
 
-/* How long a table past the limits, or at most a doubt, is left before another dump. */
+/* How long a table past the limits, or at most one that may be wrong, is left before another dump.
+ */
 #define MIRROR_RETRY_NS (10 * NS_PER_S)
 
 #define MIRROR_LOADING "the routes are being loaded"

@@ -96,10 +96,10 @@ void neighbours_release(struct neighbours *neighbours, struct adjacency *adjacen
 }
 
 /* A failure is tried again at the next use. */
-static void neighbour_report_use(const struct neighbour *neighbour, struct inquiry *rtnetlink)
+static void neighbour_report_use(const struct neighbour *neighbour, struct netlink *rtnetlink)
 {
     const struct llr_address *address = &neighbour->adjacency.address;
-    alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE] = {0};
+    alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE] = {0};
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
     struct ndmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
 
@@ -109,10 +109,10 @@ static void neighbour_report_use(const struct neighbour *neighbour, struct inqui
     header->ndm_ifindex = neighbour->ifindex;
     header->ndm_flags = NTF_USE;
     mnl_attr_put(request, NDA_DST, family_address_size(address->family), address->words);
-    inquiry_run(rtnetlink, request, inquiry_ignore, NULL);
+    netlink_request(rtnetlink, request, netlink_ignore, NULL);
 }
 
-void neighbours_refresh(struct neighbours *neighbours, struct inquiry *rtnetlink)
+void neighbours_refresh(struct neighbours *neighbours, struct netlink *rtnetlink)
 {
     for (struct neighbour *neighbour = neighbours->all; neighbour; neighbour = neighbour->next) {
         if (!load_relaxed(&neighbour->adjacency.used))

@@ -1,7 +1,7 @@
 /* The kernel's resolved neighbours, and the gateways that routes name, as adjacencies. */
 #pragma once
 
-#include "base/inquiry.h"
+#include "base/netlink.h"
 #include "mirror/links.h"
 
 struct neighbour;
@@ -24,7 +24,7 @@ void neighbours_release(struct neighbours *neighbours, struct adjacency *adjacen
  * The kernel sees none of our traffic, so it would never probe a neighbour again. This tells it of
  * each stale or unresolved one that was used since the last call, as one packet of its own would.
  */
-void neighbours_refresh(struct neighbours *neighbours, struct inquiry *rtnetlink);
+void neighbours_refresh(struct neighbours *neighbours, struct netlink *rtnetlink);
 
 /* Forgets them all. None may be held. */
 void neighbours_clear(struct neighbours *neighbours);

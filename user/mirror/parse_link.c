@@ -11,20 +11,20 @@
 
 static void name_copy(char name[IF_NAMESIZE], const struct nlattr *attribute)
 {
-    const char *text = inquiry_string(attribute);
+    const char *text = attribute_string(attribute);
 
     snprintf(name, IF_NAMESIZE, "%s", text ? text : "");
 }
 
 static uint16_t plain_vlan_id(const struct nlattr *data)
 {
-    const uint16_t *id = attribute_payload(inquiry_nested(data, IFLA_VLAN_ID), sizeof(*id));
+    const uint16_t *id = attribute_payload(attribute_nested(data, IFLA_VLAN_ID), sizeof(*id));
     const uint16_t *protocol =
-        attribute_payload(inquiry_nested(data, IFLA_VLAN_PROTOCOL), sizeof(*protocol));
+        attribute_payload(attribute_nested(data, IFLA_VLAN_PROTOCOL), sizeof(*protocol));
 
     if (!id || !protocol || ntohs(*protocol) != ETH_P_8021Q)
         return 0;
-    return inquiry_nested(data, IFLA_VLAN_EGRESS_QOS) ? 0 : *id;
+    return attribute_nested(data, IFLA_VLAN_EGRESS_QOS) ? 0 : *id;
 }
 
 bool link_parse(const struct nlmsghdr *message, struct link_facts *link)
@@ -36,24 +36,24 @@ bool link_parse(const struct nlmsghdr *message, struct link_facts *link)
     if (!header || header->ifi_family != AF_UNSPEC || header->ifi_index <= 0)
         return false;
 
-    const struct nlattr *info = attributes.of[IFLA_LINKINFO];
-    const uint8_t *mac = attribute_payload(attributes.of[IFLA_ADDRESS], ETH_ALEN);
+    const struct nlattr *info = attribute_find(&attributes, IFLA_LINKINFO);
+    const uint8_t *mac = attribute_payload(attribute_find(&attributes, IFLA_ADDRESS), ETH_ALEN);
 
     *link = (struct link_facts){
         .ifindex = header->ifi_index,
         .flags = header->ifi_flags,
         .ethernet = header->ifi_type == ARPHRD_ETHER && mac,
-        .master = (int)attribute_u32(attributes.of[IFLA_MASTER], 0),
-        .mtu = attribute_u32(attributes.of[IFLA_MTU], 0),
+        .master = (int)attribute_u32(attribute_find(&attributes, IFLA_MASTER), 0),
+        .mtu = attribute_u32(attribute_find(&attributes, IFLA_MTU), 0),
     };
-    name_copy(link->name, attributes.of[IFLA_IFNAME]);
-    name_copy(link->kind, inquiry_nested(info, IFLA_INFO_KIND));
+    name_copy(link->name, attribute_find(&attributes, IFLA_IFNAME));
+    name_copy(link->kind, attribute_nested(info, IFLA_INFO_KIND));
     if (mac)
         memcpy(link->mac, mac, ETH_ALEN);
-    if (!attributes.of[IFLA_LINK_NETNSID])
-        link->parent = (int)attribute_u32(attributes.of[IFLA_LINK], 0);
+    if (!attribute_find(&attributes, IFLA_LINK_NETNSID))
+        link->parent = (int)attribute_u32(attribute_find(&attributes, IFLA_LINK), 0);
     if (strcmp(link->kind, "vlan") == 0)
-        link->vlan = plain_vlan_id(inquiry_nested(info, IFLA_INFO_DATA));
+        link->vlan = plain_vlan_id(attribute_nested(info, IFLA_INFO_DATA));
     return link->mtu != 0; /* wireless events carry little but the name */
 }
 
@@ -68,7 +68,7 @@ bool neighbour_parse(const struct nlmsghdr *message, struct neighbour_facts *nei
     if (!header || !family_from_af(header->ndm_family, &family) || header->ndm_flags & NTF_PROXY)
         return false;
 
-    const uint8_t *mac = attribute_payload(attributes.of[NDA_LLADDR], ETH_ALEN);
+    const uint8_t *mac = attribute_payload(attribute_find(&attributes, NDA_LLADDR), ETH_ALEN);
 
     *neighbour = (struct neighbour_facts){
         .ifindex = header->ndm_ifindex,
@@ -76,11 +76,11 @@ bool neighbour_parse(const struct nlmsghdr *message, struct neighbour_facts *nei
         .stale = header->ndm_state & NUD_STALE,
         /* Refreshing would clear these flags, and any of the extended ones. */
         .fixed = header->ndm_state & fixed || header->ndm_flags & NTF_EXT_LEARNED ||
-                 attribute_u32(attributes.of[NDA_FLAGS_EXT], 0),
+                 attribute_u32(attribute_find(&attributes, NDA_FLAGS_EXT), 0),
     };
     if (mac)
         memcpy(neighbour->mac, mac, ETH_ALEN);
-    return attribute_address(attributes.of[NDA_DST], family, &neighbour->address);
+    return attribute_address(attribute_find(&attributes, NDA_DST), family, &neighbour->address);
 }
 
 bool netconf_changes_routes(const struct nlmsghdr *message)
@@ -89,6 +89,6 @@ bool netconf_changes_routes(const struct nlmsghdr *message)
 
     /* A new interface reports all its settings at once; a change reports just the one. */
     return attributes_of_message(&attributes, message, sizeof(struct netconfmsg)) &&
-           attributes.of[NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN] &&
-           !attributes.of[NETCONFA_FORWARDING];
+           attribute_find(&attributes, NETCONFA_IGNORE_ROUTES_WITH_LINKDOWN) &&
+           !attribute_find(&attributes, NETCONFA_FORWARDING);
 }

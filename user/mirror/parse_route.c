@@ -6,6 +6,8 @@
 #include "base/attributes.h"
 #include "mirror/facts.h"
 
+#define RULE_ATTRIBUTE_TYPES 64 /* twice as many as Linux has */
+
 static enum route_kind kind_of_type(unsigned type)
 {
     switch (type) {
@@ -45,14 +47,15 @@ static bool via_parse(const struct nlattr *via, struct llr_address *gateway)
 static void path_add_hop(struct path_facts *path, unsigned family, const struct rtnexthop *header,
                          const struct attributes *attributes)
 {
-    const struct nlattr *gateway = attributes->of[RTA_GATEWAY], *via = attributes->of[RTA_VIA];
+    const struct nlattr *gateway = attribute_find(attributes, RTA_GATEWAY),
+                        *via = attribute_find(attributes, RTA_VIA);
     struct hop_facts hop = {
         .ifindex = header->rtnh_ifindex,
         .weight = header->rtnh_hops + 1,
         .has_gateway = gateway || via,
         .dead = header->rtnh_flags & RTNH_F_DEAD,
     };
-    bool understood = !attributes->of[RTA_ENCAP] && path->hop_count < MAX_HOPS;
+    bool understood = !attribute_find(attributes, RTA_ENCAP) && path->hop_count < MAX_HOPS;
 
     if (via)
         understood &= via_parse(via, &hop.gateway);
@@ -77,7 +80,7 @@ static void path_add_hops(struct path_facts *path, unsigned family, const struct
 
         if (length < sizeof(*header) || length > left)
             break;
-        attributes_index(&attributes, header + 1, length - sizeof(*header));
+        attributes = (struct attributes){header + 1, length - sizeof(*header)};
         path_add_hop(path, family, header, &attributes);
         next += length;
         left -= length;
@@ -89,19 +92,20 @@ static void path_add_hops(struct path_facts *path, unsigned family, const struct
 static void path_parse(struct path_facts *path, unsigned family, const struct rtmsg *header,
                        const struct attributes *attributes)
 {
-    path->nexthop_id = attribute_u32(attributes->of[RTA_NH_ID], 0);
-    path->mtu = attribute_u32(inquiry_nested(attributes->of[RTA_METRICS], RTAX_MTU), 0);
+    path->nexthop_id = attribute_u32(attribute_find(attributes, RTA_NH_ID), 0);
+    path->mtu =
+        attribute_u32(attribute_nested(attribute_find(attributes, RTA_METRICS), RTAX_MTU), 0);
     path->kind = kind_of_type(header->rtm_type);
     path->hop_count = 0;
 
     if (path->nexthop_id) /* any hops beside it only repeat the object's */
         return;
-    if (attributes->of[RTA_MULTIPATH]) {
-        path_add_hops(path, family, attributes->of[RTA_MULTIPATH]);
-    } else if (attributes->of[RTA_OIF]) {
+    if (attribute_find(attributes, RTA_MULTIPATH)) {
+        path_add_hops(path, family, attribute_find(attributes, RTA_MULTIPATH));
+    } else if (attribute_find(attributes, RTA_OIF)) {
         const struct rtnexthop only = {
             .rtnh_flags = header->rtm_flags & RTNH_F_DEAD,
-            .rtnh_ifindex = (int)attribute_u32(attributes->of[RTA_OIF], 0),
+            .rtnh_ifindex = (int)attribute_u32(attribute_find(attributes, RTA_OIF), 0),
         };
 
         path_add_hop(path, family, &only, attributes);
@@ -119,13 +123,13 @@ static uint32_t hash_add_attribute(uint32_t hash, const struct nlattr *attribute
 static uint32_t route_identity(const struct rtmsg *header, const struct attributes *attributes)
 {
     if (header->rtm_family == AF_INET6) /* which tells routes apart by their hops alone */
-        return hash_add_attribute(header->rtm_src_len, attributes->of[RTA_SRC]);
+        return hash_add_attribute(header->rtm_src_len, attribute_find(attributes, RTA_SRC));
 
     uint32_t hash = header->rtm_protocol << 16 | header->rtm_scope << 8 | header->rtm_type;
 
-    hash = hash_add_attribute(hash, attributes->of[RTA_PREFSRC]);
-    hash = hash_add_attribute(hash, attributes->of[RTA_FLOW]);
-    return hash_add_attribute(hash, attributes->of[RTA_METRICS]);
+    hash = hash_add_attribute(hash, attribute_find(attributes, RTA_PREFSRC));
+    hash = hash_add_attribute(hash, attribute_find(attributes, RTA_FLOW));
+    return hash_add_attribute(hash, attribute_find(attributes, RTA_METRICS));
 }
 
 bool route_parse(const struct nlmsghdr *message, struct route_facts *route)
@@ -138,12 +142,13 @@ bool route_parse(const struct nlmsghdr *message, struct route_facts *route)
     if (!header || !family_from_af(header->rtm_family, &family) ||
         header->rtm_flags & RTM_F_CLONED || header->rtm_dst_len > family_address_bits(family))
         return false;
-    if (!attribute_address(attributes.of[RTA_DST], family, &prefix) && header->rtm_dst_len)
+    if (!attribute_address(attribute_find(&attributes, RTA_DST), family, &prefix) &&
+        header->rtm_dst_len)
         return false;
 
     const struct rta_cacheinfo *cache =
-        attribute_payload(attributes.of[RTA_CACHEINFO], sizeof(*cache));
-    uint32_t table = attribute_u32(attributes.of[RTA_TABLE], header->rtm_table);
+        attribute_payload(attribute_find(&attributes, RTA_CACHEINFO), sizeof(*cache));
+    uint32_t table = attribute_u32(attribute_find(&attributes, RTA_TABLE), header->rtm_table);
     bool selective = header->rtm_tos || header->rtm_src_len;
     uint64_t rank = table == RT_TABLE_LOCAL ? RANK_LOCAL : selective ? RANK_SELECTIVE : RANK_MAIN;
 
@@ -151,7 +156,7 @@ bool route_parse(const struct nlmsghdr *message, struct route_facts *route)
     route->length = header->rtm_dst_len;
     route->table = table;
     route->order = rank << ORDER_RANK_SHIFT | (uint64_t)header->rtm_tos << 32 |
-                   attribute_u32(attributes.of[RTA_PRIORITY], 0);
+                   attribute_u32(attribute_find(&attributes, RTA_PRIORITY), 0);
     route->identity = route_identity(header, &attributes);
     route->expires = cache ? cache->rta_expires : 0;
     path_parse(&route->path, family, header, &attributes);
@@ -189,19 +194,19 @@ bool nexthop_parse(const struct nlmsghdr *message, struct nexthop_facts *nexthop
         return false;
 
     *nexthop = (struct nexthop_facts){
-        .id = attribute_u32(attributes.of[NHA_ID], 0),
-        .kind = attributes.of[NHA_BLACKHOLE] ? ROUTE_BLACKHOLE : ROUTE_FORWARD,
-        .hop.ifindex = (int)attribute_u32(attributes.of[NHA_OIF], 0),
+        .id = attribute_u32(attribute_find(&attributes, NHA_ID), 0),
+        .kind = attribute_find(&attributes, NHA_BLACKHOLE) ? ROUTE_BLACKHOLE : ROUTE_FORWARD,
+        .hop.ifindex = (int)attribute_u32(attribute_find(&attributes, NHA_OIF), 0),
         .hop.weight = 1,
-        .hop.has_gateway = attributes.of[NHA_GATEWAY] != NULL,
+        .hop.has_gateway = attribute_find(&attributes, NHA_GATEWAY) != NULL,
     };
-    if (attributes.of[NHA_GROUP])
-        nexthop_add_members(nexthop, attributes.of[NHA_GROUP]);
-    if (attributes.of[NHA_ENCAP] || attributes.of[NHA_FDB])
+    if (attribute_find(&attributes, NHA_GROUP))
+        nexthop_add_members(nexthop, attribute_find(&attributes, NHA_GROUP));
+    if (attribute_find(&attributes, NHA_ENCAP) || attribute_find(&attributes, NHA_FDB))
         nexthop->kind = ROUTE_KERNEL;
-    if (nexthop->hop.has_gateway &&
-        !(family_from_af(header->nh_family, &family) &&
-          attribute_address(attributes.of[NHA_GATEWAY], family, &nexthop->hop.gateway)))
+    if (nexthop->hop.has_gateway && !(family_from_af(header->nh_family, &family) &&
+                                      attribute_address(attribute_find(&attributes, NHA_GATEWAY),
+                                                        family, &nexthop->hop.gateway)))
         nexthop->kind = ROUTE_KERNEL;
     return nexthop->id != 0;
 }
@@ -209,13 +214,14 @@ bool nexthop_parse(const struct nlmsghdr *message, struct nexthop_facts *nexthop
 static bool rule_is_unconditional(const struct fib_rule_hdr *header,
                                   const struct attributes *attributes)
 {
-    for (unsigned type = 0; type < ATTRIBUTE_TYPES; type++)
-        if (attributes->of[type] && type != FRA_TABLE && type != FRA_PRIORITY &&
+    for (unsigned type = 0; type < RULE_ATTRIBUTE_TYPES; type++)
+        if (attribute_find(attributes, type) && type != FRA_TABLE && type != FRA_PRIORITY &&
             type != FRA_PROTOCOL && type != FRA_SUPPRESS_PREFIXLEN)
             return false;
     return header->action == FR_ACT_TO_TBL && !header->dst_len && !header->src_len &&
            !header->tos && !(header->flags & FIB_RULE_INVERT) &&
-           attribute_u32(attributes->of[FRA_SUPPRESS_PREFIXLEN], UINT32_MAX) == UINT32_MAX;
+           attribute_u32(attribute_find(attributes, FRA_SUPPRESS_PREFIXLEN), UINT32_MAX) ==
+               UINT32_MAX;
 }
 
 bool rule_parse(const struct nlmsghdr *message, unsigned *family, enum rule_role *role)
@@ -227,8 +233,8 @@ bool rule_parse(const struct nlmsghdr *message, unsigned *family, enum rule_role
     if (!header || !family_from_af(header->family, family))
         return false;
 
-    uint32_t table = attribute_u32(attributes.of[FRA_TABLE], header->table);
-    uint32_t priority = attribute_u32(attributes.of[FRA_PRIORITY], 0);
+    uint32_t table = attribute_u32(attribute_find(&attributes, FRA_TABLE), header->table);
+    uint32_t priority = attribute_u32(attribute_find(&attributes, FRA_PRIORITY), 0);
 
     *role = RULE_CUSTOM;
     if (!rule_is_unconditional(header, &attributes))

@@ -27,10 +27,10 @@ static int family_read(const struct nlmsghdr *message, void *context)
 {
     struct xdp_features *features = context;
     const uint16_t *id = attribute_payload(
-        inquiry_attribute(message, GENL_HDRLEN, CTRL_ATTR_FAMILY_ID), sizeof(*id));
+        attribute_of_message(message, GENL_HDRLEN, CTRL_ATTR_FAMILY_ID), sizeof(*id));
     const struct nlattr *first_group = /* "mgmt" */
-        inquiry_nested(inquiry_attribute(message, GENL_HDRLEN, CTRL_ATTR_MCAST_GROUPS), 1);
-    uint32_t group = attribute_u32(inquiry_nested(first_group, CTRL_ATTR_MCAST_GRP_ID), 0);
+        attribute_nested(attribute_of_message(message, GENL_HDRLEN, CTRL_ATTR_MCAST_GROUPS), 1);
+    uint32_t group = attribute_u32(attribute_nested(first_group, CTRL_ATTR_MCAST_GRP_ID), 0);
 
     features->family = id ? *id : 0;
     features->events = mnl_socket_open2(NETLINK_GENERIC, SOCK_CLOEXEC | SOCK_NONBLOCK);
@@ -41,26 +41,26 @@ static int family_read(const struct nlmsghdr *message, void *context)
 
 void xdp_features_open(struct xdp_features *features)
 {
-    alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE] = {0};
+    alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE] = {0};
     struct nlmsghdr *request = request_begin(buffer, GENL_ID_CTRL, CTRL_CMD_GETFAMILY);
 
     *features = (struct xdp_features){.generic.protocol = NETLINK_GENERIC};
     mnl_attr_put_strz(request, CTRL_ATTR_FAMILY_NAME, NETDEV_FAMILY_NAME);
-    inquiry_run(&features->generic, request, family_read, features);
+    netlink_request(&features->generic, request, family_read, features);
 }
 
 void xdp_features_close(struct xdp_features *features)
 {
     if (features->events)
         mnl_socket_close(features->events);
-    inquiry_close(&features->generic);
+    netlink_close(&features->generic);
     features->events = NULL;
 }
 
 static int bits_read(const struct nlmsghdr *message, void *bits)
 {
     const void *value = attribute_payload(
-        inquiry_attribute(message, GENL_HDRLEN, NETDEV_A_DEV_XDP_FEATURES), sizeof(uint64_t));
+        attribute_of_message(message, GENL_HDRLEN, NETDEV_A_DEV_XDP_FEATURES), sizeof(uint64_t));
 
     if (!value)
         return -EPROTO;
@@ -70,14 +70,14 @@ static int bits_read(const struct nlmsghdr *message, void *bits)
 
 int xdp_features_read(struct xdp_features *features, int ifindex, uint64_t *bits)
 {
-    alignas(struct nlmsghdr) char buffer[INQUIRY_REQUEST_SIZE] = {0};
+    alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE] = {0};
     struct nlmsghdr *request = request_begin(buffer, features->family, NETDEV_CMD_DEV_GET);
 
     *bits = 0;
     if (!features->family)
         return -EOPNOTSUPP;
     mnl_attr_put_u32(request, NETDEV_A_DEV_IFINDEX, ifindex);
-    return inquiry_run(&features->generic, request, bits_read, bits);
+    return netlink_request(&features->generic, request, bits_read, bits);
 }
 
 int xdp_features_fd(const struct xdp_features *features)

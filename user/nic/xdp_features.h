@@ -1,7 +1,7 @@
 /* What a driver says that it can do with XDP. Kernels before Linux 6.3 do not say. */
 #pragma once
 
-#include "base/inquiry.h"
+#include "base/netlink.h"
 
 /* enum netdev_xdp_act of <linux/netdev.h>, which is newer than Debian 12's headers. */
 enum xdp_feature {
@@ -11,7 +11,7 @@ enum xdp_feature {
 };
 
 struct xdp_features {
-    struct inquiry generic;
+    struct netlink generic;
     uint16_t family;           /* 0 if the kernel does not say */
     struct mnl_socket *events; /* may be NULL */
 };

@@ -1,0 +1,105 @@
+/* `path: xdp`: forwards a packet at once by the kernel's tables, if it needs nothing else. */
+#pragma once
+
+#include "accept.bpf.h"
+
+#define AF_INET 2
+#define AF_INET6 10
+#define IPV6_FLOWINFO_MASK 0x0fffffff
+
+/* The egresses that are known to take XDP frames, by ifindex. */
+struct {
+    __uint(type, BPF_MAP_TYPE_DEVMAP_HASH);
+    __uint(max_entries, LLR_MAX_IFACES);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(__u32));
+} llr_tx_ports SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, LLR_MAX_IFACES);
+    __type(key, struct llr_hop);
+    __type(value, __u8);
+} llr_xdp_hops SEC(".maps");
+
+/* Records that a neighbour is in use. If that fails nobody would notice its MAC changing. */
+static __always_inline bool xdp_path_use_hop(const struct bpf_fib_lookup *route)
+{
+    struct llr_hop hop = {.ifindex = route->ifindex};
+    __u8 present = 1;
+
+    if (route->family == AF_INET) {
+        hop.address.words[0] = route->ipv4_dst;
+    } else {
+        hop.address.family = LLR_IPV6;
+        __builtin_memcpy(hop.address.words, route->ipv6_dst, sizeof(hop.address.words));
+    }
+    return bpf_map_lookup_elem(&llr_xdp_hops, &hop) ||
+           bpf_map_update_elem(&llr_xdp_hops, &hop, &present, BPF_ANY) == 0;
+}
+
+/* The frame is sent after the program has ended. llr_redirect.bpf.c counts how that went. */
+static __always_inline bool xdp_path_redirect(__u32 ifindex, __u32 class)
+{
+    struct llr_redirects *redirects = bpf_map_lookup_elem(&llr_redirects, &ifindex);
+
+    if (!redirects || bpf_redirect_map(&llr_tx_ports, ifindex, XDP_PASS) != XDP_REDIRECT)
+        return false;
+    redirects->classes = redirects->classes << LLR_CLASS_BITS | class;
+    redirects->pending += redirects->pending < LLR_MOST_PENDING;
+    return true;
+}
+
+/* True if the packet is rewritten and redirected; otherwise it is untouched. */
+static __always_inline bool xdp_path_forward(struct xdp_md *ctx, const struct frame *frame,
+                                             const struct llr_iface *iface, __u32 class)
+{
+    const struct llr_packet *packet = &frame->packet;
+    bool ipv4 = packet->version == 4;
+    struct ethhdr *ethernet = frame_at(frame, 0, LLR_ETH_LENGTH + LLR_IPV4_LENGTH);
+
+    if (!(iface->flags & (ipv4 ? LLR_IFACE_XDP_PATH_IPV4 : LLR_IFACE_XDP_PATH_IPV6)))
+        return false;
+    if (!ethernet || packet->tags || frame->partial_checksum ||
+        frame->length != LLR_ETH_LENGTH + frame->ip_length)
+        return false;
+    /* bpf_fib_lookup() heeds a route's MTU only if it is locked; forwarding heeds any. */
+    if (iface->least_route_mtu && frame->ip_length > iface->least_route_mtu)
+        return false;
+
+    struct iphdr *ip = (void *)(ethernet + 1);
+    struct bpf_fib_lookup route = {
+        .family = ipv4 ? AF_INET : AF_INET6,
+        .l4_protocol = packet->protocol,
+        .sport = llr_be16(packet->sport),
+        .dport = llr_be16(packet->dport),
+        .tot_len = frame->ip_length,
+        .ifindex = iface->ifindex,
+    };
+
+    if (ipv4 && !llr_ipv4_checksum_is_valid(ip))
+        return false;
+    if (ipv4)
+        route.tos = ip->tos;
+    else
+        route.flowinfo = *(__be32 *)ip & llr_be32(IPV6_FLOWINFO_MASK);
+    __builtin_memcpy(route.ipv6_src, frame->source.words, sizeof(route.ipv6_src));
+    __builtin_memcpy(route.ipv6_dst, frame->destination.words, sizeof(route.ipv6_dst));
+
+    if (bpf_fib_lookup(ctx, &route, sizeof(route), 0) != BPF_FIB_LKUP_RET_SUCCESS)
+        return false;
+    if (route.ifindex == iface->ifindex) /* may call for an ICMP redirect */
+        return false;
+    if (!xdp_path_use_hop(&route) || !xdp_path_redirect(route.ifindex, class))
+        return false;
+
+    if (ipv4) {
+        ip->ttl--;
+        ip->check = llr_ipv4_checksum_after_hop(ip->check);
+    } else {
+        ((struct ipv6hdr *)ip)->hop_limit--;
+    }
+    __builtin_memcpy(ethernet->h_dest, route.dmac, sizeof(route.dmac));
+    __builtin_memcpy(ethernet->h_source, route.smac, sizeof(route.smac));
+    return true;
+}

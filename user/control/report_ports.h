@@ -1,0 +1,12 @@
+/* The parts of the status that describe ports, rings and workers. The caller owns each result. */
+#pragma once
+
+#include "socket_path/socket_path.h"
+
+struct json_object *report_port(const struct socket_path *path, const struct port *port,
+                                const struct ruleset *ruleset);
+struct json_object *report_egress_ports(const struct socket_path *path, const struct links *links);
+struct json_object *report_workers(const struct socket_path *path);
+
+/* Of the lane's fullest ring. */
+struct json_object *report_lane_fill(const struct socket_path *path, unsigned lane);

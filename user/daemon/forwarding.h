@@ -1,0 +1,37 @@
+/*
+ * Everything that carries packets, kept in step with the kernel: the XDP program, the mirror, the
+ * ports and the paths. For the control thread.
+ */
+#pragma once
+
+#include <poll.h>
+
+#include "control/report.h"
+#include "mirror/feed.h"
+
+#define FORWARDING_FDS 3
+
+struct forwarding;
+
+/* Takes the ruleset over. Leaves nothing behind if it fails, when every obstacle is an error. */
+int forwarding_open(const struct options *options, struct ruleset *ruleset,
+                    struct feed_progress progress, struct forwarding **opened, struct error *error);
+void forwarding_close(struct forwarding *forwarding); /* takes NULL */
+
+void forwarding_prepare_fds(const struct forwarding *forwarding, struct pollfd fds[FORWARDING_FDS]);
+
+/* Does what the descriptors and the clock call for. */
+void forwarding_work(struct forwarding *forwarding, const struct pollfd fds[FORWARDING_FDS]);
+
+/* When forwarding_work() is due even if no descriptor is ready. */
+uint64_t forwarding_deadline(const struct forwarding *forwarding);
+
+/* Applies the kernel's news now. `urgent`: even if that takes a dump soon after the last. */
+void forwarding_catch_up(struct forwarding *forwarding, bool urgent);
+
+/* Takes the ruleset over if it succeeds. -EINVAL: it needs a restart. A failure changes nothing. */
+int forwarding_replace_rules(struct forwarding *forwarding, struct ruleset *ruleset,
+                             struct error *error);
+
+/* Its parts, to read. `daemon` is left zeroed. */
+struct report_source forwarding_view(const struct forwarding *forwarding);

@@ -1,0 +1,126 @@
+#include "port/port.h"
+
+#include <errno.h>
+
+#include "base/log.h"
+#include "guard/guard.h"
+#include "nic/settings.h"
+
+static bool port_is_veth(const struct port *port)
+{
+    return strcmp(port->nic.driver, "veth") == 0;
+}
+
+static int port_attach(struct port *port, const struct port_context *context, struct error *error)
+{
+    const char *name = port->nic.name;
+    struct error why = {"veth keeps them outside the frame, and only native XDP on Linux 6.8 or "
+                        "later can ask for them"};
+    bool tags_in_frame =
+        !port_is_veth(port) && (!port->nic.strips_vlan_tags ||
+                                nic_show_vlan_tags(context->journal, port->ifindex, &why) == 0);
+    int result = program_attach(context->program, port->ifindex, name, context->options->xdp_mode,
+                                port_is_veth(port), &port->attachment, error);
+
+    port->tags_may_hide = !tags_in_frame && !port->attachment.tag_reader;
+    if (result == 0 && port->tags_may_hide)
+        log_warning(
+            "%s: VLAN tags may be hidden from XDP: %s. A stray tagged frame would be routed "
+            "as untagged; if %s gets a VLAN, the kernel will forward for it",
+            name, why.text, name);
+    return result;
+}
+
+void port_use_copy_mode(struct port *port, const struct error *why)
+{
+    port->zero_copy = false;
+    port->copy_reason = *why;
+}
+
+int port_forgo_zero_copy(struct port *port, const struct options *options, const struct error *why,
+                         struct error *error)
+{
+    if (options->zero_copy == ZERO_COPY_ON)
+        return error_set(error, EOPNOTSUPP, "%s refuses zero-copy: %s; use --zero-copy auto",
+                         port->nic.name, why->text);
+    port_use_copy_mode(port, why);
+    return 0;
+}
+
+static int port_choose_mode(struct port *port, const struct options *options, struct error *error)
+{
+    struct error why = {"zero-copy needs native XDP"};
+
+    port->zero_copy = options->zero_copy != ZERO_COPY_OFF;
+    if (port->zero_copy && (quirks_allow_zero_copy(&port->nic, port->attached_mtu, &why) < 0 ||
+                            !port->attachment.native))
+        return port_forgo_zero_copy(port, options, &why, error);
+    return 0;
+}
+
+static int port_set_up(struct port *port, const struct link *link,
+                       const struct port_context *context, struct error *error)
+{
+    int result = nic_describe(port->ifindex, &port->nic, error);
+    const unsigned tx_queues = port->nic.tx_queues;
+
+    if (result == 0)
+        result = tap_open(&port->tap, port->ifindex, link->facts.mac, error);
+    if (result == 0)
+        result = steering_open(context->journal, port->ifindex, context->options, context->ruleset,
+                               &port->steering, error);
+    if (result == 0)
+        result = port_attach(port, context, error);
+    if (result == 0)
+        result = steering_apply(port->steering, context->ruleset, error);
+    if (result == 0) /* drivers give up or add queues for XDP's sake */
+        result = nic_describe(port->ifindex, &port->nic, error);
+    port->tx_queues = MIN(tx_queues, port->nic.tx_queues);
+    if (result == 0)
+        result = port_choose_mode(port, context->options, error);
+    return result;
+}
+
+int port_open(struct port *port, const struct link *link, const struct port_context *context,
+              struct error *error)
+{
+    const char *obstacle = link_obstacle(link);
+    struct guard_tc tc;
+
+    if (obstacle)
+        return error_set(error, EOPNOTSUPP,
+                         "%s %s, so only the kernel can forward for it; give --iface a plain "
+                         "Ethernet port",
+                         link->facts.name, obstacle);
+
+    *port = (struct port){
+        .wanted_name = port->wanted_name,
+        .ifindex = link->facts.ifindex,
+        .link_id = link->id,
+        .attachment.link_fd = -1,
+        .attached_mtu = link->facts.mtu,
+        .tap.fd = -1,
+    };
+
+    int result = port_set_up(port, link, context, error);
+
+    if (result < 0) {
+        port_close(port, context->journal);
+        return result;
+    }
+    if (guard_scan_tc(port->ifindex, &tc, error) == 0 && tc.ingress_filters[0])
+        log_warning("%s: forwarded packets will bypass its tc ingress filters: %s", port->nic.name,
+                    tc.ingress_filters);
+    return 0;
+}
+
+void port_close(struct port *port, struct journal *journal)
+{
+    if (!port->ifindex)
+        return;
+    steering_close(port->steering);
+    program_detach(&port->attachment);
+    tap_close(&port->tap);
+    journal_undo_interface(journal, port->ifindex);
+    *port = (struct port){.wanted_name = port->wanted_name};
+}

@@ -1,0 +1,55 @@
+/* An ingress named by --iface: everything that is attached to it, apart from its sockets. */
+#pragma once
+
+#include "mirror/links.h"
+#include "nic/quirks.h"
+#include "nic/steering.h"
+#include "port/program.h"
+#include "port/tap.h"
+
+struct port {
+    const char *wanted_name;
+    int ifindex; /* 0 while closed */
+    uint16_t link_id;
+    struct nic_info nic;
+    struct attachment attachment;
+    uint32_t attached_mtu; /* the MTU that the driver took the program with */
+    struct tap tap;
+    struct steering *steering;
+    bool tags_may_hide; /* the XDP program could take a tagged frame for an untagged one */
+
+    unsigned tx_queues; /* not counting any that the driver added for XDP's own use */
+    bool zero_copy;
+    struct error copy_reason; /* if it is not for --zero-copy off */
+
+    /* Set by the socket path. */
+    unsigned first_slot;
+    unsigned link_restarts; /* the link's count when the sockets were bound */
+    bool busy_poll_wanted;
+    bool busy_poll;
+    bool busy_poll_refused;
+
+    struct error problem; /* why it is closed */
+    uint64_t retry_at;
+};
+
+/* What ports are opened with. */
+struct port_context {
+    const struct options *options;
+    const struct ruleset *ruleset;
+    struct program *program;
+    struct journal *journal;
+};
+
+/* Leaves nothing behind if it fails. Traffic stays with the kernel until the socket path is open.
+ */
+int port_open(struct port *port, const struct link *link, const struct port_context *context,
+              struct error *error);
+void port_close(struct port *port, struct journal *journal);
+
+/* Gives up zero-copy until the port is next opened. It takes effect when the socket path opens. */
+void port_use_copy_mode(struct port *port, const struct error *why);
+
+/* The same for a zero-copy that cannot be had, which is an error under --zero-copy on. */
+int port_forgo_zero_copy(struct port *port, const struct options *options, const struct error *why,
+                         struct error *error);

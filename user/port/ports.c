@@ -1,0 +1,139 @@
+#include "port/ports.h"
+
+#include <errno.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "port/mtu_bounce.h"
+
+void ports_init(struct ports *ports, struct port_context context)
+{
+    ports->context = context;
+    ports->count = context.options->iface_count;
+    for (unsigned i = 0; i < ports->count; i++)
+        ports->each[i].wanted_name = context.options->ifaces[i];
+}
+
+/* The interface that has the port's name, or else the one that had it until it was renamed. */
+static struct link *port_find_link(const struct ports *ports, const struct port *port,
+                                   const struct links *links)
+{
+    struct link *link = links_find_name(links, port->wanted_name);
+
+    if (link)
+        return link;
+    link = links_find(links, port->ifindex ?: (int)if_nametoindex(port->wanted_name));
+    ports_for_each (ports, other)
+        if (link && strcmp(other->wanted_name, link->facts.name) == 0)
+            return NULL;
+    return link;
+}
+
+int ports_open(struct ports *ports, const struct links *links, struct error *error)
+{
+    ports_for_each (ports, port) {
+        const struct link *link = port_find_link(ports, port, links);
+        int result =
+            link ? port_open(port, link, &ports->context, error)
+                 : error_set(error, ENODEV, "%s is gone, or is named twice", port->wanted_name);
+
+        if (result < 0)
+            return result;
+    }
+    return 0;
+}
+
+void ports_close(struct ports *ports)
+{
+    ports_for_each (ports, port)
+        port_close(port, ports->context.journal);
+}
+
+void ports_mark_links(const struct ports *ports, struct links *links)
+{
+    links_for_each (links, link) {
+        link->ingress = false;
+        ports_for_each (ports, port)
+            link->ingress |= port_find_link(ports, port, links) == link;
+    }
+    links->changed = true;
+}
+
+/*
+ * A driver judges the MTU when a program is attached, and not every driver does so again later:
+ * virtio-net then drops what does not fit a page. So it is asked anew, for either answer.
+ */
+static bool port_mode_may_change(const struct port *port, const struct link *link)
+{
+    return link->facts.mtu != port->attached_mtu &&
+           MAX(link->facts.mtu, port->attached_mtu) > LLR_MAX_FRAME_LENGTH;
+}
+
+/* Takes note of a new name or address. False if the port has to be opened anew. */
+static bool port_refresh(struct port *port, const struct link *link)
+{
+    struct nic_info nic;
+    struct error ignored;
+
+    if (!link || link->id != port->link_id || link_obstacle(link) || !tap_is_usable(&port->tap) ||
+        port_mode_may_change(port, link) || nic_describe(port->ifindex, &nic, &ignored) < 0 ||
+        nic.rx_queues != port->nic.rx_queues || nic.tx_queues != port->nic.tx_queues ||
+        nic.rx_ring_size != port->nic.rx_ring_size || nic.tx_ring_size != port->nic.tx_ring_size ||
+        nic.strips_vlan_tags > port->nic.strips_vlan_tags)
+        return false;
+    port->nic = nic;
+    return tap_set_mac(&port->tap, link->facts.mac) == 0;
+}
+
+bool ports_follow(struct ports *ports, const struct links *links, struct port_user user)
+{
+    bool changed = false;
+
+    ports_for_each (ports, port) {
+        if (port->ifindex && !port_refresh(port, port_find_link(ports, port, links))) {
+            user.release(user.context);
+            mtu_bounce_detach(port, links);
+            port_close(port, ports->context.journal);
+            changed = true;
+        }
+    }
+
+    ports_for_each (ports, port) {
+        const struct link *link = port->ifindex ? NULL : port_find_link(ports, port, links);
+        struct error error;
+
+        if (!port->ifindex && !link) {
+            error_format(&port->problem, "%s: the interface is gone", port->wanted_name);
+            port->retry_at = 0;
+        } else if (link && clock_now() >= port->retry_at) {
+            if (port_open(port, link, &ports->context, &error) == 0) {
+                user.release(user.context);
+                changed = true;
+            } else {
+                port->problem = error;
+                port->retry_at = link_obstacle(link) ? 0 : clock_now() + REOPEN_GAP_NS;
+            }
+        }
+    }
+    return changed;
+}
+
+int ports_steer(struct ports *ports, const struct ruleset *ruleset, struct error *error)
+{
+    int result = 0;
+
+    ports_for_each (ports, port)
+        if (port->ifindex && result == 0)
+            result = steering_apply(port->steering, ruleset, error);
+    return result;
+}
+
+void ports_verify_steering(struct ports *ports)
+{
+    struct error error;
+
+    ports_for_each (ports, port)
+        if (port->steering && (steering_apply(port->steering, ports->context.ruleset, &error) < 0 ||
+                               steering_verify(port->steering, &error) < 0))
+            log_warning("%s", error.text);
+}

@@ -1,0 +1,268 @@
+#include "port/program.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <linux/if_link.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/atomic.h"
+#include "base/log.h"
+#include "llr_redirect.skel.h"
+#include "llr_xdp.skel.h"
+#include "llr_xdp_vlan.skel.h"
+
+#define RINGS_SIZE (sizeof(struct llr_ring) * LLR_MAX_QUEUES * LLR_MAX_CLASSES)
+
+/* BPF_F_XDP_DEV_BOUND_ONLY, which came with Linux 6.3. */
+#define PROGRAM_BOUND_TO_DEVICE (1U << 6)
+
+static void *map_memory(const struct bpf_map *map, size_t size)
+{
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, bpf_map__fd(map), 0);
+
+    return memory == MAP_FAILED ? NULL : memory;
+}
+
+static int load_failure_explain(struct error *error)
+{
+    return error_set(error, errno,
+                     "cannot load the XDP program: %m; it needs Linux 6.1 or later with "
+                     "CONFIG_XDP_SOCKETS, and root outside any user namespace");
+}
+
+int program_load(struct program *program, bool single_ring, struct error *error)
+{
+    program->skeleton = llr_xdp__open();
+    if (program->skeleton)
+        bpf_program__set_autoload(program->skeleton->progs.llr_xdp, false);
+    if (!program->skeleton || llr_xdp__load(program->skeleton) != 0)
+        return load_failure_explain(error);
+
+    program->state = map_memory(program->skeleton->maps.llr_state, sizeof(*program->state));
+    program->rings = map_memory(program->skeleton->maps.llr_rings, RINGS_SIZE);
+    if (!program->state || !program->rings)
+        return error_set(error, errno, "cannot map the XDP program's state: %m");
+    program->state->single_ring = single_ring;
+    return 0;
+}
+
+void program_unload(struct program *program)
+{
+    if (program->state)
+        munmap(program->state, sizeof(*program->state));
+    if (program->rings)
+        munmap(program->rings, RINGS_SIZE);
+    llr_redirect__destroy(program->redirect_counter);
+    llr_xdp__destroy(program->plain);
+    llr_xdp__destroy(program->skeleton);
+    *program = (struct program){0};
+}
+
+struct bpf_object *program_object(const struct program *program)
+{
+    return program->skeleton->obj;
+}
+
+int program_map_fd(const struct program *program, const char *name)
+{
+    return bpf_object__find_map_fd_by_name(program->skeleton->obj, name);
+}
+
+static bool object_share_maps(struct bpf_object *object, const struct program *program)
+{
+    struct bpf_map *map;
+
+    bpf_object__for_each_map (map, object)
+        if (bpf_map__reuse_fd(map, program_map_fd(program, bpf_map__name(map))) != 0)
+            return false;
+    return true;
+}
+
+static int program_load_plain(struct program *program, struct error *error)
+{
+    if (program->plain)
+        return 0;
+
+    struct llr_xdp *plain = llr_xdp__open();
+
+    if (plain && object_share_maps(plain->obj, program) && llr_xdp__load(plain) == 0) {
+        program->plain = plain;
+        return 0;
+    }
+
+    int result = load_failure_explain(error);
+
+    llr_xdp__destroy(plain);
+    return result;
+}
+
+int program_count_redirects(struct program *program, struct error *error)
+{
+    if (program->redirect_counter)
+        return 0;
+
+    struct llr_redirect *counter = llr_redirect__open();
+
+    if (counter && object_share_maps(counter->obj, program) && llr_redirect__load(counter) == 0 &&
+        llr_redirect__attach(counter) == 0) {
+        program->redirect_counter = counter;
+        return 0;
+    }
+
+    int result = error_set(error, errno,
+                           "cannot trace XDP's redirects: %m; that needs a kernel with "
+                           "CONFIG_DEBUG_INFO_BTF and CONFIG_BPF_EVENTS");
+
+    llr_redirect__destroy(counter);
+    return result;
+}
+
+/* NULL on a kernel or driver that cannot tell a program the tag. */
+static struct llr_xdp_vlan *tag_reader_load(const struct program *program, int ifindex)
+{
+    libbpf_print_fn_t print = libbpf_set_print(NULL);
+    struct llr_xdp_vlan *reader = llr_xdp_vlan__open();
+
+    if (reader) {
+        struct bpf_program *entry = reader->progs.llr_xdp_vlan;
+
+        bpf_program__set_ifindex(entry, ifindex);
+        bpf_program__set_flags(entry, bpf_program__flags(entry) | PROGRAM_BOUND_TO_DEVICE);
+    }
+    if (!reader || !object_share_maps(reader->obj, program) || llr_xdp_vlan__load(reader) != 0) {
+        llr_xdp_vlan__destroy(reader);
+        reader = NULL;
+    }
+    libbpf_set_print(print);
+    return reader;
+}
+
+static int link_create(const struct bpf_program *entry, int ifindex, uint32_t flags)
+{
+    LIBBPF_OPTS(bpf_link_create_opts, options, .flags = flags);
+
+    return bpf_link_create(bpf_program__fd(entry), ifindex, BPF_XDP, &options);
+}
+
+/* Takes the reader over. Without one, the plain program must be loaded. */
+static int program_attach_native(struct program *program, int ifindex, struct llr_xdp_vlan *reader,
+                                 struct attachment *attachment)
+{
+    int fd = link_create(reader ? reader->progs.llr_xdp_vlan : program->plain->progs.llr_xdp,
+                         ifindex, XDP_FLAGS_DRV_MODE);
+
+    if (fd < 0)
+        llr_xdp_vlan__destroy(reader);
+    else
+        *attachment = (struct attachment){.link_fd = fd, .native = true, .tag_reader = reader};
+    return fd;
+}
+
+int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
+                   bool ask_for_tags, struct attachment *attachment, struct error *error)
+{
+    LIBBPF_OPTS(bpf_xdp_query_opts, query);
+    int result;
+
+    *attachment = (struct attachment){.link_fd = -1};
+    if (bpf_xdp_query(ifindex, 0, &query) == 0 && query.attach_mode != XDP_ATTACHED_NONE)
+        return error_set(error, EBUSY,
+                         "%s already has an XDP program (id %u); stop its owner, or remove it "
+                         "with `ip link set dev %s %s off`",
+                         name, query.drv_prog_id ?: query.skb_prog_id ?: query.hw_prog_id, name,
+                         query.skb_prog_id ? "xdpgeneric" : "xdp");
+
+    if (mode != XDP_MODE_SKB) {
+        struct llr_xdp_vlan *reader = ask_for_tags ? tag_reader_load(program, ifindex) : NULL;
+
+        if (!reader && (result = program_load_plain(program, error)) < 0)
+            return result;
+        result = program_attach_native(program, ifindex, reader, attachment);
+        if (result >= 0)
+            return 0;
+        if (mode == XDP_MODE_NATIVE)
+            return error_set(error, -result,
+                             "%s: the driver refuses native XDP: %s; see `dmesg`, try a lower MTU "
+                             "or fewer queues, or use --xdp-mode auto",
+                             name, strerror(-result));
+        log_warning("%s: the driver refuses native XDP (%s); using the slower skb mode", name,
+                    strerror(-result));
+    }
+
+    if ((result = program_load_plain(program, error)) < 0)
+        return result;
+    attachment->link_fd = link_create(program->plain->progs.llr_xdp, ifindex, XDP_FLAGS_SKB_MODE);
+    if (attachment->link_fd < 0)
+        return error_set(error, errno, "%s: cannot attach the XDP program: %m", name);
+    return 0;
+}
+
+void program_detach(struct attachment *attachment)
+{
+    if (attachment->link_fd >= 0)
+        close(attachment->link_fd);
+    llr_xdp_vlan__destroy(attachment->tag_reader);
+    *attachment = (struct attachment){.link_fd = -1};
+}
+
+int program_set_local(struct program *program, const struct llr_address *address, bool present)
+{
+    int fd = bpf_map__fd(program->skeleton->maps.llr_locals);
+    unsigned index = llr_local_filter_index(address);
+    const __u8 value = 1;
+
+    program->local_counts[index] += present ? 1 : -1;
+    store_relaxed(&program->state->local_filter[index], program->local_counts[index] != 0);
+    return present ? bpf_map_update_elem(fd, address, &value, BPF_ANY)
+                   : bpf_map_delete_elem(fd, address);
+}
+
+int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd)
+{
+    char name[BPF_OBJ_NAME_LEN];
+
+    snprintf(name, sizeof(name), "llr_xsk_%u", lane % LLR_MAX_CLASSES);
+    return bpf_map_update_elem(program_map_fd(program, name), &slot, &fd, BPF_ANY);
+}
+
+int program_watch_split_frames(struct program *program, int ifindex, unsigned queue)
+{
+    const struct llr_queue key = {ifindex, queue};
+    const uint32_t tail_due = 0;
+
+    return bpf_map_update_elem(bpf_map__fd(program->skeleton->maps.llr_split_rx), &key, &tail_due,
+                               BPF_ANY);
+}
+
+void program_forget_split_frames(struct program *program)
+{
+    int map = bpf_map__fd(program->skeleton->maps.llr_split_rx);
+    struct llr_queue key;
+
+    while (bpf_map_get_next_key(map, NULL, &key) == 0)
+        bpf_map_delete_elem(map, &key);
+    store_relaxed(&program->state->tails_due, 0);
+}
+
+struct llr_counters program_counters(const struct program *program, unsigned class)
+{
+    int cpus = libbpf_num_possible_cpus();
+    struct llr_counters *each = cpus > 0 ? calloc(cpus, sizeof(*each)) : NULL;
+    struct llr_counters sum = {0};
+
+    if (each &&
+        bpf_map_lookup_elem(bpf_map__fd(program->skeleton->maps.llr_counters), &class, each) == 0) {
+        for (int cpu = 0; cpu < cpus; cpu++) {
+            sum.packets += each[cpu].packets;
+            sum.bytes += each[cpu].bytes;
+            sum.ring_full += each[cpu].ring_full;
+            sum.over_limit += each[cpu].over_limit;
+            sum.xdp_forwarded += each[cpu].xdp_forwarded;
+            sum.redirect_failed += each[cpu].redirect_failed;
+            sum.split_frames += each[cpu].split_frames;
+        }
+    }
+    free(each);
+    return sum;
+}

@@ -1,0 +1,54 @@
+/* The XDP program and its maps. Nothing is pinned, so all of it goes with the process. */
+#pragma once
+
+#include <bpf/libbpf.h>
+
+#include "base/error.h"
+#include "config/options.h"
+#include "llr/xdp.h"
+
+struct program {
+    struct llr_xdp *skeleton;              /* its maps only: verifying a program takes some 0.2 s */
+    struct llr_xdp *plain;                 /* loaded for the first port that has no tag reader */
+    struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
+    struct llr_state *state;
+    struct llr_ring *rings;
+    uint32_t local_counts[1 << LLR_LOCAL_FILTER_BITS];
+};
+
+struct attachment {
+    int link_fd;
+    bool native;
+    struct llr_xdp_vlan *tag_reader; /* set if it is the variant that asks the driver for tags */
+};
+
+/* The kernel forwards until `state` has a lease. */
+int program_load(struct program *program, bool single_ring, struct error *error);
+void program_unload(struct program *program);
+
+struct bpf_object *program_object(const struct program *program);
+int program_map_fd(const struct program *program, const char *name);
+
+/* `ask_for_tags`: try the variant for drivers that keep VLAN tags beside the frame. */
+int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
+                   bool ask_for_tags, struct attachment *attachment, struct error *error);
+void program_detach(struct attachment *attachment);
+
+int program_set_local(struct program *program, const struct llr_address *address, bool present);
+int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd);
+
+/* Starts to count what becomes of the frames of `path: xdp`, unless it does already. */
+int program_count_redirects(struct program *program, struct error *error);
+
+/* Has the program drop the pieces of overlong frames on a queue; and on none any more. */
+int program_watch_split_frames(struct program *program, int ifindex, unsigned queue);
+void program_forget_split_frames(struct program *program);
+
+/* Sums a class's counters over all CPUs. */
+struct llr_counters program_counters(const struct program *program, unsigned class);
+
+static inline struct llr_ring *program_ring(const struct program *program, unsigned slot,
+                                            unsigned lane)
+{
+    return &program->rings[slot * LLR_MAX_CLASSES + lane];
+}

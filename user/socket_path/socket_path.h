@@ -1,0 +1,103 @@
+/*
+ * The socket path: the workers, and the sockets that connect them to the ports.
+ *
+ * Egresses come and go while it runs. When an ingress or its queues change it is closed and opened
+ * again, with the kernel forwarding in between, so no frame can be left behind.
+ */
+#pragma once
+
+#include "datapath/thread.h"
+#include "port/ports.h"
+#include "socket_path/sockets.h"
+
+/* Each takes a socket for every worker. The kernel sends to any more. */
+#define MAX_EGRESS_PORTS 256
+
+struct ingress_queue {
+    struct port *port;
+    unsigned number;
+    unsigned worker;
+    struct ingress *ingress;
+    unsigned index; /* among the ingress's queues */
+    struct queue_sockets sockets;
+    uint64_t admitted_before[LLR_MAX_CLASSES]; /* at the last socket_path_tick() */
+};
+
+/* One worker's part of an egress port. */
+struct egress_queue {
+    struct egress egress;
+    struct egress_socket socket;
+} __attribute__((aligned(LLR_CACHE_LINE)));
+
+/* A port that the workers send to. */
+struct egress_port {
+    struct egress_port *next;
+    int ifindex;
+    uint16_t link_id;
+    bool is_ingress;     /* it lasts as long as the socket path */
+    uint64_t bits_per_s; /* 0: not shaped */
+    bool stall_logged;
+    uint64_t stalled_since; /* while the link had a carrier; 0: it is not */
+    struct llr_meter meter __attribute__((aligned(LLR_CACHE_LINE)));
+    struct egress_queue queues[];
+};
+
+struct socket_path {
+    /* The caller's, set once. */
+    const struct options *options;
+    struct program *program;
+    struct journal *journal;
+    struct worker_config config; /* `stats` has MAX_WORKERS entries */
+    unsigned cpus[MAX_WORKERS];
+    unsigned cpu_count;
+
+    bool open;
+    struct worker_thread threads[MAX_WORKERS];
+    unsigned worker_count;
+    struct ingress_queue *queues; /* by XSKMAP slot */
+    unsigned queue_count;
+    struct egress_port *egress_ports;
+    uint64_t rx_failed[LLR_MAX_CLASSES]; /* since the daemon started */
+    uint64_t next_target_warning;
+};
+
+/* Takes --cpus, or chooses CPUs for the open ports. Due once, before the first opening. */
+void socket_path_choose_cpus(struct socket_path *path, const struct ports *ports);
+
+/* Serves those of the ports that are open, and logs how. Leaves nothing behind if it fails. */
+int socket_path_open(struct socket_path *path, struct ports *ports, const struct links *links,
+                     struct error *error);
+
+/* Sends what the rings still hold first. The XDP program must have stopped taking packets. */
+void socket_path_close(struct socket_path *path);
+
+/* The ingress with that index, or NULL. */
+struct port *socket_path_find_port(const struct socket_path *path, int ifindex);
+
+/* One of the worker's bound sockets in that mode, whose UMEM the next can share; or NULL. */
+const struct xsk *socket_path_find_umem(const struct socket_path *path, unsigned worker,
+                                        bool zero_copy);
+
+/* Stop and restart the workers, whose tables of egresses may be changed in between. */
+void socket_path_pause(struct socket_path *path);
+int socket_path_resume(struct socket_path *path, struct error *error);
+
+/* Due a few times a second: counts the kernel's losses, and starts busy polling where it helps. */
+void socket_path_tick(struct socket_path *path);
+
+static inline unsigned socket_path_lanes(const struct socket_path *path)
+{
+    return policy_lanes(path->config.policy, path->config.classes);
+}
+
+static inline struct rx_ring *ingress_queue_ring(const struct ingress_queue *queue, unsigned lane)
+{
+    return &queue->ingress->lanes[lane].rings[queue->index];
+}
+
+/* Entries in any of the kernel's rings. Safe beside a running worker. */
+#define ring_entries(ring)                                   \
+    ({                                                       \
+        uint32_t consumer_ = load_acquire((ring)->consumer); \
+        load_acquire((ring)->producer) - consumer_;          \
+    })
