@@ -58,6 +58,12 @@ def pytest_collection_modifyitems(config, items):
     items[:] = sorted(wanted, key=lambda item: labs.index(item.callspec.params["kind"]))
 
 
+def pytest_runtest_logreport(report):
+    """At once, since a guest that crashes prints no summary."""
+    if report.failed:
+        print(f"\n{report.longreprtext}\n{report.capstdout}", flush=True)
+
+
 def pytest_terminal_summary(terminalreporter):
     """Shows what tests have given to record_property()."""
     for report in terminalreporter.getreports("passed"):

@@ -86,6 +86,7 @@ def test_a_cable_is_pulled_under_traffic(lab, start):
     assert status(router)["egress_faults"]["stale_completion"] == 0
 
 
+@pytest.mark.labs("virtio_zc", "virtio_zc_mq")
 def test_the_mtu_decides_the_mode_while_it_runs(lab, router, undo):
     def set_mtu(mtu, zero_copy):
         lab.router.ip(f"link set eth0 mtu {mtu}")

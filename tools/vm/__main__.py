@@ -18,7 +18,7 @@ from .results import conclude, count_results
 # The tests' marker, and the seconds after which the guest counts as hung.
 SETS = {"short": ("short", 400), "full": ("", 3600)}
 PYTEST = ["python3", "-m", "pytest", "tests/vm", "-v", "--tb=short", "-p", "no:cacheprovider",
-          "-p", "pytest_timeout", "--color=no"]
+          "-p", "pytest_timeout", "--color=no", "--show-capture=no"]
 LOG_LINES_SHOWN = 25
 
 

@@ -62,7 +62,7 @@ static int port_set_up(struct port *port, const struct link *link,
                        const struct port_context *context, struct error *error)
 {
     int result = nic_describe(port->ifindex, &port->nic, error);
-    const unsigned tx_queues = port->nic.tx_queues;
+    const unsigned rx_queues = port->nic.rx_queues, tx_queues = port->nic.tx_queues;
 
     if (result == 0)
         result = tap_open(&port->tap, port->ifindex, link->facts.mac, error);
@@ -75,6 +75,7 @@ static int port_set_up(struct port *port, const struct link *link,
         result = steering_apply(port->steering, context->ruleset, error);
     if (result == 0) /* drivers give up or add queues for XDP's sake */
         result = nic_describe(port->ifindex, &port->nic, error);
+    port->rx_queues = MIN(rx_queues, port->nic.rx_queues);
     port->tx_queues = MIN(tx_queues, port->nic.tx_queues);
     if (result == 0)
         result = port_choose_mode(port, context->options, error);

@@ -18,7 +18,7 @@ struct port {
     struct steering *steering;
     bool tags_may_hide; /* the XDP program could take a tagged frame for an untagged one */
 
-    unsigned tx_queues; /* not counting any that the driver added for XDP's own use */
+    unsigned rx_queues, tx_queues; /* not counting any that the driver added for XDP's own use */
     bool zero_copy;
     struct error copy_reason; /* if it is not for --zero-copy off */
 
@@ -46,6 +46,15 @@ struct port_context {
 int port_open(struct port *port, const struct link *link, const struct port_context *context,
               struct error *error);
 void port_close(struct port *port, struct journal *journal);
+
+/*
+ * A queue that came with the program goes with it, and the kernel releases a socket's buffers only
+ * later. virtio-net would then keep using them, and crash. So such a queue always copies.
+ */
+static inline bool port_queue_is_zero_copy(const struct port *port, unsigned queue)
+{
+    return port->zero_copy && queue < port->rx_queues;
+}
 
 /* Gives up zero-copy until the port is next opened. It takes effect when the socket path opens. */
 void port_use_copy_mode(struct port *port, const struct error *why);

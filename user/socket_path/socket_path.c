@@ -99,6 +99,7 @@ static int socket_path_deal_queues(struct socket_path *path, struct port *ports,
             path->queues[path->queue_count] = (struct ingress_queue){
                 .port = port,
                 .number = number,
+                .zero_copy = port_queue_is_zero_copy(port, number),
                 .worker = path->queue_count % path->cpu_count,
             };
     }
@@ -186,7 +187,7 @@ const struct xsk *socket_path_find_umem(const struct socket_path *path, unsigned
     for (unsigned slot = worker; slot < path->queue_count; slot += path->cpu_count) {
         const struct ingress_queue *queue = &path->queues[slot];
 
-        if (queue->sockets.lanes[0].open && queue->port->zero_copy == zero_copy)
+        if (queue->sockets.lanes[0].open && queue->zero_copy == zero_copy)
             return &queue->sockets.lanes[0];
     }
     for (const struct egress_port *out = path->egress_ports; out && !zero_copy; out = out->next)
@@ -215,9 +216,9 @@ static int socket_path_open_queue(struct socket_path *path, unsigned slot, struc
     struct port *port = queue->port;
     bool sends = queue->index == 0 && queue->number < port->tx_queues;
     struct queue_request request = {
-        .binding = {port->nic.name, port->ifindex, queue->number, port->zero_copy,
+        .binding = {port->nic.name, port->ifindex, queue->number, queue->zero_copy,
                     &path->threads[queue->worker].worker->frames, socket_path_lanes(path),
-                    socket_path_find_umem(path, queue->worker, port->zero_copy)},
+                    socket_path_find_umem(path, queue->worker, queue->zero_copy)},
         .frame_count = queue_frame_count(path, port),
         .ingress = queue->ingress,
         .index = queue->index,
@@ -241,7 +242,7 @@ static int socket_path_open_queue(struct socket_path *path, unsigned slot, struc
     for (unsigned lane = 0; lane < socket_path_lanes(path); lane++) {
         struct rx_ring *rx = ingress_queue_ring(queue, lane);
 
-        rx->is_copied = !port->zero_copy;
+        rx->is_copied = !queue->zero_copy;
         rx->shared = program_ring(path->program, slot, lane);
         *rx->shared = (struct llr_ring){
             .capacity = request.ring_sizes[lane],

@@ -16,6 +16,7 @@
 struct ingress_queue {
     struct port *port;
     unsigned number;
+    bool zero_copy;
     unsigned worker;
     struct ingress *ingress;
     unsigned index; /* among the ingress's queues */
