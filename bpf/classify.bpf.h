@@ -128,7 +128,7 @@ static __always_inline struct leaves walk_network(const struct llr_tables *table
     __u64 offset = packet->l3_offset;
 
     opaque(offset);
-    data += offset & 0x1f; /* 22 at most, after two tags */
+    data += offset & 0x1f; /* 30 at most, after two tags and PPPoE */
 
     const struct iphdr *ipv4 = data;
     const struct ipv6hdr *ipv6 = data;

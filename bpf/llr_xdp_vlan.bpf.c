@@ -16,8 +16,8 @@ int llr_xdp_vlan(struct xdp_md *ctx)
     __u16 tci = 0;
 
     if (bpf_xdp_metadata_rx_vlan_tag(ctx, &protocol, &tci) == 0) {
-        if (protocol != llr_be16(LLR_ETHERTYPE_8021Q))
-            return XDP_PASS;
+        frame.tag_is_outside = true;
+        frame.tag_is_foreign = protocol != llr_be16(LLR_ETHERTYPE_8021Q);
         frame.packet.tags = 1;
         frame.packet.vlan = tci & LLR_VLAN_ID_MASK;
         frame.packet.pcp = tci >> LLR_VLAN_PCP_SHIFT;

@@ -1,6 +1,7 @@
-/* The router's maps, apart from the classifier's. Their layouts are in llr/xdp.h. */
+/* The router's maps, apart from the classifier's. Their layouts are in include/llr/. */
 #pragma once
 
+#include "llr/kernel_path.h"
 #include "llr/xdp.h"
 
 #include <bpf/bpf_helpers.h>
@@ -57,6 +58,38 @@ struct {
     __type(key, __u32);
     __type(value, struct llr_redirects);
 } llr_redirects SEC(".maps");
+
+/* The egresses that only the kernel can send to, by ifindex, each with an enum llr_reason. */
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, LLR_MAX_IFACES);
+    __type(key, __u32);
+    __type(value, __u32);
+} llr_kernel_out SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct llr_kernel);
+} llr_kernel SEC(".maps");
+
+/* The daemon gives these two an entry for each CPU that the machine can have. */
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct llr_cpu);
+} llr_cpus SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_CPUMAP);
+    __uint(max_entries, 1);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(__u32));
+} llr_helpers SEC(".maps");
 
 /* One for each class. */
 struct {

@@ -11,6 +11,15 @@
 #define PARSE_IPV4_FRAGMENT 0x3fff /* "more fragments" and the offset */
 #define PARSE_IPV6_FRAGMENT 0xfff9 /* the same */
 
+/* RFC 2516's header, and the protocol of the PPP frame behind it. */
+struct pppoe_session {
+    __u8 version_and_type, code;
+    __be16 id, length, protocol;
+};
+
+#define PPP_IPV4 0x0021
+#define PPP_IPV6 0x0057
+
 /* TCP, UDP and SCTP all begin with the two ports. */
 static __always_inline void parse_transport(void *header, void *data_end, __u32 offset,
                                             struct llr_packet *packet)
@@ -104,6 +113,7 @@ static __always_inline bool packet_parse(void *data, void *data_end, struct llr_
 
     __be16 type = ethernet->h_proto;
 
+    packet->ethertype = type;
     if (__builtin_expect(type == bpf_htons(LLR_ETHERTYPE_IPV4), 1))
         return parse_ipv4(header, data_end, offset, packet);
 #pragma unroll
@@ -121,6 +131,19 @@ static __always_inline bool packet_parse(void *data, void *data_end, struct llr_
         type = tag->h_vlan_encapsulated_proto;
         header += sizeof(*tag);
         offset += sizeof(*tag);
+    }
+    packet->ethertype = type;
+    if (type == bpf_htons(LLR_ETHERTYPE_PPPOE)) {
+        const struct pppoe_session *session = header;
+
+        if ((void *)(session + 1) > data_end)
+            return false;
+        if (session->protocol == bpf_htons(PPP_IPV4))
+            type = bpf_htons(LLR_ETHERTYPE_IPV4);
+        if (session->protocol == bpf_htons(PPP_IPV6))
+            type = bpf_htons(LLR_ETHERTYPE_IPV6);
+        header += sizeof(*session);
+        offset += sizeof(*session);
     }
     if (type == bpf_htons(LLR_ETHERTYPE_IPV4))
         return parse_ipv4(header, data_end, offset, packet);

@@ -1,11 +1,7 @@
 /* `path: xdp`: forwards a packet at once by the kernel's tables, if it needs nothing else. */
 #pragma once
 
-#include "accept.bpf.h"
-
-#define AF_INET 2
-#define AF_INET6 10
-#define IPV6_FLOWINFO_MASK 0x0fffffff
+#include "fib.bpf.h"
 
 /* The egresses that are known to take XDP frames, by ifindex. */
 struct {
@@ -68,25 +64,11 @@ static __always_inline bool xdp_path_forward(struct xdp_md *ctx, const struct fr
         return false;
 
     struct iphdr *ip = (void *)(ethernet + 1);
-    struct bpf_fib_lookup route = {
-        .family = ipv4 ? AF_INET : AF_INET6,
-        .l4_protocol = packet->protocol,
-        .sport = llr_be16(packet->sport),
-        .dport = llr_be16(packet->dport),
-        .tot_len = frame->ip_length,
-        .ifindex = iface->ifindex,
-    };
+    struct bpf_fib_lookup route;
 
     if (ipv4 && !llr_ipv4_checksum_is_valid(ip))
         return false;
-    if (ipv4)
-        route.tos = ip->tos;
-    else
-        route.flowinfo = *(__be32 *)ip & llr_be32(IPV6_FLOWINFO_MASK);
-    __builtin_memcpy(route.ipv6_src, frame->source.words, sizeof(route.ipv6_src));
-    __builtin_memcpy(route.ipv6_dst, frame->destination.words, sizeof(route.ipv6_dst));
-
-    if (bpf_fib_lookup(ctx, &route, sizeof(route), 0) != BPF_FIB_LKUP_RET_SUCCESS)
+    if (frame_look_up(ctx, frame, iface, &route) != BPF_FIB_LKUP_RET_SUCCESS)
         return false;
     if (route.ifindex == iface->ifindex) /* may call for an ICMP redirect */
         return false;

@@ -10,12 +10,18 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer. If the host is up, Linux forwards, without classes."
 
-      - alert: RouterLeavesIPv4ToKernel
-        expr: llrouter_fast_path_ipv4 == 0
-        for: 1m
+      - alert: RouterLeavesPacketsUnscheduled
+        expr: increase(llrouter_unscheduled_packets_total[5m]) > 0
         labels: {severity: critical}
         annotations:
-          summary: "Linux forwards on {{ $labels.instance }}, without classes. `xdp-llrouter status` says why."
+          summary: "Packets missed their priority on {{ $labels.instance }}: {{ $labels.reason }}."
+
+      - alert: RouterBypassesFirewall
+        expr: llrouter_bypass_firewall == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} forwards round netfilter, which breaks NAT and stateful rules."
 
       - alert: RouterDropsPriorityPackets
         expr: rate(llrouter_class_dropped_packets_total{class!="be", reason!="blackhole"}[2m]) > 0

@@ -52,8 +52,8 @@ classes takes a restart.
 	ECN or dropping.
 
 *path*
-	*socket*, the default, or *xdp*, which forwards straight from the XDP program
-	where it can.
+	*socket*; *xdp*, which forwards straight from the XDP program where it can; or
+	*kernel*, where Linux forwards the class in its turn. The default is *--path*.
 
 Rates take *pps*, *kpps*, *mpps*, *bit*, *kbit*, *mbit* or *gbit*, in powers of a
 thousand. Times take *ns*, *us*, *ms* or *s*. Both take fractions, as in 1.5mbit.

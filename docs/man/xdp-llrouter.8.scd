@@ -20,13 +20,12 @@ wait behind it.
 
 Linux remains the control plane and the slow path. Routes, neighbours, addresses
 and MTUs are mirrored from the kernel, so *ip*(8) and routing daemons work as
-before. Traffic to the host, ARP, multicast, expiring TTLs and whatever else the
-router cannot finish go to the kernel. If the router stops or is killed, the
-kernel forwards.
+before. If the router stops or is killed, the kernel forwards.
 
-Forwarded packets pass no netfilter hook, IPsec policy or qdisc. The router
-refuses to start if a firewall would have seen them, and leaves forwarding to
-the kernel while there are IPsec policies.
+Whatever Linux has to see takes the kernel path: behind a firewall, NAT, IPsec
+or a shaper, on a bridge, and traffic for the host. Its own stack then handles
+the packets. When a receiving CPU falls behind, the lower classes wait for an
+idle CPU, or are shed.
 
 One router runs in each network namespace. Commands that ask the running router
 find the one in their own namespace, and exit with status 1 if there is none.
@@ -91,7 +90,8 @@ A _TIME_ takes *ns*, *us*, *ms* or *s*. A _RATE_ takes *bit*, *kbit*, *mbit* or
 
 *--iface* _IF_
 	An ingress interface to classify and schedule. Repeat the option or give a
-	comma list. The egress comes from the routing table and need not be named.
+	comma list. A bridge, bond, VRF, VLAN or macvlan stands for the ports beneath
+	it. The egress comes from the routing table and need not be named.
 
 *--rules* _FILE_
 	The classes and their rules; see *xdp-llrouter-rules*(5). By default there are
@@ -106,6 +106,10 @@ A _TIME_ takes *ns*, *us*, *ms* or *s*. A _RATE_ takes *bit*, *kbit*, *mbit* or
 	The scheduling strategy. *ll-wfq* serves each class's ring by its budget.
 	*ll-rr* gives every ring the first budget. *rr* gives every ring the device
 	budget. *sq* has one ring for all classes. Default: ll-wfq.
+
+*--path* auto|socket|xdp|kernel
+	Who forwards the classes that have no *path* key. *auto* is the socket. Where
+	only the kernel path is right, it is taken whatever this says. Default: auto.
 
 *--device-budget* _N_
 	Packets for each visit to a device, which is one worker's share of an
@@ -125,7 +129,8 @@ A _TIME_ takes *ns*, *us*, *ms* or *s*. A _RATE_ takes *bit*, *kbit*, *mbit* or
 
 *--cpus* _LIST_
 	Run one worker on each of these CPUs, as in 2,4-7. By default the router
-	chooses CPUs away from the NICs' interrupts, and logs them.
+	chooses CPUs away from the NICs' interrupts, and logs them. Given, they are also
+	the only CPUs that the kernel path defers to.
 
 *--realtime* _PRIO_
 	Run the workers under SCHED_FIFO, at priority 1 to 99.
@@ -157,8 +162,8 @@ A _TIME_ takes *ns*, *us*, *ms* or *s*. A _RATE_ takes *bit*, *kbit*, *mbit* or
 	repeated.
 
 *--bypass-firewall*
-	Run although netfilter would have seen forwarded packets. Stateful rules and
-	NAT then see only parts of flows, and break them.
+	Forward round netfilter, in place of the kernel path. Stateful rules and NAT
+	then see only parts of flows, and break them.
 
 *--no-sampling*
 	Do not measure how long packets wait in the router.

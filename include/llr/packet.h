@@ -4,7 +4,7 @@
 #include "llr/types.h"
 
 struct llr_packet {
-    __u16 l3_offset; /* of the IP header, past any VLAN tags */
+    __u16 l3_offset; /* of the IP header, past any VLAN tags and PPPoE */
     __u16 l4_offset; /* past options and extension headers; 0 in fragments and if out of reach */
     __u16 vlan;      /* of the outermost tag */
     __u8 pcp;
@@ -15,11 +15,15 @@ struct llr_packet {
     bool has_ports; /* TCP, UDP or SCTP, and no fragment */
     __u16 sport;    /* host byte order */
     __u16 dport;
+    __be16 ethertype; /* past the tags, also of a frame that is not IP */
 };
 
 /* IEEE's EtherTypes, and the fields of an 802.1Q tag. */
 #define LLR_ETHERTYPE_IPV4 0x0800
 #define LLR_ETHERTYPE_IPV6 0x86dd
+#define LLR_ETHERTYPE_ARP 0x0806
+#define LLR_ETHERTYPE_PPPOE_DISCOVERY 0x8863
+#define LLR_ETHERTYPE_PPPOE 0x8864
 #define LLR_ETHERTYPE_8021Q 0x8100
 #define LLR_ETHERTYPE_8021AD 0x88a8
 #define LLR_VLAN_ID_MASK 0x0fff
@@ -29,6 +33,7 @@ struct llr_packet {
 /* IANA's numbers. The kernel has those of IPv6 only as macros, which vmlinux.h cannot carry. */
 enum llr_protocol {
     LLR_PROTOCOL_HOP_BY_HOP = 0,
+    LLR_PROTOCOL_IGMP = 2,
     LLR_PROTOCOL_TCP = 6,
     LLR_PROTOCOL_UDP = 17,
     LLR_PROTOCOL_ROUTING = 43,

@@ -1,6 +1,7 @@
 /* What the XDP program and the daemon share: map layouts, and the note on each frame. */
 #pragma once
 
+#include "llr/reasons.h"
 #include "llr/types.h"
 
 #define LLR_MAX_QUEUES 1024       /* receive queues, over all ingresses */
@@ -45,19 +46,21 @@ static inline __u32 llr_local_filter_index(const struct llr_address *address)
 
 /* llr_state: one entry, mapped into the daemon. */
 struct llr_state {
-    __u64 lease;       /* CLOCK_MONOTONIC. Past it, every packet goes to the kernel */
-    __u32 single_ring; /* policy sq: all classes share the first class's ring */
-    __u32 tails_due;   /* entries of llr_split_rx that are set */
+    __u64 lease;           /* CLOCK_MONOTONIC. Past it, every packet takes the kernel path */
+    __u32 single_ring;     /* policy sq: all classes share the first class's ring */
+    __u32 tails_due;       /* entries of llr_split_rx that are set */
+    __u32 reason;          /* enum llr_reason: why all packets take the kernel path */
+    __u32 kernel_egresses; /* llr_kernel_out is not empty */
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
 };
 
 enum llr_iface_flag {
-    LLR_IFACE_IPV4 = 1 << LLR_IPV4, /* this family is ours to forward */
-    LLR_IFACE_IPV6 = 1 << LLR_IPV6,
     LLR_IFACE_VIRTUAL = 1 << 2,       /* senders may leave checksums unfinished */
     LLR_IFACE_XDP_PATH_IPV4 = 1 << 3, /* `path: xdp` needs no check that only the worker makes */
     LLR_IFACE_XDP_PATH_IPV6 = 1 << 4,
+    LLR_IFACE_SKB = 1 << 5, /* skb mode: what XDP cannot see stays with a queued packet */
+    LLR_IFACE_TAGS_MAY_HIDE = 1 << 6,
 };
 
 struct llr_iface_key {
@@ -75,6 +78,9 @@ struct llr_iface {
     __u16 mtu;
     __u16 flags;
     __u32 least_route_mtu; /* among all routes; 0 if none has an MTU of its own */
+    /* enum llr_reason: why all its packets take the kernel path, and why those of a family do. */
+    __u16 reason;
+    __u8 family_reasons[LLR_FAMILIES];
 };
 
 /*
@@ -111,6 +117,9 @@ struct llr_counters {
     __u64 xdp_forwarded; /* by `path: xdp`, once the egress has taken them */
     __u64 redirect_failed;
     __u64 split_frames; /* pieces, all in the first class */
+    __u64 to_kernel;    /* by the kernel path */
+    __u64 backlog_full;
+    __u64 shed;
 };
 
 /* llr_split_rx: the receive queues that split long frames, and whether a tail comes next. */

@@ -104,6 +104,7 @@ class Builder:
         The checksum arguments are functions of the right value. `link` is for ethernet().
         """
         serial = next(self._serials.frames)
+        ports = (1024 + serial, ports[1]) if self._serials.own_ports else ports
         addresses = (src or remote(self.version, port, serial)) + (dst or self.to("gateway"))
         first_nibble = self.version if version is None else version
         if self.version == 6 and fragment & ~DF:
@@ -133,6 +134,7 @@ class Serials:
     def __init__(self):
         self.frames = itertools.count(1)
         self.neighbours = itertools.count()
+        self.own_ports = False  # whether each frame has a source port of its own too
 
 
 def _ethertype(data):

@@ -13,6 +13,8 @@ from .twins import WINDOW, Twins, run_case
 
 RT_IN_XDP = "classes:\n  - name: be\n  - {name: rt, path: xdp, match: [{dscp: EF}]}\n"
 MODES = ("default", "skb", "rt in xdp")
+NAT = ("table inet nat { chain out { type nat hook postrouting priority srcnat; "
+       "oifname eth1 masquerade; }; }")
 
 
 @pytest.fixture(scope="module", params=MODES)
@@ -102,6 +104,24 @@ def test_the_kernel_forwards_no_plain_frame(twins):
     with twins.counting() as forwarded:
         plain = check_random_frames(twins, 5000, seed=8200, oddity_counts=(0,))
     assert forwarded["kernel"] == 0 and forwarded["daemon"] >= plain >= 5000
+
+
+@pytest.mark.parametrize("mode", ["native", "skb"])
+@pytest.mark.parametrize("nat", [False, True], ids=["path kernel", "behind nat"])
+def test_the_kernel_path_agrees_and_classifies(binary, mode, nat):
+    with Twins() as twins:
+        if nat:  # a source port each, since Linux would draw new ones at random for a clash
+            twins.give_frames_own_ports()
+            for network in (twins.reference, twins.subject):
+                network.lab.router.run("nft", NAT)
+        twins.start_router(binary, "--xdp-mode", mode, *[] if nat else ["--path", "kernel"])
+        differences = "\n".join(filter(None, (run_case(twins, case)[0] for case in CASES)))
+        assert not differences, differences
+        if not nat:
+            check_random_frames(twins, 10_000, seed=mode)
+        status = twins.router.status()
+    assert status["to_kernel"]["firewall" if nat else "configured"] > 1000
+    assert all(entry["punted"] == entry["received"] > 500 for entry in status["classes"])
 
 
 def test_linux_agrees_with_itself():

@@ -154,6 +154,9 @@ class Twins(ExitStack):
         self.sees_offloaded_tags = "skb" not in arguments and release >= (6, 8)
         assert ("VLAN tags may be hidden" in self.router.log()) != self.sees_offloaded_tags
 
+    def give_frames_own_ports(self):
+        self._serials.own_ports = True
+
     def expect_loss(self):
         self._patience = PATIENCE_AFTER_LOSS
 

@@ -89,7 +89,7 @@ def test_the_host_is_reachable_at_each_of_its_addresses(lab, start, family):
             assert ping(lab.source, getattr(port, family)) == 1
             with lab.source.socket(SOCKET_FAMILIES[family], socket.SOCK_STREAM) as client:
                 client.connect((getattr(port, family), 22))
-    assert counts.received == 0
+    assert counts.forwarded == 0 < counts.received == router.status()["to_kernel"]["local"]
 
 
 def transfer(lab, family, payload):

@@ -53,8 +53,7 @@ def test_its_commands_mend_what_it_finds(lab, binary, doctor):
     lab.router.sysctl("net.ipv6.conf.all.forwarding", 0)
     lab.router.run("ip", "link", "set", "eth0", "name", name)
     found = complaints(doctor(name))
-    assert verdicts(found) == {"link": "problem", "mtu": "warning", "forwarding": "problem",
-                               "queues": "warning", "routing": "warning"}, found
+    assert verdicts(found) == {"link": "problem", "queues": "warning"}, found
     text = lab.router.run(binary, "doctor", "--iface", name, check=False).stdout
     for finding in found:
         assert f"$ {finding['command']}\n" in text
@@ -65,16 +64,18 @@ def test_its_commands_mend_what_it_finds(lab, binary, doctor):
 @pytest.mark.parametrize("spoil, interface, topic, verdict, words", [
     ("true", "eth9", "link", "problem", "no such interface"),
     ("true", "lo", "link", "problem", "not an Ethernet interface"),
-    ("ip rule add from 10.0.1.7 table 7", "eth0", "routing", "warning", "policy rules"),
-    ("tc qdisc add dev eth1 root pfifo", "eth0", "tc", "warning", "pfifo"),
+    ("ip rule add from 10.0.1.7 table 7", "eth0", "routing", "note", "policy rules"),
+    ("tc qdisc add dev eth1 root pfifo", "eth0", "tc", "note", "pfifo"),
     ("nft 'add table inet t; add chain inet t c "
      "{type filter hook forward priority 0; policy drop;}'",
-     "eth0", "firewall", "problem", "inet t c")])
+     "eth0", "firewall", "note", "inet t c")])
 def test_it_names_each_obstacle(lab, doctor, spoil, interface, topic, verdict, words):
     lab.router.run("sh", "-c", spoil)
-    [finding] = complaints(doctor(interface))
+    findings = doctor(interface)
+    [finding] = [entry for entry in findings if words in entry["text"]]
     assert (finding["topic"], finding["verdict"]) == (topic, verdict)
-    assert words in finding["text"] and finding["command"]
+    assert complaints(findings) == [finding] * (verdict == "problem")
+    assert bool(finding["command"]) == (verdict == "problem")
 
 
 def test_a_running_router_is_no_obstacle(start, doctor):

@@ -1,4 +1,4 @@
-"""What the fast path does not model is left to the kernel, and the operator is told."""
+"""What the sockets would go round gets the kernel path, and the operator is told."""
 
 import socket
 from collections import namedtuple
@@ -6,6 +6,8 @@ from collections import namedtuple
 import pytest
 
 from lab import Router, wait_for
+
+from .sites import enslave
 
 COUNT = 20
 OPEN_PORT, BLOCKED_PORT = 7000, 7001
@@ -113,18 +115,21 @@ def wait_for_fast_path(router, version, wanted):
 
 
 @pytest.mark.parametrize("name", FIREWALLS)
-def test_it_refuses_to_start_and_names_the_rules(lab, binary, name):
-    shell(lab, FIREWALLS[name].add)
-    result = lab.router.run(binary, "--iface", "eth0", check=False, timeout=10)
-    assert result.returncode == 1
-    assert FIREWALLS[name].name in result.stderr and "--bypass-firewall" in result.stderr
-    assert "xdp" not in lab.router.ip("link show eth0")
+def test_rules_at_the_start_are_obeyed_and_named(lab, binary, name):
+    version, add, _, words = FIREWALLS[name]
+    shell(lab, add)
+    with daemon(lab, binary) as router:
+        assert words in router.log()
+        assert is_blocked(lab, router, SINK[version])
+        assert deliver(lab, router, SINK[version]) == SLOW
+        assert router.status()["to_kernel"]["firewall"] == 2 * COUNT + 1
 
 
 def test_nat_is_a_firewall_too(lab, binary):
     shell(lab, "iptables-nft -t nat -A POSTROUTING -o eth1 -j MASQUERADE")
-    result = lab.router.run(binary, "--iface", "eth0", check=False, timeout=10)
-    assert result.returncode == 1 and "ip nat POSTROUTING" in result.stderr
+    with daemon(lab, binary) as router:
+        assert "ip nat POSTROUTING" in router.log()
+        assert deliver(lab, router, SINK[4]) == SLOW
 
 
 def test_bypass_firewall_goes_round_the_rules_and_says_so(lab, binary):
@@ -132,7 +137,9 @@ def test_bypass_firewall_goes_round_the_rules_and_says_so(lab, binary):
     with daemon(lab, binary, "--bypass-firewall") as router:
         assert deliver(lab, router, SINK[4]) == FAST
         assert not is_blocked(lab, router, SINK[4])
-        assert FIREWALLS["nftables"].name in router.log()
+        for text in (router.log(), router.command("status").stdout):
+            assert FIREWALLS["nftables"].name in text and "breaks any NAT and stateful" in text
+        assert router.status()["bypass_firewall"]
 
 
 @pytest.mark.parametrize("name", OBSTACLES)
@@ -182,39 +189,18 @@ def test_a_firewall_that_guards_only_the_host_is_no_obstacle(lab, binary):
             service.recv(64)
 
 
-def enslave(lab, port, kind):
-    """Put the port into a new bridge or bond, "master0", which takes over its addresses."""
-    if lab.router.run("ip", "link", "add", "master0", "address", port.mac, "type", kind,
-                      check=False).returncode:
-        pytest.skip(f"this kernel has no {kind} driver")
-    lab.router.ip(f"link set {port.name} down", f"address flush dev {port.name}",
-                  f"link set {port.name} master master0", f"link set {port.name} up",
-                  "link set master0 up", f"address add {port.ipv4}/24 dev master0",
-                  f"address add {port.ipv6}/64 dev master0 nodad")
-    wait_for(lambda: "state UP" in lab.router.ip("link show master0"), "master0 to come up")
-
-
-@pytest.mark.parametrize("kind", ["bridge", "bond"])
-@pytest.mark.parametrize("iface", ["eth0", "master0"])
-def test_an_aggregate_or_its_port_is_refused_as_ingress(lab, binary, kind, iface):
-    enslave(lab, lab.ingress, kind)
-    result = lab.router.run(binary, "--iface", iface, check=False, timeout=10)
-    assert result.returncode == 1
-    assert iface in result.stderr and kind in result.stderr
-
-
 def test_an_ingress_that_joins_a_bridge_is_left_to_the_kernel(lab, binary):
     with daemon(lab, binary) as router:
         logged = len(router.log())
-        enslave(lab, lab.ingress, "bridge")
+        enslave(lab, lab.ingress, "bridge", "master0")
         wait_for(lambda: "bridge" in router.log()[logged:], "the log to name the bridge")
         assert deliver(lab, router, SINK[4]) == SLOW
 
 
 def stack_egress(lab, kind):
     """Join the router and the sink by a second subnet, over `kind`. Return the sink's addresses."""
-    if kind in ("bridge", "bond"):
-        enslave(lab, lab.egress, kind)
+    if kind == "bridge":
+        enslave(lab, lab.egress, kind, "master0")
         return SINK.values()
     for end, port, peer in ((1, lab.egress, lab.sink_port), (2, lab.sink_port, lab.egress)):
         link = (f"type vxlan id 9 dstport 4789 local {port.ipv4} remote {peer.ipv4}"
@@ -225,7 +211,7 @@ def stack_egress(lab, kind):
     return "10.0.9.2", "fd00:9::2"
 
 
-@pytest.mark.parametrize("kind", ["vxlan", "bridge", "bond", "macvlan"])
+@pytest.mark.parametrize("kind", ["vxlan", "bridge", "macvlan"])
 def test_traffic_to_a_stacked_egress_arrives_through_the_kernel(lab, binary, kind):
     addresses = stack_egress(lab, kind)
     with daemon(lab, binary) as router:
@@ -250,19 +236,13 @@ def test_forwarding_switched_off_on_the_ingress_stops_ipv4(lab, binary):
         assert deliver(lab, router, SINK[4]) == FAST
 
 
-def test_it_warns_of_a_qdisc_and_of_filters_that_it_goes_round(lab, binary):
+def test_a_filter_that_is_added_later_is_obeyed(lab, binary):
     with daemon(lab, binary) as router:
-        assert "warning" not in router.log()
-    shell(lab, "tc qdisc add dev eth1 root handle a: tbf rate 1mbit burst 9k limit 90k;"
-          "tc qdisc add dev eth0 ingress; tc filter add dev eth0 ingress pref 5 u32 match u8 0 0")
-    with daemon(lab, binary) as router:
+        shell(lab, "tc qdisc add dev eth0 ingress;"
+              "tc filter add dev eth0 ingress pref 5 u32 match u8 0 0")
+        router.process.wait_for_output("eth0: it has tc ingress filters: u32 pref 5")
+        assert deliver(lab, router, SINK[4]) == SLOW
+
+        shell(lab, "tc qdisc delete dev eth0 ingress")
+        router.process.wait_for_output("no longer left to the kernel")
         assert deliver(lab, router, SINK[4]) == FAST
-        warnings = [line for line in router.log().splitlines() if "warning" in line]
-    assert len([line for line in warnings if "eth1" in line and "tbf a:" in line]) == 1
-    assert len([line for line in warnings if "eth0" in line and "u32 pref 5" in line]) == 1
-
-
-def test_it_warns_of_a_qdisc_that_is_added_later(lab, binary):
-    with daemon(lab, binary) as router:
-        shell(lab, "tc qdisc add dev eth1 root handle a: tbf rate 1mbit burst 9k limit 90k")
-        router.process.wait_for_output("tbf a:")

@@ -88,7 +88,7 @@ def test_the_routers_macs_change(lab, start, traffic):
 
     with counting(router) as counts:
         assert traffic.run(Load(count=10)).received == 0
-    assert counts.received == 0
+    assert counts.forwarded == 0 and router.status()["to_kernel"]["other_mac"] >= 10
 
     for host in (lab.source, lab.sink):
         host.ip("neigh flush dev eth0 nud all")
@@ -110,7 +110,7 @@ def test_the_router_takes_an_address_and_gives_it_up(lab, start, traffic, family
     wait_for_route(router, address, "kernel")
     with counting(router) as counts:
         assert ping(lab.source, address) == 1
-    assert counts.received == 0
+    assert (counts.forwarded, counts.punted) == (0, 1)
 
     lab.router.ip(f"address del {address}/{32 if family == 'ipv4' else 128} dev lo")
     wait_for_route(router, address, f"via {gateway} dev eth1")

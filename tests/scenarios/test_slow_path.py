@@ -49,13 +49,13 @@ def test_a_packet_that_does_not_fit_is_refused_or_fragmented(lab, start):
 
     with fast_path(router, 2):
         assert ping(lab.source, lab.sink_port.ipv4, "-Mdo", "-s", 1300 - 28) == 1
-    with counting(router) as counts:
+    with counting(router):
         assert ping(lab.source, lab.sink_port.ipv4, "-Mdont", "-s", 1300 - 27) == 1
         for address, headers in ((lab.sink_port.ipv4, 28), (lab.sink_port.ipv6, 48)):
             answer = lab.source.run("ping", "-c1", "-Mdo", "-s", 1301 - headers, address,
                                     check=False).stdout
             assert "mtu=1300" in answer.replace(" ", "")
-    assert counts.punted == 3 and lab.router.snmp()["IpFragOKs"] == 1
+    assert router.status()["to_kernel"]["worker"] == 3 and lab.router.snmp()["IpFragOKs"] == 1
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -39,11 +39,6 @@ def test_no_such_interface(refused):
     assert 'no such interface: "eth7"' in error and "ip link" in error
 
 
-def test_forwarding_is_off(lab, refused):
-    lab.router.sysctl("net.ipv4.ip_forward", 0)
-    assert "sysctl -w net.ipv4.ip_forward=1" in refused(*BOTH)
-
-
 def test_another_xdp_program_on_the_second_interface(lab, refused):
     Sink(lab.egress, xdp=True)
     error = refused(*BOTH)

@@ -22,7 +22,7 @@ def test_it_shows_modes_counters_and_only_the_drops_that_happened(lab, start):
     send(lab, router, 5, EF)
     send(lab, router, 3, to=BLACKHOLE)
     shown = lines(router)
-    assert "eth0 veth 1 skb no no xdp" in shown
+    assert "eth0 veth 1 skb no no xdp socket" in shown
     assert "Steering on eth0: eth0 has no ntuple filters" in shown
     assert "rt {dscp: [CS5, VOICE-ADMIT, EF, CS6, CS7]}: in XDP only" in shown
     assert [line.split()[:6] for line in shown[-5:-3]] == [
@@ -82,4 +82,5 @@ def keys_of(value):
 def test_the_manual_names_every_field_and_drop_reason(start, tmp_path):
     router = start("--iface", "eth0", "--rules", write_rules(tmp_path / "rules.yaml", FEATURES),
                    "--latency-target", "1s")
-    assert keys_of(router.status()) - set(re.findall(r"`(\w+)`", MANUAL.read_text())) == set()
+    manual = MANUAL.read_text() + MANUAL.with_name("forwarding.md").read_text()
+    assert keys_of(router.status()) - set(re.findall(r"`(\w+)`", manual)) == set()

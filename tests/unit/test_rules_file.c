@@ -52,7 +52,7 @@ static void class_keys_are_read_as_numbers(void **state)
     assert_int_equal(classes[2].limit.packets_per_s, 20000);
     assert_int_equal(classes[2].limit.bits_per_s, 0);
     assert_int_equal(classes[2].source_limit.bits_per_s, 1500000);
-    assert_true(classes[2].path_xdp);
+    assert_int_equal(classes[2].path, PATH_XDP);
     assert_int_equal(ruleset->rule_count, 2);
     assert_int_equal(ruleset->rules[1].class_index, 2);
     assert_int_equal(ruleset->rules[1].line, 13);
@@ -187,7 +187,7 @@ static void mistakes_are_placed_and_explained(void **state)
         {TWO_CLASSES "  - dscp: EF\n  limit: 20", "is no rate"},
         {TWO_CLASSES "  - dscp: EF\n  limit: 5mbps", "is ambiguous"},
         {TWO_CLASSES "  - dscp: EF\n  max-delay: 200", "is no time"},
-        {TWO_CLASSES "  - dscp: EF\n  path: fast", "use socket or xdp"},
+        {TWO_CLASSES "  - dscp: EF\n  path: fast", "use socket, xdp or kernel"},
         {TWO_CLASSES "  - dscp: EF\n---\nclasses: []", ":7:1: a second document"},
         {"classes: [{name: be, limit: 1pps}]", "the first class serves"},
         {"classes: [{name: be, limit-per-source: 1pps}]", "can have no limit-per-source"},

@@ -1,6 +1,7 @@
 """Busy polling, and what the daemon leaves on the host when it stops or is killed."""
 
 import signal
+import time
 
 import pytest
 from evidence import (busy_polled, features, interface, knobs, status, through_sockets,
@@ -10,6 +11,7 @@ from lab import wait_for
 from wiring import wait_until_up
 
 DEFERRED, UNTOUCHED = (2, 200000), (0, 0)
+LEASE_SECONDS = 1
 
 
 def _echo(lab, rounds=1, **options):
@@ -92,6 +94,7 @@ def test_busy_polling_is_live(lab, spinning):
     _assert_busy_polls(lab, spinning)
 
 
+@pytest.mark.guest("debian12")
 @pytest.mark.labs("virtio_net", "veth")
 def test_busy_polling_outlives_a_link_flap(lab, spinning):
     """veth comes back with another NAPI than the one that the sockets know."""
@@ -116,9 +119,9 @@ def test_busy_polling_is_not_claimed_in_skb_mode(lab, router):
 
 @pytest.mark.labs("virtio_net", "igb")
 @pytest.mark.parametrize("option", ["--poll=adaptive", "--poll=irq", "--busy-poll-budget=0",
-                                    "--xdp-mode=skb --busy-poll-budget=8"])
+                                    "--xdp-mode=skb"])
 def test_busy_polling_is_not_claimed_where_it_is_off(lab, start, option):
-    router = start("--iface", "eth0,eth1", *option.split())
+    router = start("--iface", "eth0,eth1", option)
     before = busy_polled(lab.router)
     with through_sockets(router, 640):
         _echo(lab, 5, window=32)
@@ -139,7 +142,7 @@ def test_the_operators_own_deferral_stays(lab, start, kind, undo):
     assert knobs(lab.ingress) == (0, 50000)
 
 
-@pytest.mark.labs("virtio_net", "e1000", "veth", "igb", "virtio_zc")
+@pytest.mark.labs("virtio_net", "e1000", "igb", "virtio_zc")
 def test_a_clean_exit_restores_the_host(lab, start, kind):
     """eth1 is only an egress here: AF_XDP sends on it, and what it receives is the kernel's."""
     before = _host_state(lab)
@@ -191,6 +194,7 @@ def test_the_kernel_forwards_while_the_daemon_is_stopped(lab, router):
     router.process.send_signal(signal.SIGSTOP)
     try:
         wait_for(is_answered, "the kernel to take over")
+        time.sleep(LEASE_SECONDS)  # until then, each further queue would keep its first packets
         _assert_kernel_forwards(lab)
     finally:
         router.process.send_signal(signal.SIGCONT)

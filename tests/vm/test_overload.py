@@ -3,6 +3,7 @@
 import ctypes
 import socket
 import struct
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,31 +45,35 @@ def system_calls(router):
         yield lambda: int.from_bytes(counter.read(8), "little")
 
 
-def flood(lab):
-    """The kernel's pktgen sends BE as fast as it can until the last RT packet has left."""
+@contextmanager
+def flooding(lab):
+    """The kernel's pktgen sends BE as fast as it can."""
     def tell(name, *commands):
         for command in commands:
             with lab.source.entered():
                 Path("/proc/thread-self/net/pktgen", name).write_text(command + "\n")
 
-    def rt_is_sent():
-        with lab.source.entered():
-            state = Path("/proc/thread-self/net/pktgen/eth0@rt").read_text()
-        return f"pkts-sofar: {RT_PACKETS} " in state
-
     run_command("/boot/modprobe", "pktgen")
-    tell(f"kpktgend_{FLOOD_CPU}", "rem_device_all", "add_device eth0@be", "add_device eth0@rt")
-    common = ("pkt_size 124", f"dst_mac {lab.ingress.mac}", f"src_min {lab.source_port.ipv4}")
-    tell("eth0@be", *common, f"dst {NOBODY}", f"count {MOST_BE_PACKETS}", "clone_skb 1000",
-         "burst 16")
-    tell("eth0@rt", *common, f"dst {lab.sink_port.ipv4}", f"count {RT_PACKETS}", f"tos {EF:x}",
-         f"ratep {RT_RATE}", f"udp_dst_min {PROBE_PORT}", f"udp_dst_max {PROBE_PORT}")
+    tell(f"kpktgend_{FLOOD_CPU}", "rem_device_all", "add_device eth0")
+    tell("eth0", "pkt_size 124", f"dst_mac {lab.ingress.mac}", f"src_min {lab.source_port.ipv4}",
+         f"dst {NOBODY}", f"count {MOST_BE_PACKETS}", "clone_skb 1000", "burst 16")
+    arrived = lab.sink.snmp()["IpInReceives"]
     sender = lab.source.spawn("sh", "-c", "echo start >/proc/net/pktgen/pgctrl")
     try:
-        wait_for(rt_is_sent, "the last RT packet", timeout=60)
+        wait_for(lambda: lab.sink.snmp()["IpInReceives"] > arrived + 1000, "the flood")
+        yield
+        assert sender.poll() is None, "the flood ended early"
     finally:
         tell("pgctrl", "stop")
         sender.wait()
+
+
+def send_rt(lab):
+    with lab.source.socket() as sender:
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, EF)
+        for _ in range(RT_PACKETS):
+            sender.sendto(bytes(82), (lab.sink_port.ipv4, PROBE_PORT))
+            time.sleep(1 / RT_RATE)
 
 
 def count_arrivals(receiver):
@@ -95,7 +100,8 @@ def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, polic
 
     with probe_socket(lab) as receiver, counted(router) as moved, system_calls(router) as calls:
         receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
-        flood(lab)
+        with flooding(lab):
+            send_rt(lab)
         made = calls()
         lost = RT_PACKETS - count_arrivals(receiver)
 

@@ -1,4 +1,4 @@
-"""What the daemon does not model is left to the kernel or refused, and never misrouted."""
+"""What the sockets cannot serve takes the kernel path, and is never misrouted."""
 
 from contextlib import ExitStack
 
@@ -12,11 +12,6 @@ pytestmark = pytest.mark.labs("virtio_net")
 
 def _echo(lab, rounds=1):
     udp_echo(lab.source, lab.sink, lab.sink_port.ipv4, rounds, timeout=2)
-
-
-def _assert_refused(lab, binary, name, cause):
-    result = lab.router.run(binary, "--iface", name, check=False)
-    assert result.returncode == 1 and f"{name} {cause}" in result.stderr, result.stderr
 
 
 def _add_vrf(lab, undo):
@@ -53,7 +48,7 @@ def test_a_vrf_keeps_its_traffic_apart(lab, router):
             _echo(lab, 10)
             sender.send(udp_frame(lab, b"inside"))
             assert receiver.recv(100) == b"inside"
-        assert (moved["received"], moved["kernel"]) == (0, 21)
+        assert (moved["forwarded"], moved["kernel"]) == (0, 21) and moved["punted"] > 21
     wait_until_up(lab.ingress, lab.egress)
     wait_for_fast_path(router, lambda: _echo(lab))
 
@@ -62,7 +57,7 @@ def test_a_bond_is_left_to_the_kernel(lab, router):
     with ExitStack() as steps:
         _add_bond(lab, steps.callback)
         wait_for_reason(router, "routes through bond1")
-        assert "eth1 is a member of a bridge, bond or VRF" in reasons(router)
+        assert "eth1: it is a member of a bridge, bond or VRF" in reasons(router)
         with through_kernel(router, 20) as moved:
             _echo(lab, 10)
         assert moved["punted"] == moved["received"] > 0
@@ -87,14 +82,8 @@ def test_a_route_into_a_tunnel_is_left_to_the_kernel(lab, router, undo, tunnel):
     assert moved["forwarded"] + moved["kernel"] == 20 and moved["forwarded"] >= 9
 
 
-def test_none_of_them_is_accepted_as_an_ingress(lab, start, binary, undo):
-    undo(lab.router.ip, "link delete tunnel", "link delete eth0.10")
-    lab.router.ip("link add tunnel type gre local 10.0.1.1 remote 10.0.1.2",
-                  "link add eth0.10 link eth0 type vlan id 10")
-    _assert_refused(lab, binary, "tunnel", "is not an Ethernet interface")
-    _assert_refused(lab, binary, "eth0.10", "is a VLAN")
-    _add_bond(lab, undo)
-    _assert_refused(lab, binary, "bond1", "is a bridge, bond, tunnel or other stacked device")
-    _assert_refused(lab, binary, "eth1", "is a member of a bridge, bond or VRF")
-    _add_vrf(lab, undo)
-    _assert_refused(lab, binary, "blue", "is not an Ethernet interface")
+def test_a_tunnel_is_refused_as_an_ingress(lab, start, binary, undo):
+    undo(lab.router.ip, "link delete tunnel")
+    lab.router.ip("link add tunnel type gre local 10.0.1.1 remote 10.0.1.2")
+    result = lab.router.run(binary, "--iface", "tunnel", check=False)
+    assert result.returncode == 1 and "tunnel is not an Ethernet interface" in result.stderr

@@ -51,7 +51,7 @@ def _assert_strays_go_nowhere(lab, router, undo):
                 pass
         sender.send(udp_frame(lab, b"untagged"))
         assert receiver.recv(100) == b"untagged"
-    assert moved["received"] + moved["kernel"] == 1
+    assert moved["forwarded"] + moved["kernel"] == 1
     return moved
 
 
@@ -172,7 +172,7 @@ def test_a_vlan_is_deleted_and_made_again(lab, router, vlan, undo):
         sender.send(udp_frame(lab, b"stray", [(DOT1Q, 10, 0)], near.ipv4))
         sender.send(udp_frame(lab, b"untagged"))
         assert receiver.recv(100) == b"untagged"
-    assert moved["received"] + moved["kernel"] == 1
+    assert moved["forwarded"] + moved["kernel"] == 1
 
     lab.router.ip("link add eth0.10 link eth0 type vlan id 10", "link set eth0.10 up",
                   "address add 10.1.10.1/24 dev eth0.10")
@@ -196,6 +196,7 @@ def test_tag_offload_that_is_turned_back_on_is_turned_off_again(lab, router, vla
     assert _assert_strays_go_nowhere(lab, router, undo)["forwarded"] == 1
 
 
+@pytest.mark.guest("debian12")
 @pytest.mark.labs("veth")
 def test_a_veth_with_a_vlan_is_left_to_the_kernel(lab, router, vlan, undo):
     """veth carries the tag beside the frame, and Linux 6.1 has no way to show it to XDP."""
@@ -209,6 +210,7 @@ def test_a_veth_with_a_vlan_is_left_to_the_kernel(lab, router, vlan, undo):
     assert _assert_strays_go_nowhere(lab, router, undo)["kernel"] == 1
 
 
+@pytest.mark.guest("debian12")
 @pytest.mark.labs("veth")
 def test_a_veth_sees_stray_tags_once_its_peer_stops_offloading_them(lab, router, undo):
     """Only the sender has the VLAN. With its offload on, nothing on Linux 6.1 could tell."""

@@ -14,6 +14,18 @@ from .machine import GENERATOR_CPU, router_cpu
 
 RT_QUEUE = 1
 
+NAT_GATEWAY = """table inet gateway {
+    chain forward {
+        type filter hook forward priority filter; policy drop;
+        ct state established,related accept
+        iifname eth0 oifname eth1 accept
+    }
+    chain postrouting {
+        type nat hook postrouting priority srcnat;
+        oifname eth1 masquerade
+    }
+}"""
+
 
 @dataclass(frozen=True)
 class Started:
@@ -26,6 +38,7 @@ class Contender:
     name: str
     description: str
     has_rt_queue: bool = False  # the generator sends RT on RT_QUEUE, as Flow Director would
+    has_nat: bool = False  # the router's namespace is a NAT_GATEWAY
 
     is_kernel = False  # whether ForwDatagrams should count its packets
     needs_xdp_sink = False
@@ -38,12 +51,21 @@ class Contender:
         raise NotImplementedError
 
 
+def _tune_kernel(lab: Lab) -> None:
+    """A veth has NAPI, and so a ring as a NIC has, only with GRO on and its peer's TSO off."""
+    lab.router.run("ethtool", "-K", "eth0", "gro", "on")
+    lab.source.run("ethtool", "-K", "eth0", "tso", "off")
+    lab.router.sysctl("net.ipv4.ip_early_demux", 0)
+
+
 @dataclass(frozen=True)
 class LowLatencyRouter(Contender):
     arguments: tuple[str, ...] = ()
     binary: Optional[Path] = None  # another build than the session's
 
     def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        if self.has_nat:
+            _tune_kernel(lab)
         steering = ["--steer", "manual", "--class-queue", f"rt={RT_QUEUE}"] * self.has_rt_queue
         router = cleanup.enter_context(Router(
             lab.router, self.binary or binary, "--iface", "eth0", "--cpus", router_cpu(), *steering,
@@ -52,17 +74,25 @@ class LowLatencyRouter(Contender):
 
 
 class Linux(Contender):
-    """No netfilter, no qdisc, no early demux."""
+    """No qdisc, no early demux."""
 
     is_kernel = True
     can_split = False
 
     def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
-        # A veth has NAPI, and so a ring as a NIC has, only with GRO on and its peer's TSO off.
-        lab.router.run("ethtool", "-K", "eth0", "gro", "on")
-        lab.source.run("ethtool", "-K", "eth0", "tso", "off")
-        lab.router.sysctl("net.ipv4.ip_early_demux", 0)
+        _tune_kernel(lab)
         return Started()
+
+
+class LinuxRps(Linux):
+    """Receives on the generator's core and forwards on the router's, as a helper CPU does."""
+
+    can_split = True
+
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        lab.router.run("tee", "/sys/class/net/eth0/queues/rx-0/rps_cpus",
+                       input=f"{1 << router_cpu():x}")
+        return super().start(lab, cleanup, binary)
 
 
 def _peer_start(lab: Lab, program: str, *arguments: object) -> Started:
@@ -134,5 +164,9 @@ CONTENDERS = {contender.name: contender for contender in (
     Linux("linux", "Linux forwarding"),
     Linux("linux-rt-queue", "Linux with RT on its own queue, whose NAPI thread has real-time "
           "priority", has_rt_queue=True),
+    LowLatencyRouter("nat", "xdp-llrouter `--prb 4,60` on a NAT gateway: the kernel path",
+                     has_nat=True, arguments=("--prb", "4,60")),
+    Linux("linux-nat", "Linux on that gateway", has_nat=True),
+    LinuxRps("linux-nat-rps", "the same, with RPS to the router's core", has_nat=True),
     XdpForwarder("xdp", "a minimal XDP forwarder on `bpf_fib_lookup`"),
 )}

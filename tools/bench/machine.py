@@ -37,12 +37,12 @@ def process_seconds(pid: int) -> float:
     return time.clock_gettime((~pid << 3) | 2)
 
 
-def napi_threads(interface: str) -> set[int]:
-    """The NAPI threads of every interface of that name, in any namespace."""
+def kernel_threads(prefix: str) -> set[int]:
+    """Those whose names begin so, whatever namespace they work for."""
     found = set()
     for path in Path("/proc").glob("[0-9]*/comm"):
         with suppress(OSError):
-            if path.read_bytes().startswith(f"napi/{interface}-".encode()):
+            if path.read_bytes().startswith(prefix.encode()):
                 found.add(int(path.parent.name))
     return found
 

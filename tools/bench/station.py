@@ -12,7 +12,7 @@ from lab import Lab
 from traffic import Load, Result, Traffic
 
 from . import machine
-from .contenders import RT_QUEUE, Contender
+from .contenders import NAT_GATEWAY, RT_QUEUE, Contender
 from .sample import Sample, Status, figures_of
 
 SPLIT, ONE_CORE = "split", "one-core"
@@ -32,8 +32,12 @@ class Station:
         self.lab.pin_neighbours()
         self.traffic = cleanup.enter_context(Traffic(
             self.lab, machine.GENERATOR_CPU, contender.needs_xdp_sink, DRAIN_SECONDS))
+        if contender.has_nat:
+            self.lab.router.run("nft", NAT_GATEWAY)
+        helpers = machine.kernel_threads("cpumap/")
         self.started = contender.start(self.lab, cleanup, binary)
         self._pids = [self.started.process.pid] if self.started.process else []
+        self._pids += machine.kernel_threads("cpumap/") - helpers
         if layout == ONE_CORE:
             self._pids += self._move_napi()
         self._signal(signal.SIGSTOP)
@@ -70,9 +74,10 @@ class Station:
     def _path_fault(self, result: Result, by_kernel: int, before: Optional[Status],
                     after: Optional[Status]) -> str:
         """Linux would forward these packets too, so check who did."""
-        own = by_kernel if self.contender.is_kernel else result.received - by_kernel
+        is_kernel = self.contender.is_kernel or self.contender.has_nat
+        own = by_kernel if is_kernel else result.received - by_kernel
         if before and after:
-            own = min(own, _forwarded(after) - _forwarded(before))
+            own = min(own, _carried(after, is_kernel) - _carried(before, is_kernel))
         if not result.received:
             return "nothing arrived"
         if own < (1 - STRAY_SHARE) * result.received:
@@ -92,9 +97,9 @@ class Station:
 
     def _move_napi(self) -> list[int]:
         """Give the ingress a NAPI thread per queue, on the router's core."""
-        others = machine.napi_threads("eth0")
+        others = machine.kernel_threads("napi/eth0-")
         self.lab.router.run("tee", "/sys/class/net/eth0/threaded", input="1")
-        threads = sorted(machine.napi_threads("eth0") - others)
+        threads = sorted(machine.kernel_threads("napi/eth0-") - others)
         if len(threads) != self.lab.queues:
             raise RuntimeError(f"expected {self.lab.queues} new NAPI threads and saw "
                                f"{len(threads)}; the one-core layout cannot run in a container")
@@ -109,5 +114,7 @@ class Station:
         return threads
 
 
-def _forwarded(status: Status) -> int:
+def _carried(status: Status, by_kernel_path: bool) -> int:
+    if by_kernel_path:
+        return int(sum(status["to_kernel"].values()))
     return sum(int(each["forwarded"]) for each in status["classes"])

@@ -11,7 +11,7 @@ import os
 import secrets
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Iterator
+from typing import ContextManager, Iterator, TypeVar
 
 from .host import Host, run_command
 from .signals import stop_signals_deferred, unwind_on_stop_signals
@@ -20,6 +20,8 @@ from .waiting import wait_for
 # Linux reports a veth's carrier up to a second late if both ends have the same index.
 # So we number them, above whatever a test adds by itself.
 FIRST_INDEX = 100
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,10 @@ class Lab:
     def close(self) -> None:
         with stop_signals_deferred():
             self._cleanup.close()
+
+    def keep(self, resource: ContextManager[T]) -> T:
+        """Hold a socket or a file open for as long as the lab stands."""
+        return self._cleanup.enter_context(resource)
 
     def add_host(self, role: str, forwarding: bool = False) -> Host:
         host = Host(f"{self.name}-{role}")

@@ -16,7 +16,10 @@ META_PACKAGE = "linux-image-amd64"
 MODULES = ("virtio_pci", "9p", "9pnet_virtio", "virtio_net", "e1000", "igb", "veth", "pktgen",
            "tun", "sch_ingress", "cls_u32", "act_mirred",
            "8021q", "vrf", "bonding", "ip_gre", "ipip",
-           "nf_tables", "nft_dup_netdev")
+           "nf_tables", "nft_dup_netdev", "nft_ct", "nft_chain_nat", "nft_nat", "nft_masq",
+           "nft_flow_offload", "nf_flow_table_inet", "bridge", "sch_cake", "wireguard", "pppoe",
+           "xfrm_user", "esp4", "gcm", "ctr", "ghash_generic", "aes_generic", "aes", "seqiv",
+           "drbg", "jitterentropy_rng", "sha512_generic", "crc32c_generic")
 
 # Fields of a bzImage's header: Documentation/x86/boot.rst.
 SETUP_SECTORS_AT = 0x1f1

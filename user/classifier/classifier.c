@@ -71,7 +71,9 @@ static struct llr_class class_compile(const struct traffic_class *class)
         settings.flags |= LLR_CLASS_LIMITED;
     if (settings.source_limit_pps || settings.source_limit_bps)
         settings.flags |= LLR_CLASS_SOURCE_LIMITED;
-    if (class->path_xdp)
+    if (class->path == PATH_KERNEL)
+        settings.flags |= LLR_CLASS_PATH_KERNEL;
+    if (class->path == PATH_XDP)
         settings.flags |= LLR_CLASS_PATH_XDP;
     if (class->max_delay_ns)
         settings.flags |= LLR_CLASS_MAX_DELAY;

@@ -70,6 +70,18 @@ static void nic_examine(struct diagnosis *diagnosis, const struct link *link,
     diagnose_offloads(diagnosis, &nic, &info);
 }
 
+static void port_examine(struct json_object *findings, struct link *link,
+                         const struct ruleset *ruleset, const struct json_object *status)
+{
+    struct diagnosis diagnosis = diagnosis_begin(findings, link->facts.name);
+
+    if (link->ingress || !diagnose_link(&diagnosis, link))
+        return;
+    link->ingress = true;
+    nic_examine(&diagnosis, link, ruleset, status_find(status, link->facts.name));
+    diagnose_tc(&diagnosis, link);
+}
+
 static struct json_object *host_examine(const struct options *options,
                                         const struct ruleset *ruleset, struct mirror *mirror)
 {
@@ -80,17 +92,18 @@ static struct json_object *host_examine(const struct options *options,
     client_status(&status, &ignored);
     for (unsigned i = 0; i < options->iface_count; i++) {
         struct link *link = links_find(&mirror->links, (int)if_nametoindex(options->ifaces[i]));
+        struct link *ports[MAX_INGRESSES] = {link};
 
-        diagnosis = diagnosis_begin(findings, options->ifaces[i]);
         if (!link) {
+            diagnosis = diagnosis_begin(findings, options->ifaces[i]);
             diagnosis_add(&diagnosis, FINDING_PROBLEM, "link",
                           "no such interface in this namespace");
             diagnosis_advise(&diagnosis, "ip -brief link");
-        } else if (diagnose_link(&diagnosis, mirror, link)) {
-            link->ingress = true;
-            nic_examine(&diagnosis, link, ruleset, status_find(status, link->facts.name));
-            diagnose_tc(&diagnosis, link);
+            continue;
         }
+        links_collect_ports(&mirror->links, link, ports, MAX_INGRESSES);
+        for (unsigned j = 0; j < MAX_INGRESSES && ports[j]; j++)
+            port_examine(findings, ports[j], ruleset, status);
     }
     links_for_each (&mirror->links, link) {
         diagnosis = diagnosis_begin(findings, link->facts.name);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "base/reasons.h"
 #include "commands/commands.h"
 #include "commands/figure.h"
 #include "commands/summary.h"
@@ -36,9 +37,9 @@ static void modes_print(const struct json_object *status)
 
 static void interfaces_print(const struct json_object *status)
 {
-    struct table table = {
-        .headings = {"INGRESS", "DRIVER", "QUEUES", "XDP", "ZERO-COPY", "BUSY-POLL", "STEERING"},
-        .left = ~(1U << 2)};
+    struct table table = {.headings = {"INGRESS", "DRIVER", "QUEUES", "XDP", "ZERO-COPY",
+                                       "BUSY-POLL", "STEERING", "PATH"},
+                          .left = ~(1U << 2)};
     struct json_object *interface;
 
     json_for_each (interface, status, "interfaces") {
@@ -49,6 +50,7 @@ static void interfaces_print(const struct json_object *status)
         table_add(&table, json_flag(interface, "zero_copy") ? "yes" : "no");
         table_add(&table, json_flag(interface, "busy_poll") ? "yes" : "no");
         table_add(&table, "%s", json_text(interface, "steering"));
+        table_add(&table, "%s", json_text(interface, "path"));
     }
     table_print(&table, stdout, TABLE_ANY_WIDTH);
     json_for_each (interface, status, "interfaces")
@@ -178,6 +180,24 @@ static void drops_print(const struct json_object *status)
     table_print(&table, stdout, TABLE_ANY_WIDTH);
 }
 
+static void reasons_print(const struct json_object *status)
+{
+    struct table table = {.headings = {"TO-KERNEL", "PACKETS", "MEANING"}, .left = ~(1U << 1)};
+
+    for (enum llr_reason reason = LLR_REASON_NONE + 1; reason < LLR_REASON_COUNT; reason++) {
+        bool unscheduled = reason >= LLR_REASON_FIRST_UNSCHEDULED;
+        const struct json_object *counts =
+            json_member(status, unscheduled ? "unscheduled" : "to_kernel");
+
+        if (!json_count(counts, reason_name(reason)))
+            continue;
+        table_add(&table, "%s", reason_name(reason));
+        count_add(&table, counts, reason_name(reason));
+        table_add(&table, "%s%s", unscheduled ? "UNSCHEDULED: " : "", reason_meaning(reason));
+    }
+    table_print(&table, stdout, TABLE_ANY_WIDTH);
+}
+
 static void workers_print(const struct json_object *status)
 {
     struct table table = {.headings = {"WORKER", "CPU", "PACKETS", "WAKE-UPS", "PER-PACKET"}};
@@ -208,6 +228,7 @@ static void status_print(const struct json_object *status)
     workers_print(status);
     classes_print(status);
     features_print(status);
+    reasons_print(status);
     drops_print(status);
 }
 

@@ -9,7 +9,7 @@ void summary_print_conditions(FILE *out, const struct json_object *status)
 {
     const struct json_object *target = json_member(status, "latency_target");
     char text[QUANTITY_TEXT_SIZE];
-    struct json_object *reason;
+    struct json_object *reason, *cpu;
 
     if (target)
         fprintf(out, "Latency target %s: %s\n", duration_format(text, json_count(target, "ns")),
@@ -18,6 +18,19 @@ void summary_print_conditions(FILE *out, const struct json_object *status)
         fputs("The latest reload was REFUSED, so older rules are in effect; see the log\n", out);
     json_for_each (reason, json_member(status, "fast_path"), "reasons")
         fprintf(out, "Left to the kernel: %s\n", json_object_get_string(reason));
+    json_for_each (reason, status, "without_effect")
+        fprintf(out, "Without effect: %s\n", json_object_get_string(reason));
+    if (json_member(status, "bypassed_rules"))
+        fprintf(out, "The firewall is BYPASSED, which breaks any NAT and stateful rules in %s\n",
+                json_text(status, "bypassed_rules"));
+    else if (json_flag(status, "bypass_firewall"))
+        fputs("--bypass-firewall is in force: any rule for forwarded packets would be BYPASSED\n",
+              out);
+    json_for_each (cpu, json_member(status, "kernel_path"), "overloaded_cpus")
+        fprintf(out, "CPU %s is overloaded: the %s lowest classes %s%s\n", json_text(cpu, "cpu"),
+                json_text(cpu, "deferred_classes"),
+                json_member(cpu, "helper") ? "wait for CPU " : "have no helper",
+                json_text(cpu, "helper"));
 }
 
 static void limits_add(struct table *table, const struct json_object *class)

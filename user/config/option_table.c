@@ -28,7 +28,8 @@ static const char *const steer_modes[] = {
 /* clang-format off */
 const struct option_row option_rows[MAX_OPTIONS] = {
     {"iface", "IF", .group = OPTIONS_IFACE, .list = true, .set = option_add_iface,
-     .help = "an ingress interface; repeat it or give a comma list"},
+     .help = "an ingress port, or a bridge, bond, VLAN or macvlan for the ports beneath it; "
+             "repeat it or give a comma list"},
     {"rules", "FILE", .group = OPTIONS_RULES, .set = option_set_rules,
      .help = "the classes and their rules (default: be, and rt for DSCP EF, VOICE-ADMIT, CS5, CS6 "
              "and CS7)"},
@@ -37,6 +38,9 @@ const struct option_row option_rows[MAX_OPTIONS] = {
              "else 4,60 for two classes)"},
     {"policy", .choices = policies, .preset = "ll-wfq", .group = OPTIONS_DAEMON, AT(policy),
      .help = "the scheduling strategy"},
+    {"path", .choices = path_names, .preset = "auto", .group = OPTIONS_DAEMON, AT(path),
+     .help = "who forwards the classes that have no path key; auto is the socket wherever that is "
+             "right, and otherwise the kernel"},
     {"device-budget", "N", .preset = "64", .group = OPTIONS_DEVICE_BUDGET, AT(device_budget),
      .least = 1, .most = MAX_BUDGET,
      .help = "packets per visit to a device"},
@@ -71,7 +75,7 @@ const struct option_row option_rows[MAX_OPTIONS] = {
      .help = "shape an egress and serve its classes by priority, as in eth1=100mbit; may be "
              "repeated"},
     {"bypass-firewall", .group = OPTIONS_DAEMON, AT(bypass_firewall),
-     .help = "run although netfilter would have seen forwarded packets"},
+     .help = "forward round netfilter, which breaks NAT and stateful rules"},
     {"no-sampling", .group = OPTIONS_DAEMON, AT(no_sampling),
      .help = "do not measure how long packets wait in the router"},
     {"metrics", "ADDR:PORT", .group = OPTIONS_DAEMON, .set = option_set_metrics,

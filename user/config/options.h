@@ -51,6 +51,7 @@ struct options {
     uint32_t prb[LLR_MAX_CLASSES];
     unsigned prb_count;
     enum policy policy;
+    enum path_kind path; /* of the classes that name none */
     uint32_t device_budget;
     uint32_t ring_size;   /* a power of two, 64 to 16384 */
     bool ring_size_given; /* so the highest class gets no deeper ring either */
@@ -121,8 +122,9 @@ void options_print_synopsis(FILE *out, int column, const struct syntax *syntax);
 void options_print_help(FILE *out, const struct syntax *syntax);
 
 /*
- * The rules file or the built-in classes, with every class's budget settled against --prb and the
- * names in --class-queue checked. Any failure is bad usage or a bad file. The caller frees.
+ * The rules file or the built-in classes, with every class's budget and path settled against the
+ * options and the names in --class-queue checked. Any failure is bad usage or a bad file. The
+ * caller frees.
  */
 int options_load_ruleset(const struct options *options, struct ruleset **ruleset,
                          struct error *error);

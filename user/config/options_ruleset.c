@@ -91,6 +91,8 @@ int options_load_ruleset(const struct options *options, struct ruleset **ruleset
     status = budgets_settle(options, source, result, error)
                  ?: class_queues_check(options, source, result, error)
  ?: latency_target_check(options, source, result, error);
+    for (unsigned i = 0; i < result->class_count; i++)
+        result->classes[i].path = result->classes[i].path ?: options->path;
     if (status)
         ruleset_free(result);
     else

@@ -64,10 +64,10 @@ static int class_set(struct ruleset *ruleset, enum class_key key, const char *te
     case KEY_MAX_DELAY:
         return duration_parse(text, &class->max_delay_ns, error);
     default:
-        class->path_xdp = strcasecmp(text, "xdp") == 0;
-        if (class->path_xdp || strcasecmp(text, "socket") == 0)
-            return 0;
-        return error_set(error, EINVAL, "unknown path \"%s\"; use socket or xdp", text);
+        for (class->path = 0; path_names[class->path]; class->path++)
+            if (strcasecmp(text, path_names[class->path]) == 0)
+                return 0;
+        return error_set(error, EINVAL, "unknown path \"%s\"; use socket, xdp or kernel", text);
     }
 }
 

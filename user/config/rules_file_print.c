@@ -74,8 +74,8 @@ static void class_print(FILE *out, const struct traffic_class *class)
     limit_print(out, "limit-per-source", class->source_limit);
     if (class->max_delay_ns)
         fprintf(out, "    max-delay: %s\n", duration_format(text, class->max_delay_ns));
-    if (class->path_xdp)
-        fputs("    path: xdp\n", out);
+    if (class->path != PATH_AUTO)
+        fprintf(out, "    path: %s\n", path_names[class->path]);
 }
 
 void ruleset_print(FILE *out, const struct ruleset *ruleset)

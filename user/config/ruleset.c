@@ -28,3 +28,13 @@ size_t ruleset_count_values(const struct ruleset *ruleset, enum rule_field field
         count += ruleset->rules[i].fields[field].count;
     return count;
 }
+
+const char *const path_names[] = {"auto", "socket", "xdp", "kernel", NULL};
+
+bool ruleset_uses_path(const struct ruleset *ruleset, enum path_kind path)
+{
+    for (unsigned i = 0; i < ruleset->class_count; i++)
+        if ((ruleset->classes[i].path ?: PATH_SOCKET) == path)
+            return true;
+    return false;
+}

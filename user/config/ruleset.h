@@ -15,13 +15,23 @@ struct rate {
     uint64_t bits_per_s;
 };
 
+/* Who forwards a class. Any gives way to the kernel wherever it would not be right. */
+enum path_kind {
+    PATH_AUTO,
+    PATH_SOCKET,
+    PATH_XDP,
+    PATH_KERNEL,
+};
+
+extern const char *const path_names[]; /* by enum path_kind, then NULL */
+
 struct traffic_class {
     char name[CLASS_NAME_SIZE]; /* printable UTF-8; unique, whatever the letter case */
     uint32_t budget;   /* 0 until options_load_ruleset() settles it, if the file has none */
     struct rate limit; /* never set on the first class, like the next */
     struct rate source_limit;
     uint64_t max_delay_ns; /* 0: none */
-    bool path_xdp;
+    enum path_kind path;   /* PATH_AUTO if it has no such key */
 };
 
 /* In the order of the normal form. The comment names the member of union rule_value in use. */
@@ -103,6 +113,9 @@ struct ruleset {
 
 /* Frees the ruleset and its value lists. Takes NULL. */
 void ruleset_free(struct ruleset *ruleset);
+
+/* Whether some class has that path. One with PATH_AUTO has the socket. */
+bool ruleset_uses_path(const struct ruleset *ruleset, enum path_kind path);
 
 /* The index of the class of this name, in any letter case, or -ENOENT. */
 int ruleset_find_class(const struct ruleset *ruleset, const char *name);

@@ -3,7 +3,9 @@
 #include <unistd.h>
 
 #include "base/json.h"
+#include "base/reasons.h"
 #include "control/report_ports.h"
+#include "path/kernel_path.h"
 
 static struct json_object *report_wait(const struct histogram *wait)
 {
@@ -99,6 +101,8 @@ static struct json_object *report_class(const struct report_source *source, unsi
     sum.drops[DROP_RING_FULL] += xdp.ring_full;
     sum.drops[DROP_REDIRECT_FAILED] += xdp.redirect_failed;
     sum.drops[DROP_SPLIT_FRAME] += xdp.split_frames;
+    sum.drops[DROP_BACKLOG_FULL] += xdp.backlog_full;
+    sum.drops[DROP_SHED] += xdp.shed;
     for (enum drop_reason reason = 0; reason < DROP_REASON_COUNT; reason++) {
         dropped += sum.drops[reason];
         all_drops[reason] += sum.drops[reason];
@@ -110,7 +114,7 @@ static struct json_object *report_class(const struct report_source *source, unsi
     json_add_count(report, "received", xdp.packets);
     json_add_count(report, "received_bytes", xdp.bytes);
     json_add_count(report, "forwarded", sum.forwarded + xdp.xdp_forwarded);
-    json_add_count(report, "punted", sum.punted);
+    json_add_count(report, "punted", sum.punted + xdp.to_kernel);
     json_add_count(report, "dropped", dropped);
     json_object_object_add(report, "drops", report_drops(sum.drops));
     json_object_object_add(report, "ring", report_lane_fill(source->socket_path, lane));
@@ -120,9 +124,15 @@ static struct json_object *report_class(const struct report_source *source, unsi
     json_add_count(report, "over_limit", xdp.over_limit);
     json_add_count(report, "max_delay_ns", settings->max_delay_ns);
     json_add_count(report, "ecn_marked", sum.ecn_marked);
-    json_add_text(report, "path", settings->path_xdp ? "xdp" : "socket");
+    json_add_text(report, "path", path_names[settings->path ?: PATH_SOCKET]);
     json_add_count(report, "xdp_forwarded", xdp.xdp_forwarded);
     return report;
+}
+
+static void report_add_notices(struct json_object *list, const struct notices *notices)
+{
+    for (unsigned i = 0; i < notices->count; i++)
+        json_object_array_add(list, json_new_text(notices->each[i].text));
 }
 
 static struct json_object *report_fast_path(const struct report_source *source)
@@ -136,10 +146,80 @@ static struct json_object *report_fast_path(const struct report_source *source)
     json_add_flag(report, "ipv6", loaded && selector->takes[LLR_IPV6]);
     if (!loaded)
         json_object_array_add(reasons, json_new_text("everything: " MIRROR_LOADING));
-    for (unsigned i = 0; i < selector->reasons.count; i++)
-        json_object_array_add(reasons, json_new_text(selector->reasons.each[i].text));
+    report_add_notices(reasons, &selector->reasons);
     json_object_object_add(report, "reasons", reasons);
     return report;
+}
+
+static uint64_t workers_punted(const struct socket_path *sockets)
+{
+    uint64_t count = 0;
+
+    for (unsigned i = 0; i < sockets->cpu_count; i++)
+        for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
+            count += load_relaxed(&sockets->config.stats[i].classes[class].punted);
+    return count;
+}
+
+static struct json_object *report_reasons(const struct report_source *source, enum llr_reason first,
+                                          enum llr_reason end)
+{
+    struct json_object *report = json_object_new_object();
+
+    for (enum llr_reason reason = first; reason < end; reason++)
+        json_add_count(report, reason_name(reason),
+                       reason == LLR_REASON_WORKER ? workers_punted(source->socket_path)
+                                                   : kernel_path_count(source->program, reason));
+    return report;
+}
+
+/* A CPU that no longer receives keeps its last state, which then means nothing. */
+static struct json_object *report_kernel_path(const struct program *program)
+{
+    struct json_object *report = json_object_new_object(), *overloaded = json_object_new_array();
+    uint64_t overloads = 0;
+
+    for (unsigned number = 0; number < program->cpu_count; number++) {
+        const struct llr_cpu *cpu = &program->cpus[number];
+        uint32_t helper = load_relaxed(&cpu->backlog.helper),
+                 deferred = load_relaxed(&cpu->deferred);
+
+        overloads += load_relaxed(&cpu->overloads);
+        if (!deferred || load_relaxed(&cpu->window_began) + LLR_FORGET_NS < clock_now())
+            continue;
+
+        struct json_object *entry = json_object_new_object();
+
+        json_add_count(entry, "cpu", number);
+        json_add_count(entry, "deferred_classes", deferred);
+        json_object_object_add(entry, "helper", helper ? json_object_new_uint64(helper - 1) : NULL);
+        json_add_count(entry, "service_time_ns", load_relaxed(&cpu->cost_ns));
+        json_object_array_add(overloaded, entry);
+    }
+    json_add_count(report, "overloads", overloads);
+    json_object_object_add(report, "overloaded_cpus", overloaded);
+    return report;
+}
+
+static void report_add_paths(struct json_object *report, const struct report_source *source)
+{
+    const struct selector *selector = source->selector;
+    struct json_object *ineffective = json_object_new_array();
+
+    report_add_notices(ineffective, &selector->ineffective);
+    json_add_text(report, "path", path_names[source->options->path]);
+    json_add_count(report, "path_changes", selector->changes);
+    json_object_object_add(report, "fast_path", report_fast_path(source));
+    json_object_object_add(report, "kernel_path", report_kernel_path(source->program));
+    json_object_object_add(
+        report, "to_kernel",
+        report_reasons(source, LLR_REASON_NONE + 1, LLR_REASON_FIRST_UNSCHEDULED));
+    json_object_object_add(report, "unscheduled",
+                           report_reasons(source, LLR_REASON_FIRST_UNSCHEDULED, LLR_REASON_COUNT));
+    json_object_object_add(report, "without_effect", ineffective);
+    json_add_flag(report, "bypass_firewall", source->options->bypass_firewall);
+    json_add_text(report, "bypassed_rules",
+                  selector->bypassed.text[0] ? selector->bypassed.text : NULL);
 }
 
 static struct json_object *report_egress_faults(const struct report_source *source)
@@ -192,7 +272,7 @@ struct json_object *report_status(const struct report_source *source)
     json_add_count(routes, "ipv4", mirror_route_count(source->mirror, LLR_IPV4));
     json_add_count(routes, "ipv6", mirror_route_count(source->mirror, LLR_IPV6));
     ports_for_each (source->ports, port)
-        json_object_array_add(interfaces, report_port(source->socket_path, port, source->ruleset));
+        json_object_array_add(interfaces, report_port(source, port));
     for (unsigned class = 0; class < source->ruleset->class_count; class += 1)
         json_object_array_add(classes, report_class(source, class, drops));
 
@@ -207,7 +287,7 @@ struct json_object *report_status(const struct report_source *source)
     json_add_flag(report, "last_reload_successful", !source->daemon.reload_refused);
     json_add_count(report, "route_dumps", source->dumps);
     json_object_object_add(report, "routes", routes);
-    json_object_object_add(report, "fast_path", report_fast_path(source));
+    report_add_paths(report, source);
     json_object_object_add(report, "interfaces", interfaces);
     json_object_object_add(report, "egresses",
                            report_egress_ports(source->socket_path, &source->mirror->links));

@@ -31,21 +31,24 @@ static struct json_object *report_queue(const struct socket_path *path,
     return report;
 }
 
-struct json_object *report_port(const struct socket_path *path, const struct port *port,
-                                const struct ruleset *ruleset)
+struct json_object *report_port(const struct report_source *source, const struct port *port)
 {
+    const struct socket_path *path = source->socket_path;
     struct json_object *report = json_object_new_object();
     struct json_object *queues = json_object_new_array();
     bool open = port->ifindex;
 
     for (unsigned slot = 0; slot < path->queue_count; slot++)
         if (path->queues[slot].port == port)
-            json_object_array_add(queues, report_queue(path, &path->queues[slot], ruleset));
+            json_object_array_add(queues, report_queue(path, &path->queues[slot], source->ruleset));
 
-    json_add_text(report, "name", open ? port->nic.name : port->wanted_name);
+    json_add_text(report, "name", open ? port->nic.name : port->wanted.text);
     json_add_text(report, "driver", port->nic.driver);
     json_add_count(report, "queues", port->nic.rx_queues);
     json_add_text(report, "xdp_mode", !open ? "none" : port->attachment.native ? "native" : "skb");
+    json_add_text(report, "path",
+                  open ? path_names[selector_port_path(source->selector, port)] : "none");
+    json_add_text(report, "path_reason", open ? port->path_reason.text : port->problem.text);
     json_add_flag(report, "zero_copy", port->zero_copy);
     json_add_text(report, "copy_reason", port->copy_reason.text[0] ? port->copy_reason.text : NULL);
     json_add_text(report, "steering", open ? steering_mode_name(port->steering) : "xdp");

@@ -1,10 +1,9 @@
 /* The parts of the status that describe ports, rings and workers. The caller owns each result. */
 #pragma once
 
-#include "socket_path/socket_path.h"
+#include "control/report.h"
 
-struct json_object *report_port(const struct socket_path *path, const struct port *port,
-                                const struct ruleset *ruleset);
+struct json_object *report_port(const struct report_source *source, const struct port *port);
 struct json_object *report_egress_ports(const struct socket_path *path, const struct links *links);
 struct json_object *report_workers(const struct socket_path *path);
 

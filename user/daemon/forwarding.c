@@ -5,6 +5,8 @@
 
 #include "base/log.h"
 #include "classifier/classifier.h"
+#include "daemon/greeting.h"
+#include "path/kernel_path.h"
 #include "socket_path/busy_poll.h"
 #include "socket_path/egress_ports.h"
 
@@ -55,14 +57,6 @@ static struct tuning *tuning_create(const struct ruleset *ruleset)
     return tuning;
 }
 
-static bool ruleset_has_xdp_path(const struct ruleset *ruleset)
-{
-    for (unsigned i = 0; i < ruleset->class_count; i++)
-        if (ruleset->classes[i].path_xdp)
-            return true;
-    return false;
-}
-
 static int forwarding_dump(struct forwarding *forwarding, struct error *error)
 {
     int result = feed_dump(&forwarding->feed, forwarding->mirror, error);
@@ -78,17 +72,31 @@ static void forwarding_mark_ingresses(struct forwarding *forwarding)
     mirror_commit(forwarding->mirror);
 }
 
-/* The kernel forwards from here on, until the next rescan opens them again. */
+/* Everything takes the kernel path from here on, until the next rescan opens them again. */
 static void forwarding_close_sockets(void *context)
 {
     struct forwarding *forwarding = context;
 
-    selector_withdraw_lease(&forwarding->selector);
+    selector_suspend(&forwarding->selector);
     /* What may be redirected where depends on the ports' modes. */
     xdp_path_follow(&forwarding->xdp_path, &forwarding->socket_path, &forwarding->mirror->links,
                     false);
     socket_path_close(&forwarding->socket_path);
     forwarding->reopen_at = 0;
+}
+
+static void forwarding_scan(struct forwarding *forwarding)
+{
+    selector_scan(&forwarding->selector, &forwarding->mirror->links);
+    if (forwarding->mirror->links.changed)
+        mirror_commit(forwarding->mirror);
+}
+
+static int forwarding_open_sockets(struct forwarding *forwarding, struct error *error)
+{
+    selector_spare_zero_copy(&forwarding->selector, forwarding->mirror, &forwarding->ports);
+    return socket_path_open(&forwarding->socket_path, &forwarding->ports,
+                            &forwarding->mirror->links, error);
 }
 
 /* Everything that depends on the links. It is cheap when nothing has changed. */
@@ -102,10 +110,12 @@ static void forwarding_rescan(struct forwarding *forwarding)
         forwarding_mark_ingresses(forwarding);
     if (busy_poll_may_be_dead(sockets, links))
         forwarding_close_sockets(forwarding);
-    selector_scan(&forwarding->selector, links);
+    forwarding_scan(forwarding);
+    kernel_path_tune(&forwarding->program, forwarding->options, forwarding->ruleset,
+                     &forwarding->ports);
 
     if (!sockets->open && clock_now() >= forwarding->reopen_at) {
-        socket_path_open(sockets, &forwarding->ports, links, &forwarding->trouble);
+        forwarding_open_sockets(forwarding, &forwarding->trouble);
         forwarding->reopen_at = clock_now() + REOPEN_GAP_NS;
     }
     if (sockets->open && egress_ports_follow(sockets, links, &forwarding->trouble) < 0) {
@@ -114,9 +124,10 @@ static void forwarding_rescan(struct forwarding *forwarding)
     }
 
     xdp_path_follow(&forwarding->xdp_path, sockets, links,
-                    ruleset_has_xdp_path(forwarding->ruleset));
+                    ruleset_uses_path(forwarding->ruleset, PATH_XDP));
     selector_update(&forwarding->selector, forwarding->mirror, sockets, &forwarding->ports,
                     forwarding->trouble.text);
+    socket_path_set_dormant(sockets, !forwarding->selector.uses_sockets);
 }
 
 /* Returns whether the mirror is fit for use again. No events are lost if not: a dump has them. */
@@ -124,7 +135,7 @@ static bool forwarding_resync(struct forwarding *forwarding)
 {
     struct error error;
 
-    selector_withdraw_lease(&forwarding->selector);
+    selector_suspend(&forwarding->selector);
     if (clock_now() >= forwarding->next_dump && forwarding_dump(forwarding, &error) < 0)
         log_warning("%s; the kernel forwards meanwhile", error.text);
     if (forwarding->mirror->phase == MIRROR_STALE) {
@@ -326,24 +337,28 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
                    options->latency_target_ns, forwarding->mirror->fib, &forwarding->tuning,
                    forwarding->stats},
     };
-    ports_init(&forwarding->ports,
-               (struct port_context){options, forwarding->ruleset, &forwarding->program,
-                                     forwarding->journal});
 
     int result = forwarding_dump(forwarding, error);
 
     if (result < 0)
         return result;
+    ports_init(&forwarding->ports,
+               (struct port_context){options, forwarding->ruleset, &forwarding->program,
+                                     forwarding->journal},
+               links);
     forwarding_mark_ingresses(forwarding);
-    result = selector_check_firewall(&forwarding->selector, links, error)
-          ?: egress_rates_check(options, links, error)
-          ?: ports_open(&forwarding->ports, links, error);
+    result =
+        egress_rates_check(options, links, error) ?: ports_open(&forwarding->ports, links, error);
     if (result < 0)
         return result;
 
+    greeting_log_classes(forwarding->ruleset);
+    greeting_log_other_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
+    kernel_path_open(&forwarding->program, options, sockets->cpus, sockets->cpu_count);
+    forwarding_scan(forwarding);
     links->changed = true;
-    result = socket_path_open(sockets, &forwarding->ports, links, error);
+    result = forwarding_open_sockets(forwarding, error);
     if (result == 0 && sockets->worker_count < options->cpu_count)
         log_warning("only %u of the CPUs get a worker, as there are no more receive queues",
                     sockets->worker_count);
@@ -379,7 +394,7 @@ void forwarding_close(struct forwarding *forwarding)
 {
     if (!forwarding)
         return;
-    selector_withdraw_lease(&forwarding->selector);
+    selector_suspend(&forwarding->selector);
     socket_path_close(&forwarding->socket_path);
     ports_close(&forwarding->ports);
     journal_close(forwarding->journal);

@@ -6,7 +6,6 @@
 #include "base/capability.h"
 #include "base/macros.h"
 #include "base/text.h"
-#include "mirror/sysctl.h"
 
 static int privileges_check(struct error *error)
 {
@@ -35,24 +34,17 @@ static int privileges_check(struct error *error)
 
 static int interfaces_check(const struct options *options, struct error *error)
 {
-    bool any_forwards = sysctl_read("ipv4/ip_forward", 0);
-
-    for (unsigned i = 0; i < options->iface_count; i++) {
+    for (unsigned i = 0; i < options->iface_count; i++)
         if (!if_nametoindex(options->ifaces[i]))
             return error_set(error, ENODEV,
                              "no such interface: \"%s\"; `ip link` lists those of this namespace",
                              options->ifaces[i]);
-        any_forwards |= sysctl_read_conf("ipv4", options->ifaces[i], "forwarding", 0) != 0;
-    }
     for (unsigned i = 0; i < options->egress_rate_count; i++)
         if (!if_nametoindex(options->egress_rates[i].name))
             return error_set(error, ENODEV,
                              "--egress-rate: no such interface: \"%s\"; `ip link` lists those of "
                              "this namespace",
                              options->egress_rates[i].name);
-    if (!any_forwards)
-        return error_set(error, EPERM,
-                         "IP forwarding is off; turn it on with `sysctl -w net.ipv4.ip_forward=1`");
     return 0;
 }
 

@@ -4,5 +4,5 @@
 #include "base/error.h"
 #include "config/options.h"
 
-/* Checks privileges, interface names and forwarding, and raises the limits that it may. */
+/* Checks privileges and interface names, and raises the limits that it may. */
 int preflight_check(const struct options *options, struct error *error);

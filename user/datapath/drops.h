@@ -14,6 +14,8 @@
     X(TX_STALLED, "tx_stalled", "the egress device stopped sending")                       \
     X(REDIRECT_FAILED, "redirect_failed", "the egress device refused the packet from XDP") \
     X(SHAPER_FULL, "shaper_full", "the class's queue for --egress-rate was full")          \
+    X(BACKLOG_FULL, "backlog_full", "the class's share of a helper CPU's queue was full")  \
+    X(SHED, "shed", "the receiving CPU was behind, and had no helper for it")              \
     X(PUNT_LIMIT, "punt_limit", "too many undeliverable packets for the kernel")           \
     X(PUNT_FAILED, "punt_failed", "the kernel refused a packet handed to it")              \
     X(INTERFACE_GONE, "interface_gone", "its interface went away while it waited")

@@ -120,7 +120,9 @@ void worker_thread_loop(struct worker_thread *thread)
         packets = 0;
         then = now;
 
-        if (!served && thread->poll_mode != POLL_MODE_BUSY && now - last_packet >= spin_ns) {
+        bool may_sleep = thread->poll_mode != POLL_MODE_BUSY || load_relaxed(&thread->dormant);
+
+        if (!served && may_sleep && now - last_packet >= spin_ns) {
             thread_sleep(thread, thread->fd_count, sleep_limit(worker, now, now - last_packet));
             counter_add(&worker->config.stats->wakeups, 1);
             then = clock_now();

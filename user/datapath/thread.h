@@ -16,6 +16,7 @@ struct worker_thread {
     pthread_t id;
     bool running;
     bool stopping;
+    bool dormant;       /* no traffic is meant for it, so it does not spin whatever --poll says */
     struct pollfd *fds; /* one that wakes it, then every RX ring's */
     unsigned fd_count;
 };

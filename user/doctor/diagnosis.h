@@ -7,9 +7,9 @@
 
 enum finding_verdict {
     FINDING_OK,
-    FINDING_NOTE,    /* a limit that nothing on this host can lift */
+    FINDING_NOTE,    /* a limit, or a choice that the router would make */
     FINDING_UNKNOWN, /* cannot be told by looking */
-    FINDING_WARNING, /* costs speed, or leaves some traffic to the kernel */
+    FINDING_WARNING, /* costs speed */
     FINDING_PROBLEM, /* the router would not start, or would carry nothing */
 };
 
@@ -39,8 +39,7 @@ void diagnose_routing(struct diagnosis *diagnosis, const struct mirror *mirror);
 void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror);
 
 /* Returns false if the router cannot use the link at all. */
-bool diagnose_link(struct diagnosis *diagnosis, const struct mirror *mirror,
-                   const struct link *link);
+bool diagnose_link(struct diagnosis *diagnosis, const struct link *link);
 void diagnose_tc(struct diagnosis *diagnosis, const struct link *link);
 
 /* xdp.c. `running` is the interface's entry in a running router's status, or NULL. */

@@ -20,10 +20,8 @@ void diagnose_routing(struct diagnosis *diagnosis, const struct mirror *mirror)
                           family_name(family), mirror_route_count(mirror, family));
             continue;
         }
-        diagnosis_add(diagnosis, FINDING_WARNING, "routing", "%s would be left to the kernel: %s",
+        diagnosis_add(diagnosis, FINDING_NOTE, "routing", "%s would take the kernel path: %s",
                       family_name(family), obstacle->cause);
-        if (obstacle->remedy)
-            diagnosis_advise(diagnosis, "%s", obstacle->remedy);
     }
 }
 
@@ -51,58 +49,27 @@ void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror)
                                        : error.text);
         return;
     }
-    if (findings.firewall[0]) {
-        diagnosis_add(diagnosis, FINDING_PROBLEM, "firewall",
-                      "forwarded packets would go round %s; remove that, or accept it",
-                      findings.firewall);
-        diagnosis_advise(diagnosis,
-                         "xdp-llrouter --bypass-firewall ...  # these rules then see none");
-    }
-    if (findings.ipsec[0]) {
-        diagnosis_add(diagnosis, FINDING_PROBLEM, "ipsec", "only the kernel can apply %s",
-                      findings.ipsec);
-        diagnosis_advise(diagnosis, "ip xfrm policy  # then delete those for forwarded packets");
-    }
+    if (findings.firewall[0])
+        diagnosis_add(diagnosis, FINDING_NOTE, "firewall",
+                      "everything would take the kernel path, to pass %s", findings.firewall);
+    if (findings.ipsec[0])
+        diagnosis_add(diagnosis, FINDING_NOTE, "ipsec",
+                      "everything would take the kernel path, to pass %s", findings.ipsec);
     if (!findings.firewall[0] && !findings.ipsec[0])
         diagnosis_add(diagnosis, FINDING_OK, "firewall",
                       "no rule or policy sees forwarded packets");
 }
 
-static void obstacle_advise(struct diagnosis *diagnosis, const struct mirror *mirror,
-                            const struct link *link)
-{
-    const struct link *port = links_port(&mirror->links, link);
-
-    if (port)
-        diagnosis_advise(diagnosis, "xdp-llrouter doctor --iface %s",
-                         diagnosis_begin(NULL, port->facts.name).word);
-    else if (link->facts.master)
-        diagnosis_advise(diagnosis, "ip link set dev %s nomaster", diagnosis->word);
-    else
-        diagnosis_advise(diagnosis, "ip -details link  # choose a plain Ethernet port");
-}
-
-static void forwarding_check(struct diagnosis *diagnosis, const struct link *link)
-{
-    if (sysctl_read_conf("ipv4", link->facts.name, "forwarding", 0)) {
-        diagnosis_add(diagnosis, FINDING_OK, "forwarding", "on for IPv4");
-        return;
-    }
-    diagnosis_add(diagnosis, FINDING_PROBLEM, "forwarding", "off for IPv4");
-    if (sysctl_read("ipv4/ip_forward", 0)) /* slashes, because the name may hold a dot */
-        diagnosis_advise(diagnosis, "sysctl -w net/ipv4/conf/%s/forwarding=1", diagnosis->word);
-    else
-        diagnosis_advise(diagnosis, "sysctl -w net.ipv4.ip_forward=1");
-}
-
-bool diagnose_link(struct diagnosis *diagnosis, const struct mirror *mirror,
-                   const struct link *link)
+bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)
 {
     const struct link_facts *facts = &link->facts;
 
-    if (link_obstacle(link)) {
-        diagnosis_add(diagnosis, FINDING_PROBLEM, "link", "it %s", link_obstacle(link));
-        obstacle_advise(diagnosis, mirror, link);
+    if (!facts->ethernet || link_has_members(link)) {
+        diagnosis_add(diagnosis, FINDING_PROBLEM, "link", "it %s",
+                      link_has_members(link) ? "has no port beneath it"
+                                             : "is not an Ethernet interface");
+        diagnosis_advise(diagnosis,
+                         "ip -details link  # choose the port that its packets arrive on");
         return false;
     }
     if (!(facts->flags & IFF_UP)) {
@@ -115,14 +82,19 @@ bool diagnose_link(struct diagnosis *diagnosis, const struct mirror *mirror,
     } else {
         diagnosis_add(diagnosis, FINDING_OK, "link", "up, MTU %u", facts->mtu);
     }
-    if (facts->mtu > LARGEST_MTU) {
-        diagnosis_add(diagnosis, FINDING_WARNING, "mtu",
-                      "%u: frames over %d bytes are left to the kernel, and the driver may refuse "
-                      "native XDP",
+    if (facts->mtu > LARGEST_MTU)
+        diagnosis_add(diagnosis, FINDING_NOTE, "mtu",
+                      "%u: frames over %d bytes would take the kernel path, and the driver may "
+                      "refuse native XDP",
                       facts->mtu, LLR_MAX_FRAME_LENGTH);
-        diagnosis_advise(diagnosis, "ip link set dev %s mtu 1500", diagnosis->word);
-    }
-    forwarding_check(diagnosis, link);
+    if (link_obstacle(link))
+        diagnosis_add(diagnosis, FINDING_NOTE, "forwarding", "by the kernel path: it %s",
+                      link_obstacle(link));
+    else if (sysctl_read_conf("ipv4", facts->name, "forwarding", 0))
+        diagnosis_add(diagnosis, FINDING_OK, "forwarding", "on for IPv4");
+    else
+        diagnosis_add(diagnosis, FINDING_NOTE, "forwarding",
+                      "off for IPv4; traffic for this host is classified all the same");
     return true;
 }
 
@@ -135,22 +107,15 @@ void diagnose_tc(struct diagnosis *diagnosis, const struct link *link)
         diagnosis_add(diagnosis, FINDING_UNKNOWN, "tc", "%s", error.text);
         return;
     }
-    if (link->ingress && tc.ingress_filters[0]) {
-        diagnosis_add(diagnosis, FINDING_WARNING, "tc",
-                      "packets would bypass the ingress filters %s", tc.ingress_filters);
-        diagnosis_advise(diagnosis, "tc filter show dev %s ingress  # can they be spared?",
-                         diagnosis->word);
-    }
-    if (tc.egress_filters[0]) {
-        diagnosis_add(diagnosis, FINDING_WARNING, "tc",
-                      "packets would bypass the egress filters %s", tc.egress_filters);
-        diagnosis_advise(diagnosis, "tc filter show dev %s egress  # can they be spared?",
-                         diagnosis->word);
-    }
-    if (tc.qdisc[0]) {
-        diagnosis_add(diagnosis, FINDING_WARNING, "tc", "packets would bypass the qdisc %s",
-                      tc.qdisc);
-        diagnosis_advise(diagnosis, "xdp-llrouter --egress-rate %s=RATE ...  # if it shapes",
-                         diagnosis->word);
-    }
+    if (link->ingress && tc.ingress_filters[0])
+        diagnosis_add(diagnosis, FINDING_NOTE, "tc",
+                      "packets would take the kernel path, to pass the ingress filters %s",
+                      tc.ingress_filters);
+    if (tc.egress_filters[0])
+        diagnosis_add(diagnosis, FINDING_NOTE, "tc",
+                      "packets would take the kernel path, to pass the egress filters %s",
+                      tc.egress_filters);
+    if (tc.qdisc[0])
+        diagnosis_add(diagnosis, FINDING_NOTE, "tc",
+                      "packets would take the kernel path, to pass the qdisc %s", tc.qdisc);
 }

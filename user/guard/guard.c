@@ -1,6 +1,7 @@
 #include "guard/guard.h"
 
 #include <errno.h>
+#include <linux/rtnetlink.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
@@ -15,6 +16,7 @@ struct guard {
     struct nftables nftables;
     struct xtables xtables;
     struct xfrm xfrm;
+    struct subsystem tc; /* for its events only */
 };
 
 int guard_open(struct guard **guard, struct error *error)
@@ -33,6 +35,8 @@ int guard_open(struct guard **guard, struct error *error)
     nftables_init(&new->nftables, new->epoll);
     xtables_init(&new->xtables);
     xfrm_init(&new->xfrm, new->epoll);
+    new->tc = (struct subsystem){{NETLINK_ROUTE, NULL}, RTMGRP_TC, new->epoll, NULL, false};
+    subsystem_watch(&new->tc); /* without it, the scan each second finds the change */
     *guard = new;
     return 0;
 }
@@ -43,6 +47,7 @@ void guard_close(struct guard *guard)
         return;
     nftables_close(&guard->nftables);
     xfrm_close(&guard->xfrm);
+    subsystem_close(&guard->tc);
     close(guard->epoll);
     free(guard);
 }
@@ -56,6 +61,7 @@ void guard_drain(struct guard *guard)
 {
     subsystem_drain(&guard->nftables.subsystem);
     subsystem_drain(&guard->xfrm.subsystem);
+    subsystem_drain(&guard->tc);
 }
 
 static int scan_failure(struct error *error, int result, const char *what)

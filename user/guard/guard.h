@@ -24,7 +24,8 @@ struct guard_tc {
 int guard_open(struct guard **guard, struct error *error);
 void guard_close(struct guard *guard); /* accepts NULL */
 
-/* Readable if nftables or IPsec policy has changed since a scan, until the next drain or scan. */
+/* Readable if nftables, tc or IPsec policy has changed since a scan, until the next drain or scan.
+ */
 int guard_fd(const struct guard *guard);
 void guard_drain(struct guard *guard);
 

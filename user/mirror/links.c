@@ -139,6 +139,52 @@ struct link *links_port(const struct links *links, const struct link *link)
     return port && !link_obstacle(port) ? port : NULL;
 }
 
+static bool kind_is_among(const struct link *link, const char *const *kinds)
+{
+    while (*kinds && strcmp(*kinds, link->facts.kind) != 0)
+        kinds++;
+    return *kinds;
+}
+
+bool link_has_members(const struct link *link)
+{
+    return kind_is_among(link, (const char *const[]){"bridge", "bond", "team", "vrf", NULL});
+}
+
+/* Whether `link` hands its frames to `upper`, with their IP headers where XDP can find them. */
+static bool link_feeds(const struct link *link, const struct link *upper)
+{
+    static const char *const stacked[] = {"vlan", "macvlan", "macvtap", "ipvlan", "ipvtap", NULL};
+
+    return link_has_members(upper)
+               ? link->facts.master == upper->facts.ifindex
+               : link->facts.ifindex == upper->facts.parent && kind_is_among(upper, stacked);
+}
+
+unsigned links_collect_ports(const struct links *links, struct link *link, struct link **ports,
+                             unsigned room)
+{
+    unsigned count = 0;
+    struct link *found[LLR_MAX_IFACES] = {link};
+    bool seen[LLR_MAX_IFACES] = {0};
+
+    for (unsigned next = 0, end = 1; next < end; next++) {
+        bool is_lowest = !link_has_members(found[next]);
+
+        links_for_each (links, lower) {
+            if (!link_feeds(lower, found[next]))
+                continue;
+            is_lowest = false;
+            if (!seen[lower->id] && lower != link)
+                found[end++] = lower;
+            seen[lower->id] = true;
+        }
+        if (is_lowest && found[next]->facts.ethernet && count++ < room)
+            ports[count - 1] = found[next];
+    }
+    return count;
+}
+
 void links_use(struct links *links, const struct hop_facts *hop)
 {
     struct link *link = links_find(links, hop->ifindex);
@@ -197,7 +243,8 @@ static void link_publish(struct links *links, struct link *link, bool check_loca
     link->forwards[LLR_IPV4] = link->forwards[LLR_IPV6] = false;
     if (port && port->ingress)
         iface_describe_ingress(&iface, link, check_local_sources);
-    if (port && link->routed.egress && (link->facts.flags & port->facts.flags & up) == up)
+    if (port && link->routed.egress && !link->has_egress_tc && !port->has_egress_tc &&
+        (link->facts.flags & port->facts.flags & up) == up)
         iface_describe_egress(&iface, link);
 
     if (old && memcmp(old, &iface, sizeof(iface)) == 0)

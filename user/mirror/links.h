@@ -31,7 +31,8 @@ struct link {
 
     /* The control plane's. */
     bool ingress;
-    bool warned_of_tc;
+    bool has_ingress_tc,
+        has_egress_tc; /* filters, or a qdisc; known where we would go round them */
     struct link_redirects redirects;
 
     bool forwards[LLR_FAMILIES]; /* by its sysctls; known only for an ingress and its VLANs */
@@ -57,10 +58,10 @@ static inline void links_note_route_mtu(struct links *links, uint32_t mtu)
 }
 
 /* Iterates over all links. The current one may be removed. */
-#define links_for_each(links, link)                                   \
-    for (struct link * (link) = NULL, *const *slot_ = (links)->by_id; \
+#define links_for_each(links, each)                                   \
+    for (struct link * (each) = NULL, *const *slot_ = (links)->by_id; \
          slot_ < (links)->by_id + (links)->end_id; slot_++)           \
-        for ((link) = *slot_; (link); (link) = NULL)
+        for ((each) = *slot_; (each); (each) = NULL)
 
 struct link *links_find(const struct links *links, int ifindex);
 struct link *links_find_name(const struct links *links, const char *name);
@@ -77,6 +78,16 @@ const char *link_obstacle(const struct link *link);
 
 /* The port that carries a link: itself, or a VLAN's parent. NULL if we cannot use it. */
 struct link *links_port(const struct links *links, const struct link *link);
+
+/* Whether it is a bridge, bond, team or VRF. */
+bool link_has_members(const struct link *link);
+
+/*
+ * Writes to `ports`, which has room for `room`, the Ethernet devices on which a link's frames first
+ * arrive: itself, or those beneath it. Returns how many there are, which may be more.
+ */
+unsigned links_collect_ports(const struct links *links, struct link *link, struct link **ports,
+                             unsigned room);
 
 /* Notes that a route or nexthop object names the link. */
 void links_use(struct links *links, const struct hop_facts *hop);

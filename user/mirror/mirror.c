@@ -125,23 +125,18 @@ static struct obstacle mirror_find_obstacle(const struct mirror *mirror, unsigne
     const struct mirror_family *family = &mirror->families[index];
 
     if (index == LLR_IPV6 && !mirror->forwards_ipv6)
-        return (struct obstacle){"net.ipv6.conf.all.forwarding is off",
-                                 "sysctl -w net.ipv6.conf.all.forwarding=1"};
+        return (struct obstacle){LLR_REASON_FORWARDING_OFF, "net.ipv6.conf.all.forwarding is off"};
     if (mirror->phase != MIRROR_LIVE || family->dump_may_lack)
-        return (struct obstacle){MIRROR_LOADING, NULL};
+        return (struct obstacle){LLR_REASON_NOT_READY, MIRROR_LOADING};
     if (family->rules && (family->rules & ~RULE_DEFAULT) != (RULE_LOCAL | RULE_MAIN))
-        return (struct obstacle){
-            "there are policy rules or VRFs (see `ip rule`)",
-            "ip -4 rule; ip -6 rule  # then `ip rule delete` those you can spare"};
+        return (struct obstacle){LLR_REASON_ROUTING,
+                                 "there are policy rules or VRFs (see `ip rule`)"};
     if (family->default_table)
-        return (struct obstacle){
-            "there are routes in table default",
-            "ip route show table all | grep 'table default'  # move them to main"};
+        return (struct obstacle){LLR_REASON_ROUTING, "there are routes in table default"};
     if (family->overflowed)
-        return (struct obstacle){"there are more routes than the tables hold", NULL};
+        return (struct obstacle){LLR_REASON_ROUTING, "there are more routes than the tables hold"};
     if (index == LLR_IPV4 && mirror->learns_path_mtus)
-        return (struct obstacle){"net.ipv4.ip_forward_use_pmtu is on",
-                                 "sysctl -w net.ipv4.ip_forward_use_pmtu=0"};
+        return (struct obstacle){LLR_REASON_ROUTING, "net.ipv4.ip_forward_use_pmtu is on"};
     return (struct obstacle){0};
 }
 

@@ -29,8 +29,8 @@ enum mirror_phase {
 
 /* Why the kernel must forward a family. */
 struct obstacle {
+    enum llr_reason reason;
     const char *cause;
-    const char *remedy; /* a shell command; NULL if there is none */
 };
 
 struct mirror_family {

@@ -1,17 +1,36 @@
 #include "path/selector.h"
 
 #include <bpf/bpf.h>
-#include <errno.h>
 
 #include "base/log.h"
 
 #define LEASE_NS NS_PER_S
 
-#define reasons_add(reasons, ...)                                            \
-    do {                                                                     \
-        if ((reasons)->count < MAX_REASONS)                                  \
-            error_format(&(reasons)->each[(reasons)->count++], __VA_ARGS__); \
-    } while (0)
+int selector_open(struct selector *selector, const struct options *options, struct program *program,
+                  struct error *error)
+{
+    selector->options = options;
+    selector->program = program;
+    selector->reason = LLR_REASON_NOT_READY;
+    return guard_open(&selector->guard, error);
+}
+
+void selector_close(struct selector *selector)
+{
+    guard_close(selector->guard);
+}
+
+void selector_renew_lease(struct selector *selector)
+{
+    store_release(&selector->program->state->lease, clock_now() + LEASE_NS);
+    store_release(&selector->program->state->reason, selector->reason);
+}
+
+void selector_suspend(struct selector *selector)
+{
+    if (selector->program && selector->program->state)
+        store_release(&selector->program->state->reason, selector->barrier ?: LLR_REASON_NOT_READY);
+}
 
 int selector_scan_links(struct guard *guard, const struct links *links,
                         struct guard_findings *findings, struct error *error)
@@ -32,80 +51,94 @@ int selector_scan_links(struct guard *guard, const struct links *links,
     return guard_scan(guard, ingresses, ingress_count, egresses, egress_count, findings, error);
 }
 
-int selector_open(struct selector *selector, const struct options *options, struct program *program,
-                  struct error *error)
+static void selector_scan_barrier(struct selector *selector, const struct links *links)
 {
-    selector->options = options;
-    selector->program = program;
-    return guard_open(&selector->guard, error);
-}
-
-void selector_close(struct selector *selector)
-{
-    guard_close(selector->guard);
-}
-
-void selector_renew_lease(struct selector *selector)
-{
-    if (selector->takes[LLR_IPV4] || selector->takes[LLR_IPV6])
-        store_release(&selector->program->state->lease, clock_now() + LEASE_NS);
-}
-
-void selector_withdraw_lease(struct selector *selector)
-{
-    if (selector->program && selector->program->state)
-        store_release(&selector->program->state->lease, 0);
-}
-
-static int selector_find_barrier(struct selector *selector, const struct links *links,
-                                 struct guard_findings *findings)
-{
-    struct error *barrier = &selector->barrier;
-    int result = selector_scan_links(selector->guard, links, findings, barrier);
-
-    if (result < 0)
-        return result;
-    if (findings->firewall[0] && !selector->options->bypass_firewall)
-        error_format(barrier, "a firewall has to see forwarded packets: %s", findings->firewall);
-    else if (findings->ipsec[0])
-        error_format(barrier, "IPsec may apply to forwarded packets: %s", findings->ipsec);
-    else
-        barrier->text[0] = '\0';
-    return 0;
-}
-
-int selector_check_firewall(struct selector *selector, const struct links *links,
-                            struct error *error)
-{
-    struct guard_findings findings;
-    int result = selector_find_barrier(selector, links, &findings);
-
-    if (result < 0)
-        return error_set(error, -result, "%s", selector->barrier.text);
-    if (findings.firewall[0] && !selector->options->bypass_firewall)
-        return error_set(error, EPERM,
-                         "forwarded packets would bypass the firewall: %s; remove those rules, or "
-                         "give --bypass-firewall if they need not apply",
-                         findings.firewall);
-    if (findings.firewall[0])
-        log_warning("forwarded packets bypass the firewall: %s", findings.firewall);
-    return 0;
-}
-
-void selector_scan(struct selector *selector, const struct links *links)
-{
+    struct error *text = &selector->barrier_text, bypassed = {""};
     struct guard_findings findings;
 
-    if (selector_find_barrier(selector, links, &findings) < 0 || selector->barrier.text[0])
-        selector_withdraw_lease(selector);
+    selector->barrier = LLR_REASON_NONE;
+    if (selector_scan_links(selector->guard, links, &findings, text) < 0) {
+        selector->barrier = LLR_REASON_FIREWALL;
+    } else if (findings.firewall[0] && !selector->options->bypass_firewall) {
+        selector->barrier = LLR_REASON_FIREWALL;
+        error_format(text, "a firewall has to see forwarded packets: %s", findings.firewall);
+    } else if (findings.ipsec[0]) {
+        selector->barrier = LLR_REASON_IPSEC;
+        error_format(text, "IPsec may apply to forwarded packets: %s", findings.ipsec);
+    } else {
+        error_format(&bypassed, "%s", findings.firewall);
+    }
+
+    if (bypassed.text[0] && strcmp(bypassed.text, selector->bypassed.text) != 0)
+        log_warning("forwarded packets bypass the firewall: %s. This breaks any NAT and stateful "
+                    "rules there; without --bypass-firewall they would work, with priority",
+                    bypassed.text);
+    selector->bypassed = bypassed;
 }
 
-/* Whether frames for another interface could be taken for the port's own. */
-static bool port_is_ambiguous(const struct port *port, const struct links *links,
-                              struct reasons *reasons)
+/* What cannot be read may be there. */
+static void link_scan_tc(struct link *link, bool receives, bool sends, struct notices *found)
+{
+    const char *name = link->facts.name;
+    struct guard_tc tc = {0};
+    struct error error;
+    bool unknown = (receives || sends) && guard_scan_tc(link->facts.ifindex, &tc, &error) < 0;
+
+    link->has_ingress_tc = receives && (unknown || tc.ingress_filters[0]);
+    link->has_egress_tc = sends && (unknown || tc.qdisc[0] || tc.egress_filters[0]);
+    if (unknown)
+        notices_add(found, "%s: %s", name, error.text);
+    if (receives && tc.ingress_filters[0])
+        notices_add(found, "%s: it has tc ingress filters: %s", name, tc.ingress_filters);
+    if (sends && tc.qdisc[0])
+        notices_add(found, "routes through %s: it has the qdisc %s", name, tc.qdisc);
+    if (sends && tc.egress_filters[0])
+        notices_add(found, "routes through %s: it has tc egress filters: %s", name,
+                    tc.egress_filters);
+}
+
+void selector_scan(struct selector *selector, struct links *links)
+{
+    bool carries_egress[LLR_MAX_IFACES] = {0};
+
+    selector_scan_barrier(selector, links);
+    if (selector->barrier)
+        selector_suspend(selector);
+
+    links_for_each (links, link)
+        if (link->routed.egress && links_port(links, link))
+            carries_egress[link->id] = carries_egress[links_port(links, link)->id] = true;
+    selector->tc.count = 0;
+    links_for_each (links, link) {
+        const struct link *port = links_port(links, link);
+        bool had_egress_tc = link->has_egress_tc;
+
+        link_scan_tc(link, port && port->ingress, carries_egress[link->id], &selector->tc);
+        links->changed |= link->has_egress_tc != had_egress_tc;
+    }
+}
+
+/* For a device that AF_XDP cannot use: by its own kind, or by its master's. */
+static enum llr_reason stacked_reason(const struct links *links, const struct link *link)
+{
+    const struct link *upper =
+        link_has_members(link) ? link : links_find(links, link->facts.master) ?: link;
+
+    if (strcmp(upper->facts.kind, "bridge") == 0)
+        return LLR_REASON_BRIDGE;
+    return strcmp(upper->facts.kind, "bond") == 0 ? LLR_REASON_BOND : LLR_REASON_STACKED;
+}
+
+/* Why nothing that arrives on the port can be ours, from its own state. */
+static enum llr_reason port_find_obstacle(const struct port *port, const struct links *links,
+                                          struct error *text)
 {
     const struct link *own = links->by_id[port->link_id];
 
+    if (link_obstacle(own)) {
+        error_format(text, "it %s", link_obstacle(own));
+        return stacked_reason(links, own);
+    }
     links_for_each (links, link) {
         const struct link_facts *facts = &link->facts;
         bool vlan = strcmp(facts->kind, "vlan") == 0;
@@ -113,60 +146,147 @@ static bool port_is_ambiguous(const struct port *port, const struct links *links
         if (link == own || facts->parent != port->ifindex || strcmp(facts->kind, "veth") == 0)
             continue;
         if (vlan ? port->tags_may_hide : memcmp(facts->mac, own->facts.mac, ETH_ALEN) == 0) {
-            reasons_add(reasons, "%s: XDP cannot tell its frames from those of %s", own->facts.name,
-                        facts->name);
-            return true;
+            error_format(text, "XDP cannot tell its frames from those of %s", facts->name);
+            return LLR_REASON_STACKED;
         }
     }
-    return false;
+    error_format(text, "%s", own->has_ingress_tc ? "it has tc ingress filters" : "");
+    return own->has_ingress_tc ? LLR_REASON_TC : LLR_REASON_NONE;
 }
 
-static uint16_t link_flags(const struct selector *selector, const struct port *port,
-                           const struct link *link, const struct iface *iface)
+static struct obstacle family_find_obstacle(const struct mirror *mirror, const struct link *link,
+                                            unsigned family)
+{
+    static const char *const off[] = {"IPv4 forwarding is off on it", "IPv6 is off on it"};
+
+    if (!link->forwards[family])
+        return (struct obstacle){LLR_REASON_FORWARDING_OFF, off[family]};
+    return mirror->families[family].obstacle;
+}
+
+/* Whether no packet of the port or its VLANs could take another path, but for passing troubles. */
+static bool port_is_kernels(const struct selector *selector, const struct mirror *mirror,
+                            const struct ruleset *ruleset, const struct port *port,
+                            struct error *why)
+{
+    const struct links *links = &mirror->links;
+    struct obstacle first = {0};
+
+    if (!ruleset_uses_path(ruleset, PATH_SOCKET) && !ruleset_uses_path(ruleset, PATH_XDP)) {
+        error_format(why, "every class has that path");
+        return true;
+    }
+    if (port_find_obstacle(port, links, why))
+        return true;
+    if (selector->barrier) {
+        *why = selector->barrier_text;
+        return true;
+    }
+
+    links_for_each (links, link) {
+        for (unsigned family = 0; family < LLR_FAMILIES; family++) {
+            if (links_port(links, link) != links->by_id[port->link_id])
+                break;
+
+            struct obstacle obstacle = family_find_obstacle(mirror, link, family);
+
+            if (!obstacle.reason || obstacle.reason == LLR_REASON_NOT_READY)
+                return false;
+            first = first.reason ? first : obstacle;
+        }
+    }
+    error_format(why, "%s", first.cause ?: "");
+    return true;
+}
+
+void selector_spare_zero_copy(const struct selector *selector, const struct mirror *mirror,
+                              struct ports *ports)
+{
+    struct error why;
+
+    ports_for_each (ports, port)
+        if (port->zero_copy && selector->options->zero_copy == ZERO_COPY_AUTO &&
+            port_is_kernels(selector, mirror, ports->context.ruleset, port, &why))
+            port_use_copy_mode(port, &(struct error){"it began on the kernel path, which "
+                                                     "zero-copy would only slow"});
+}
+
+enum path_kind selector_port_path(const struct selector *selector, const struct port *port)
+{
+    return port->is_kernels ? PATH_KERNEL : selector->options->path ?: PATH_SOCKET;
+}
+
+static void port_log_path(struct selector *selector, const struct mirror *mirror,
+                          const struct ruleset *ruleset, struct port *port)
+{
+    struct error why;
+
+    port->is_kernels = port_is_kernels(selector, mirror, ruleset, port, &why);
+    if (!port->is_kernels && selector->options->path)
+        error_format(&why, "as --path says");
+    else if (!port->is_kernels)
+        error_format(&why, "nothing in Linux has to see its plain packets");
+    if (strcmp(why.text, port->path_reason.text) != 0)
+        log_info("%s: %s path: %s", port->nic.name, path_names[selector_port_path(selector, port)],
+                 why.text);
+    port->path_reason = why;
+}
+
+static uint16_t iface_flags(const struct port *port, const struct iface *iface)
 {
     uint16_t flags = port->nic.quirks & QUIRK_PARTIAL_CHECKSUMS ? LLR_IFACE_VIRTUAL : 0;
 
-    for (unsigned family = 0; family < LLR_FAMILIES; family++)
-        if (selector->takes[family] && link->forwards[family])
-            flags |= 1 << family;
-    if (port->attachment.native)
-        flags |= LLR_IFACE_XDP_PATH_IPV6 | (iface->source_check ? 0 : LLR_IFACE_XDP_PATH_IPV4);
-    return flags;
+    if (port->tags_may_hide)
+        flags |= LLR_IFACE_TAGS_MAY_HIDE;
+    if (!port->attachment.native)
+        return flags | LLR_IFACE_SKB;
+    return flags | LLR_IFACE_XDP_PATH_IPV6 | (iface->source_check ? 0 : LLR_IFACE_XDP_PATH_IPV4);
 }
 
-/* Enters the port and its VLANs, and marks their ids in `entered`. */
-static void port_admit(const struct selector *selector, const struct port *port,
-                       const struct links *links, int map, bool *entered, struct reasons *reasons)
+/* Enters the port and its VLANs in llr_ifaces, and marks their ids in `entered`. */
+static void port_enter(const struct port *port, const struct mirror *mirror, int map, bool *entered,
+                       struct notices *reasons)
 {
-    if (port_is_ambiguous(port, links, reasons))
-        return;
+    const struct links *links = &mirror->links;
+    struct error why;
+    enum llr_reason obstacle = port_find_obstacle(port, links, &why);
+
+    if (obstacle && obstacle != LLR_REASON_TC) /* the scan has named those filters */
+        notices_add(reasons, "%s: %s", port->nic.name, why.text);
 
     links_for_each (links, link) {
         const struct iface *iface = links->fib->ifaces[link->id];
+        bool is_own = link->id == port->link_id;
 
-        if (!iface || iface->port != port->link_id || !(link->facts.flags & IFF_UP))
+        if (!iface || (!is_own && (iface->port != port->link_id || !(link->facts.flags & IFF_UP))))
             continue;
 
-        const struct llr_iface_key key = {.ifindex = port->ifindex, .vlan = iface->vlan};
+        const struct llr_iface_key key = {.ifindex = port->ifindex,
+                                          .vlan = is_own ? 0 : iface->vlan};
         struct llr_iface entry = {
             .id = link->id,
             .ifindex = link->facts.ifindex,
             .first_slot = port->first_slot,
             .queues = port->nic.rx_queues,
             .mtu = MIN(link->facts.mtu, UINT16_MAX),
-            .flags = link_flags(selector, port, link, iface),
+            .flags = iface_flags(port, iface),
             .least_route_mtu = links->least_route_mtu,
+            .reason = obstacle
+                          ?: link->has_ingress_tc ? LLR_REASON_TC
+                                                  : LLR_REASON_NONE,
         };
 
+        for (unsigned family = 0; family < LLR_FAMILIES; family++)
+            entry.family_reasons[family] = family_find_obstacle(mirror, link, family).reason;
         memcpy(entry.mac, iface->mac, sizeof(entry.mac));
         bpf_map_update_elem(map, &key, &entry, BPF_ANY);
         entered[link->id] = true;
-        if (!link->forwards[LLR_IPV4])
-            reasons_add(reasons, "%s: IPv4 forwarding is off on it", link->facts.name);
+        if (!obstacle && !link->forwards[LLR_IPV4])
+            notices_add(reasons, "%s: IPv4 forwarding is off on it", link->facts.name);
     }
 }
 
-static void map_remove_others(int map, const bool *entered)
+static void ifaces_remove_others(int map, const bool *entered)
 {
     struct llr_iface_key key, next;
     bool more = bpf_map_get_next_key(map, NULL, &next) == 0;
@@ -181,63 +301,111 @@ static void map_remove_others(int map, const bool *entered)
     }
 }
 
-static void reasons_add_foreign_egresses(const struct links *links, struct reasons *reasons)
+static enum llr_reason egress_find_obstacle(const struct links *links, const struct link *link)
 {
-    links_for_each (links, link)
-        if (link->routed.foreign_egress && !links_port(links, link))
-            reasons_add(reasons, "routes through %s: it %s", link->facts.name,
+    const struct link *port = link ? links_port(links, link) : NULL;
+
+    if (link && link->routed.foreign_egress && !port)
+        return stacked_reason(links, link);
+    if (port && link->routed.egress && (link->has_egress_tc || port->has_egress_tc))
+        return LLR_REASON_TC;
+    return LLR_REASON_NONE;
+}
+
+/* While llr_kernel_out is empty, the XDP program spares every packet a route look-up. */
+static void egresses_enter(struct program *program, const struct links *links,
+                           struct notices *reasons)
+{
+    int map = program_map_fd(program, "llr_kernel_out");
+    uint32_t ifindex, next, count = 0;
+
+    for (bool more = bpf_map_get_next_key(map, NULL, &next) == 0; more;) {
+        ifindex = next;
+        more = bpf_map_get_next_key(map, &ifindex, &next) == 0;
+        if (!egress_find_obstacle(links, links_find(links, (int)ifindex)))
+            bpf_map_delete_elem(map, &ifindex);
+    }
+    links_for_each (links, link) {
+        uint32_t reason = egress_find_obstacle(links, link);
+
+        if (!reason)
+            continue;
+        count += bpf_map_update_elem(map, &link->facts.ifindex, &reason, BPF_ANY) == 0;
+        if (reason != LLR_REASON_TC)
+            notices_add(reasons, "routes through %s: it %s", link->facts.name,
                         link->facts.vlan ? "is a VLAN on a stacked device" : link_obstacle(link));
+    }
+    store_release(&program->state->kernel_egresses, count);
 }
 
-static bool reasons_have(const struct reasons *reasons, const char *text)
+/* `leaves`: some plain traffic of every class takes the kernel path. */
+static void ineffective_list(const struct options *options, const struct ruleset *ruleset,
+                             bool leaves, struct notices *list)
 {
-    for (unsigned i = 0; i < reasons->count; i++)
-        if (strcmp(reasons->each[i].text, text) == 0)
-            return true;
-    return false;
-}
+    for (unsigned i = 0; i < ruleset->class_count; i++) {
+        const struct traffic_class *class = &ruleset->classes[i];
+        enum path_kind path = leaves ? PATH_KERNEL : class->path;
 
-static void reasons_log_changes(const struct reasons *before, const struct reasons *now)
-{
-    for (unsigned i = 0; i < now->count; i++)
-        if (!reasons_have(before, now->each[i].text))
-            log_warning("left to the kernel: %s", now->each[i].text);
-    for (unsigned i = 0; i < before->count; i++)
-        if (!reasons_have(now, before->each[i].text))
-            log_info("no longer left to the kernel: %s", before->each[i].text);
+        if (path != PATH_KERNEL && path != PATH_XDP)
+            continue;
+        if (class->max_delay_ns)
+            notices_add(list, "max-delay of class %s, on the %s path", class->name,
+                        path_names[path]);
+        if (options->latency_target_ns)
+            notices_add(list, "--latency-target, on the %s path", path_names[path]);
+        if (options->egress_rate_count && path == PATH_KERNEL)
+            notices_add(list, "--egress-rate, on the kernel path; shape with tc there");
+        if (options->realtime_priority)
+            notices_add(list, "--realtime, on the %s path", path_names[path]);
+        if (options->poll != POLL_MODE_ADAPTIVE)
+            notices_add(list, "--poll, on the %s path", path_names[path]);
+        if (leaves && (class->path == PATH_SOCKET || class->path == PATH_XDP))
+            notices_add(list, "path %s of class %s, where only the kernel path is right",
+                        path_names[class->path], class->name);
+    }
 }
 
 void selector_update(struct selector *selector, const struct mirror *mirror,
-                     const struct socket_path *path, const struct ports *ports, const char *trouble)
+                     const struct socket_path *sockets, struct ports *ports, const char *trouble)
 {
-    int map = program_map_fd(path->program, "llr_ifaces");
+    const struct ruleset *ruleset = ports->context.ruleset;
+    int map = program_map_fd(selector->program, "llr_ifaces");
     bool entered[LLR_MAX_IFACES] = {0};
-    struct reasons reasons;
+    struct notices now = selector->tc;
+    bool leaves = now.count;
 
-    reasons.count = 0;
-    if (!path->open)
-        reasons_add(&reasons, "everything: %s", trouble);
-    if (selector->barrier.text[0])
-        reasons_add(&reasons, "everything: %s", selector->barrier.text);
-
+    selector->reason = selector->barrier ?: sockets->open ? LLR_REASON_NONE : LLR_REASON_NOT_READY;
+    if (!sockets->open)
+        notices_add(&now, "everything: %s", trouble);
+    if (selector->barrier)
+        notices_add(&now, "everything: %s", selector->barrier_text.text);
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
-        const char *obstacle = mirror->families[family].obstacle.cause;
+        const struct obstacle *obstacle = &mirror->families[family].obstacle;
 
-        selector->takes[family] = path->open && !selector->barrier.text[0] && !obstacle;
-        if (obstacle)
-            reasons_add(&reasons, "%s: %s", family_name(family), obstacle);
+        selector->takes[family] =
+            !selector->reason && !obstacle->reason &&
+            (ruleset_uses_path(ruleset, PATH_SOCKET) || ruleset_uses_path(ruleset, PATH_XDP));
+        leaves |= obstacle->reason == LLR_REASON_ROUTING;
+        if (obstacle->reason)
+            notices_add(&now, "%s: %s", family_name(family), obstacle->cause);
     }
 
+    selector->uses_sockets = false;
     ports_for_each (ports, port) {
-        if (!port->ifindex)
-            reasons_add(&reasons, "%s", port->problem.text);
-        else if (path->open)
-            port_admit(selector, port, &mirror->links, map, entered, &reasons);
+        if (!port->ifindex) {
+            notices_add(&now, "%s", port->problem.text);
+            continue;
+        }
+        port_enter(port, mirror, map, entered, &now);
+        port_log_path(selector, mirror, ruleset, port);
+        selector->uses_sockets |= !port->is_kernels;
+        leaves |= port->is_kernels;
     }
-    map_remove_others(map, entered);
-    reasons_add_foreign_egresses(&mirror->links, &reasons);
+    ifaces_remove_others(map, entered);
+    egresses_enter(selector->program, &mirror->links, &now);
+    selector->changes += notices_replace(&selector->reasons, &now, "left to the kernel", false);
 
-    reasons_log_changes(&selector->reasons, &reasons);
-    memcpy(selector->reasons.each, reasons.each, reasons.count * sizeof(reasons.each[0]));
-    selector->reasons.count = reasons.count;
+    now.count = 0;
+    ineffective_list(selector->options, ruleset, leaves, &now);
+    notices_replace(&selector->ineffective, &now, "without effect", true);
 }

@@ -1,27 +1,35 @@
 /*
- * Decides which traffic the XDP program takes from the kernel, and says why it leaves the rest.
- * It alone holds the program's lease. The guard and the mirror only supply facts.
+ * Decides which path a port, a family or an egress gets, and why. The sockets and `path: xdp` are
+ * only for what they provably treat as Linux would; in doubt it is the kernel path.
+ *
+ * It alone holds the XDP program's lease, and it logs and counts every change. The guard and the
+ * mirror only supply facts.
  */
 #pragma once
 
 #include "guard/guard.h"
 #include "mirror/mirror.h"
+#include "path/notices.h"
 #include "socket_path/socket_path.h"
-
-#define MAX_REASONS 32 /* a screenful; any more go unlisted */
-
-struct reasons {
-    struct error each[MAX_REASONS];
-    unsigned count;
-};
 
 struct selector {
     const struct options *options;
     struct program *program;
     struct guard *guard;
-    struct error barrier; /* a firewall or IPsec policy that bars all forwarding; or empty */
-    bool takes[LLR_FAMILIES];
-    struct reasons reasons; /* for all that is left to the kernel */
+
+    /* From the last scan. */
+    enum llr_reason barrier; /* a firewall or IPsec policy that has to see everything */
+    struct error barrier_text;
+    struct error bypassed; /* the rules that --bypass-firewall goes round; or empty */
+    struct notices tc;
+
+    /* From the last update. */
+    enum llr_reason reason;     /* for everything to take the kernel path */
+    bool takes[LLR_FAMILIES];   /* whether a family can take the other paths */
+    bool uses_sockets;          /* some traffic does */
+    struct notices reasons;     /* for all that takes the kernel path as a rule */
+    struct notices ineffective; /* settings that have no effect on a path in use */
+    uint64_t changes;
 };
 
 /* Scans for what AF_XDP would go round between the links' ingresses and egresses. */
@@ -32,20 +40,25 @@ int selector_open(struct selector *selector, const struct options *options, stru
                   struct error *error);
 void selector_close(struct selector *selector);
 
-/* The first scan, in which a firewall is an error. */
-int selector_check_firewall(struct selector *selector, const struct links *links,
-                            struct error *error);
+/* Asks the guard, and acts on a barrier at once. The mirror is to be committed afterwards. */
+void selector_scan(struct selector *selector, struct links *links);
 
-/* Sets `barrier`, and withdraws the lease if there is one. */
-void selector_scan(struct selector *selector, const struct links *links);
+/*
+ * Due before sockets are bound. Zero-copy would cost the stack a copy of each packet, so a port
+ * that has nothing but the kernel path does without.
+ */
+void selector_spare_zero_copy(const struct selector *selector, const struct mirror *mirror,
+                              struct ports *ports);
 
-/* Writes llr_ifaces, and logs what changed. `trouble` is why the socket path is closed. */
+/* Tells the XDP program, and logs what changed. `trouble` is why the socket path is closed. */
 void selector_update(struct selector *selector, const struct mirror *mirror,
-                     const struct socket_path *path, const struct ports *ports,
-                     const char *trouble);
+                     const struct socket_path *sockets, struct ports *ports, const char *trouble);
 
-/* Due at every tick. If the control thread hangs, the lease runs out and the kernel takes over. */
+/* Due at every tick, and ends a suspension. If the control thread hangs, the lease runs out. */
 void selector_renew_lease(struct selector *selector);
 
-/* The kernel forwards from here on, until the next renewal. */
-void selector_withdraw_lease(struct selector *selector);
+/* Everything takes the kernel path from here on, until the next renewal. */
+void selector_suspend(struct selector *selector);
+
+/* The path of the classes that name none, on an open port. */
+enum path_kind selector_port_path(const struct selector *selector, const struct port *port);

@@ -3,7 +3,6 @@
 #include <errno.h>
 
 #include "base/log.h"
-#include "guard/guard.h"
 #include "nic/settings.h"
 
 static bool port_is_veth(const struct port *port)
@@ -85,17 +84,16 @@ static int port_set_up(struct port *port, const struct link *link,
 int port_open(struct port *port, const struct link *link, const struct port_context *context,
               struct error *error)
 {
-    const char *obstacle = link_obstacle(link);
-    struct guard_tc tc;
-
-    if (obstacle)
+    if (!link->facts.ethernet)
         return error_set(error, EOPNOTSUPP,
-                         "%s %s, so only the kernel can forward for it; give --iface a plain "
-                         "Ethernet port",
-                         link->facts.name, obstacle);
+                         "%s is not an Ethernet interface; give --iface the port that its packets "
+                         "arrive on",
+                         link->facts.name);
+    if (link_has_members(link))
+        return error_set(error, ENOLINK, "%s has no port beneath it", link->facts.name);
 
     *port = (struct port){
-        .wanted_name = port->wanted_name,
+        .wanted = port->wanted,
         .ifindex = link->facts.ifindex,
         .link_id = link->id,
         .attachment.link_fd = -1,
@@ -105,14 +103,9 @@ int port_open(struct port *port, const struct link *link, const struct port_cont
 
     int result = port_set_up(port, link, context, error);
 
-    if (result < 0) {
+    if (result < 0)
         port_close(port, context->journal);
-        return result;
-    }
-    if (guard_scan_tc(port->ifindex, &tc, error) == 0 && tc.ingress_filters[0])
-        log_warning("%s: forwarded packets will bypass its tc ingress filters: %s", port->nic.name,
-                    tc.ingress_filters);
-    return 0;
+    return result;
 }
 
 void port_close(struct port *port, struct journal *journal)
@@ -123,5 +116,5 @@ void port_close(struct port *port, struct journal *journal)
     program_detach(&port->attachment);
     tap_close(&port->tap);
     journal_undo_interface(journal, port->ifindex);
-    *port = (struct port){.wanted_name = port->wanted_name};
+    *port = (struct port){.wanted = port->wanted};
 }

@@ -1,4 +1,5 @@
-/* An ingress named by --iface: everything that is attached to it, apart from its sockets. */
+/* An ingress that --iface names or stands on: everything that is attached to it, apart from its
+ * sockets. */
 #pragma once
 
 #include "mirror/links.h"
@@ -8,7 +9,9 @@
 #include "port/tap.h"
 
 struct port {
-    const char *wanted_name;
+    struct port_name {
+        char text[IF_NAMESIZE];
+    } wanted;
     int ifindex; /* 0 while closed */
     uint16_t link_id;
     struct nic_info nic;
@@ -21,6 +24,10 @@ struct port {
     unsigned rx_queues, tx_queues; /* not counting any that the driver added for XDP's own use */
     bool zero_copy;
     struct error copy_reason; /* if it is not for --zero-copy off */
+
+    /* Set by the selector. */
+    bool is_kernels;          /* all its traffic takes the kernel path */
+    struct error path_reason; /* for that, or for a whole family's doing so; or empty */
 
     /* Set by the socket path. */
     unsigned first_slot;

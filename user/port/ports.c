@@ -6,25 +6,98 @@
 #include "base/log.h"
 #include "port/mtu_bounce.h"
 
-void ports_init(struct ports *ports, struct port_context context)
+/* The names of the ports that --iface comes to at present. */
+struct wanted {
+    struct port_name names[MAX_INGRESSES];
+    unsigned count;
+    bool overflowed;
+};
+
+static bool wanted_has(const struct wanted *wanted, const char *name)
+{
+    for (unsigned i = 0; i < wanted->count; i++)
+        if (strcmp(wanted->names[i].text, name) == 0)
+            return true;
+    return false;
+}
+
+static void wanted_add(struct wanted *wanted, const char name[IF_NAMESIZE])
+{
+    if (wanted_has(wanted, name))
+        return;
+    if (wanted->count < MAX_INGRESSES)
+        memcpy(wanted->names[wanted->count++].text, name, IF_NAMESIZE);
+    else
+        wanted->overflowed = true;
+}
+
+/* A name that has no port beneath it stays as it is, to be found or explained later. */
+static void wanted_list(struct wanted *wanted, const struct options *options,
+                        const struct links *links)
+{
+    *wanted = (struct wanted){0};
+    for (unsigned i = 0; i < options->iface_count; i++) {
+        const char *name = options->ifaces[i];
+        struct link *link =
+            links_find_name(links, name) ?: links_find(links, (int)if_nametoindex(name));
+        struct link *lower[MAX_INGRESSES];
+        unsigned count = link ? links_collect_ports(links, link, lower, MAX_INGRESSES) : 0;
+
+        wanted->overflowed |= count > MAX_INGRESSES;
+        if (!count || lower[0] == link)
+            wanted_add(wanted, name);
+        for (unsigned j = 0; j < MIN(count, MAX_INGRESSES) && lower[j] != link; j++)
+            wanted_add(wanted, lower[j]->facts.name);
+    }
+}
+
+/* Closes and forgets the ports that are wanted no more, and adds closed ones for the new names. */
+static bool ports_keep_wanted(struct ports *ports, const struct links *links, struct port_user user)
+{
+    struct wanted wanted, present = {0};
+    unsigned kept = 0;
+    bool changed = false;
+
+    wanted_list(&wanted, ports->context.options, links);
+    if (wanted.overflowed && !ports->overflowed)
+        log_warning("--iface comes to more than %d ports; the others get no priority",
+                    MAX_INGRESSES);
+    ports->overflowed = wanted.overflowed;
+
+    ports_for_each (ports, port) {
+        if (wanted_has(&wanted, port->wanted.text)) {
+            wanted_add(&present, port->wanted.text);
+            ports->each[kept++] = *port;
+            continue;
+        }
+        user.release(user.context); /* before any port moves in the array */
+        port_close(port, ports->context.journal);
+        changed = true;
+    }
+    ports->count = kept;
+    for (unsigned i = 0; i < wanted.count; i++)
+        if (!wanted_has(&present, wanted.names[i].text))
+            ports->each[ports->count++] = (struct port){.wanted = wanted.names[i]};
+    return changed;
+}
+
+void ports_init(struct ports *ports, struct port_context context, const struct links *links)
 {
     ports->context = context;
-    ports->count = context.options->iface_count;
-    for (unsigned i = 0; i < ports->count; i++)
-        ports->each[i].wanted_name = context.options->ifaces[i];
+    ports_keep_wanted(ports, links, (struct port_user){0});
 }
 
 /* The interface that has the port's name, or else the one that had it until it was renamed. */
 static struct link *port_find_link(const struct ports *ports, const struct port *port,
                                    const struct links *links)
 {
-    struct link *link = links_find_name(links, port->wanted_name);
+    struct link *link = links_find_name(links, port->wanted.text);
 
     if (link)
         return link;
-    link = links_find(links, port->ifindex ?: (int)if_nametoindex(port->wanted_name));
+    link = links_find(links, port->ifindex ?: (int)if_nametoindex(port->wanted.text));
     ports_for_each (ports, other)
-        if (link && strcmp(other->wanted_name, link->facts.name) == 0)
+        if (link && strcmp(other->wanted.text, link->facts.name) == 0)
             return NULL;
     return link;
 }
@@ -35,9 +108,9 @@ int ports_open(struct ports *ports, const struct links *links, struct error *err
         const struct link *link = port_find_link(ports, port, links);
         int result =
             link ? port_open(port, link, &ports->context, error)
-                 : error_set(error, ENODEV, "%s is gone, or is named twice", port->wanted_name);
+                 : error_set(error, ENODEV, "%s is gone, or is named twice", port->wanted.text);
 
-        if (result < 0)
+        if (result < 0 && result != -ENOLINK) /* an empty bridge may get its ports later */
             return result;
     }
     return 0;
@@ -75,7 +148,7 @@ static bool port_refresh(struct port *port, const struct link *link)
     struct nic_info nic;
     struct error ignored;
 
-    if (!link || link->id != port->link_id || link_obstacle(link) || !tap_is_usable(&port->tap) ||
+    if (!link || link->id != port->link_id || !tap_is_usable(&port->tap) ||
         port_mode_may_change(port, link) || nic_describe(port->ifindex, &nic, &ignored) < 0 ||
         nic.rx_queues != port->nic.rx_queues || nic.tx_queues != port->nic.tx_queues ||
         nic.rx_ring_size != port->nic.rx_ring_size || nic.tx_ring_size != port->nic.tx_ring_size ||
@@ -87,7 +160,7 @@ static bool port_refresh(struct port *port, const struct link *link)
 
 bool ports_follow(struct ports *ports, const struct links *links, struct port_user user)
 {
-    bool changed = false;
+    bool changed = ports_keep_wanted(ports, links, user);
 
     ports_for_each (ports, port) {
         if (port->ifindex && !port_refresh(port, port_find_link(ports, port, links))) {
@@ -103,7 +176,7 @@ bool ports_follow(struct ports *ports, const struct links *links, struct port_us
         struct error error;
 
         if (!port->ifindex && !link) {
-            error_format(&port->problem, "%s: the interface is gone", port->wanted_name);
+            error_format(&port->problem, "%s: the interface is gone", port->wanted.text);
             port->retry_at = 0;
         } else if (link && clock_now() >= port->retry_at) {
             if (port_open(port, link, &ports->context, &error) == 0) {
@@ -111,7 +184,7 @@ bool ports_follow(struct ports *ports, const struct links *links, struct port_us
                 changed = true;
             } else {
                 port->problem = error;
-                port->retry_at = link_obstacle(link) ? 0 : clock_now() + REOPEN_GAP_NS;
+                port->retry_at = link_has_members(link) ? 0 : clock_now() + REOPEN_GAP_NS;
             }
         }
     }

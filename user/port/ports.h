@@ -10,6 +10,7 @@ struct ports {
     struct port_context context;
     struct port each[MAX_INGRESSES];
     unsigned count;
+    bool overflowed; /* --iface comes to more than that */
 };
 
 #define ports_for_each(ports, port)                                                             \
@@ -22,7 +23,8 @@ struct port_user {
     void *context;
 };
 
-void ports_init(struct ports *ports, struct port_context context);
+/* Finds the ports that --iface names, or that lie beneath what it names. Opens none. */
+void ports_init(struct ports *ports, struct port_context context, const struct links *links);
 
 /* The first opening, when every obstacle is an error. */
 int ports_open(struct ports *ports, const struct links *links, struct error *error);

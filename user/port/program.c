@@ -8,6 +8,7 @@
 
 #include "base/atomic.h"
 #include "base/log.h"
+#include "llr_overload.skel.h"
 #include "llr_redirect.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_vlan.skel.h"
@@ -33,17 +34,26 @@ static int load_failure_explain(struct error *error)
 
 int program_load(struct program *program, bool single_ring, struct error *error)
 {
-    program->skeleton = llr_xdp__open();
-    if (program->skeleton)
-        bpf_program__set_autoload(program->skeleton->progs.llr_xdp, false);
-    if (!program->skeleton || llr_xdp__load(program->skeleton) != 0)
+    int cpus = libbpf_num_possible_cpus();
+
+    program->skeleton = cpus > 0 ? llr_xdp__open() : NULL;
+    if (!program->skeleton)
+        return load_failure_explain(error);
+    program->cpu_count = cpus;
+    bpf_program__set_autoload(program->skeleton->progs.llr_xdp, false);
+    bpf_map__set_max_entries(program->skeleton->maps.llr_cpus, cpus);
+    bpf_map__set_max_entries(program->skeleton->maps.llr_helpers, cpus);
+    if (llr_xdp__load(program->skeleton) != 0)
         return load_failure_explain(error);
 
     program->state = map_memory(program->skeleton->maps.llr_state, sizeof(*program->state));
     program->rings = map_memory(program->skeleton->maps.llr_rings, RINGS_SIZE);
-    if (!program->state || !program->rings)
+    program->kernel = map_memory(program->skeleton->maps.llr_kernel, sizeof(*program->kernel));
+    program->cpus = map_memory(program->skeleton->maps.llr_cpus, cpus * sizeof(*program->cpus));
+    if (!program->state || !program->rings || !program->kernel || !program->cpus)
         return error_set(error, errno, "cannot map the XDP program's state: %m");
     program->state->single_ring = single_ring;
+    program->state->reason = LLR_REASON_NOT_READY;
     return 0;
 }
 
@@ -53,6 +63,11 @@ void program_unload(struct program *program)
         munmap(program->state, sizeof(*program->state));
     if (program->rings)
         munmap(program->rings, RINGS_SIZE);
+    if (program->kernel)
+        munmap(program->kernel, sizeof(*program->kernel));
+    if (program->cpus)
+        munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
+    llr_overload__destroy(program->overload_watch);
     llr_redirect__destroy(program->redirect_counter);
     llr_xdp__destroy(program->plain);
     llr_xdp__destroy(program->skeleton);
@@ -95,6 +110,17 @@ static int program_load_plain(struct program *program, struct error *error)
 
     llr_xdp__destroy(plain);
     return result;
+}
+
+int program_watch_overload(struct program *program, struct error *error)
+{
+    struct llr_overload *watch = program->overload_watch = llr_overload__open();
+
+    if (watch && object_share_maps(watch->obj, program) && llr_overload__load(watch) == 0 &&
+        llr_overload__attach(watch) == 0)
+        return 0;
+    return error_set(error, errno,
+                     "cannot trace NAPI polls: %m; that needs a kernel with CONFIG_BPF_EVENTS");
 }
 
 int program_count_redirects(struct program *program, struct error *error)
@@ -247,13 +273,12 @@ void program_forget_split_frames(struct program *program)
 
 struct llr_counters program_counters(const struct program *program, unsigned class)
 {
-    int cpus = libbpf_num_possible_cpus();
-    struct llr_counters *each = cpus > 0 ? calloc(cpus, sizeof(*each)) : NULL;
+    struct llr_counters *each = calloc(program->cpu_count, sizeof(*each));
     struct llr_counters sum = {0};
 
     if (each &&
         bpf_map_lookup_elem(bpf_map__fd(program->skeleton->maps.llr_counters), &class, each) == 0) {
-        for (int cpu = 0; cpu < cpus; cpu++) {
+        for (unsigned cpu = 0; cpu < program->cpu_count; cpu++) {
             sum.packets += each[cpu].packets;
             sum.bytes += each[cpu].bytes;
             sum.ring_full += each[cpu].ring_full;
@@ -261,6 +286,9 @@ struct llr_counters program_counters(const struct program *program, unsigned cla
             sum.xdp_forwarded += each[cpu].xdp_forwarded;
             sum.redirect_failed += each[cpu].redirect_failed;
             sum.split_frames += each[cpu].split_frames;
+            sum.to_kernel += each[cpu].to_kernel;
+            sum.backlog_full += each[cpu].backlog_full;
+            sum.shed += each[cpu].shed;
         }
     }
     free(each);

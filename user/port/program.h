@@ -5,12 +5,17 @@
 
 #include "base/error.h"
 #include "config/options.h"
+#include "llr/kernel_path.h"
 #include "llr/xdp.h"
 
 struct program {
     struct llr_xdp *skeleton;              /* its maps only: verifying a program takes some 0.2 s */
     struct llr_xdp *plain;                 /* loaded for the first port that has no tag reader */
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
+    struct llr_overload *overload_watch;
+    struct llr_kernel *kernel;
+    struct llr_cpu *cpus;
+    unsigned cpu_count; /* that the machine can have */
     struct llr_state *state;
     struct llr_ring *rings;
     uint32_t local_counts[1 << LLR_LOCAL_FILTER_BITS];
@@ -22,7 +27,7 @@ struct attachment {
     struct llr_xdp_vlan *tag_reader; /* set if it is the variant that asks the driver for tags */
 };
 
-/* The kernel forwards until `state` has a lease. */
+/* Every packet takes the kernel path until `state` says otherwise. */
 int program_load(struct program *program, bool single_ring, struct error *error);
 void program_unload(struct program *program);
 
@@ -36,6 +41,9 @@ void program_detach(struct attachment *attachment);
 
 int program_set_local(struct program *program, const struct llr_address *address, bool present);
 int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd);
+
+/* Starts the program that tells the kernel path when a CPU is overloaded. */
+int program_watch_overload(struct program *program, struct error *error);
 
 /* Starts to count what becomes of the frames of `path: xdp`, unless it does already. */
 int program_count_redirects(struct program *program, struct error *error);

@@ -107,7 +107,7 @@ static int tap_configure(int tap, int port)
 
 int tap_open(struct tap *tap, int port_ifindex, const uint8_t mac[6], struct error *error)
 {
-    struct ifreq request = {.ifr_name = "llr-punt%d", .ifr_flags = IFF_TAP | IFF_NO_PI};
+    struct ifreq request = {.ifr_name = TAP_PREFIX "%d", .ifr_flags = IFF_TAP | IFF_NO_PI};
 
     *tap = (struct tap){.fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC)};
     if (tap->fd < 0 || ioctl(tap->fd, TUNSETIFF, &request) < 0)

@@ -11,6 +11,8 @@
 
 #include "base/error.h"
 
+#define TAP_PREFIX "llr-punt"
+
 struct tap {
     int fd;
     uint8_t mac[6];

@@ -4,7 +4,6 @@
 
 #include "base/log.h"
 #include "datapath/shaper.h"
-#include "guard/guard.h"
 
 /* A driver gets this long after its carrier came back to send what waited, as it resets first. */
 #define RECOVERY_NS (2 * NS_PER_S)
@@ -166,23 +165,6 @@ static bool egress_port_is_obsolete(const struct socket_path *path, const struct
             link_obstacle(link) || link_configured_rate(path->options, link) != out->bits_per_s);
 }
 
-/* Warns once for each link that forwarded packets skip its traffic control. */
-static void link_check_tc(struct link *link)
-{
-    struct guard_tc tc;
-    struct error ignored;
-
-    if (guard_scan_tc(link->facts.ifindex, &tc, &ignored) < 0)
-        return;
-    if (tc.qdisc[0] && !link->warned_of_tc)
-        log_warning("%s: forwarded packets bypass its qdisc, %s; shape with --egress-rate instead",
-                    link->facts.name, tc.qdisc);
-    if (tc.egress_filters[0] && !link->warned_of_tc)
-        log_warning("%s: forwarded packets bypass its tc egress filters: %s", link->facts.name,
-                    tc.egress_filters);
-    link->warned_of_tc = tc.qdisc[0] || tc.egress_filters[0];
-}
-
 /* Opening and closing a socket takes milliseconds, so both are done while the workers run. */
 int egress_ports_follow(struct socket_path *path, const struct links *links, struct error *error)
 {
@@ -206,7 +188,6 @@ int egress_ports_follow(struct socket_path *path, const struct links *links, str
 
         if (!port || result < 0 || !(port->facts.flags & IFF_UP))
             continue;
-        link_check_tc(link);
         if (egress_ports_find(path, port->id) || count >= MAX_EGRESS_PORTS ||
             port->routed.cannot_send)
             continue;

@@ -378,6 +378,18 @@ void socket_path_close(struct socket_path *path)
     path->queue_count = 0;
 }
 
+void socket_path_set_dormant(struct socket_path *path, bool dormant)
+{
+    for (struct worker_thread *thread = path->threads; thread < path->threads + path->worker_count;
+         thread++) {
+        bool wakes = thread->dormant && !dormant;
+
+        store_relaxed(&thread->dormant, dormant);
+        if (wakes)
+            worker_thread_wake(thread);
+    }
+}
+
 void socket_path_pause(struct socket_path *path)
 {
     for (unsigned i = 0; i < path->worker_count; i++)

@@ -79,6 +79,9 @@ struct port *socket_path_find_port(const struct socket_path *path, int ifindex);
 const struct xsk *socket_path_find_umem(const struct socket_path *path, unsigned worker,
                                         bool zero_copy);
 
+/* While all traffic takes the kernel path, the workers leave their CPUs to Linux. */
+void socket_path_set_dormant(struct socket_path *path, bool dormant);
+
 /* Stop and restart the workers, whose tables of egresses may be changed in between. */
 void socket_path_pause(struct socket_path *path);
 int socket_path_resume(struct socket_path *path, struct error *error);

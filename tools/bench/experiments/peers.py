@@ -108,7 +108,7 @@ def _targets(measured: Measured) -> list[Target]:
     return targets
 
 
-def _runs_table(runs: Mapping[str, Sequence[Sample]], columns: Mapping[str, str]) -> str:
+def runs_table(runs: Mapping[str, Sequence[Sample]], columns: Mapping[str, str]) -> str:
     def cell(samples: Sequence[Sample], figure: str) -> str:
         if figure in ("rt", "be"):
             return number(pooled_loss_percent(samples, figure))
@@ -134,10 +134,10 @@ def _overload_blocks(measured: Measured) -> list[str]:
             f"forwarded is under {OVERLOAD}, the generator could not overload it, and its capacity "
             "may be higher. Loss is over all runs together. Runs with a reordered or duplicated "
             f"packet: {reordered}.",
-            _runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
-                               "offered / forwarded": "overload",
+            runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
+                              "offered / forwarded": "overload",
                                "RT loss %": "rt", "BE loss %": "be"}),
-            _runs_table(runs, _latency_columns("rt") | _latency_columns("be")),
+            runs_table(runs, _latency_columns("rt") | _latency_columns("be")),
             table(["contender", f"{OURS} forwards this many times as much"],
                   ([name, with_spread(each)] for name, each in against.items()))]
 
@@ -156,8 +156,8 @@ def _moderate_blocks(session: Session, measured: Measured) -> list[str]:
     return ["### Moderate overload on one core",
             f"Each is offered {MODERATE} times what it forwarded above: BE in even bursts of "
             f"{capacity.STEADY_COPIES}, and 5 % RT singly.",
-            _runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
-                               "offered / forwarded": "overload", "RT loss %": "rt",
+            runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
+                              "offered / forwarded": "overload", "RT loss %": "rt",
                                **_latency_columns("rt")})]
 
 
@@ -169,8 +169,8 @@ def _light_blocks(measured: Measured) -> list[str]:
             f"Poisson arrivals at {rate} Mpps, a tenth of what {OURS} forwards, with 5 % RT. "
             "Split, Linux and the XDP forwarder run wholly on the generator's core, so nothing has "
             "to wake. On one core, their latency includes waking it from idle.",
-            _runs_table(measured.light, {**_latency_columns("rt"), "loss %": "loss_percent",
-                                         "router core %": "router_cpu_percent"})]
+            runs_table(measured.light, {**_latency_columns("rt"), "loss %": "loss_percent",
+                                        "router core %": "router_cpu_percent"})]
 
 
 def _overload_plot(session: Session, measured: Measured, layout: str) -> str:
