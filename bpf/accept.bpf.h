@@ -22,9 +22,18 @@ struct frame {
     bool tag_is_foreign; /* and not 802.1Q's */
     bool has_options;    /* that are meant for routers */
     bool expires;        /* by its TTL */
-    bool partial_checksum;
-    bool hidden_offload; /* it may have an unfinished checksum that only the kernel can find */
+    bool skb_is_known;   /* in skb mode: llr_skb_watch.bpf.c has seen it */
+    __u8 offload;        /* enum llr_offload */
 };
+
+static __always_inline void frame_set_outer_tag(struct frame *frame, __be16 protocol, __u16 tci)
+{
+    frame->tag_is_outside = true;
+    frame->tag_is_foreign = protocol != llr_be16(LLR_ETHERTYPE_8021Q);
+    frame->packet.tags = 1;
+    frame->packet.vlan = tci & LLR_VLAN_ID_MASK;
+    frame->packet.pcp = tci >> LLR_VLAN_PCP_SHIFT;
+}
 
 static __always_inline void *frame_at(const struct frame *frame, __u32 offset, __u32 size)
 {
@@ -104,5 +113,7 @@ frame_check(const struct frame *frame, const struct llr_iface *iface, const stru
     if (!llr_address_is_routable(&frame->destination) || !llr_address_is_routable(&frame->source) ||
         address_is_local(state, &frame->source))
         return LLR_REASON_ADDRESS;
-    return frame->hidden_offload ? LLR_REASON_OFFLOAD : LLR_REASON_NONE;
+    if (frame->packet.is_fragment && state->reassembles)
+        return LLR_REASON_FRAGMENT;
+    return frame->offload == LLR_OFFLOAD_OTHER ? LLR_REASON_OFFLOAD : LLR_REASON_NONE;
 }

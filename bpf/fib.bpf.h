@@ -7,9 +7,9 @@
 #define AF_INET6 10
 #define IPV6_FLOWINFO_MASK 0x0fffffff
 
-/* Returns a BPF_FIB_LKUP_RET_ value, or a negative one. */
+/* Returns a BPF_FIB_LKUP_RET_ value, or a negative one. A `length` of 0 fits any MTU. */
 static __always_inline long frame_look_up(struct xdp_md *ctx, const struct frame *frame,
-                                          const struct llr_iface *iface,
+                                          const struct llr_iface *iface, __u32 length,
                                           struct bpf_fib_lookup *route)
 {
     const struct llr_packet *packet = &frame->packet;
@@ -20,7 +20,7 @@ static __always_inline long frame_look_up(struct xdp_md *ctx, const struct frame
         .l4_protocol = packet->protocol,
         .sport = llr_be16(packet->sport),
         .dport = llr_be16(packet->dport),
-        .tot_len = frame->ip_length,
+        .tot_len = length,
         .ifindex = iface->ifindex,
     };
     if (!ip)
@@ -34,18 +34,53 @@ static __always_inline long frame_look_up(struct xdp_md *ctx, const struct frame
     return bpf_fib_lookup(ctx, route, sizeof(*route), 0);
 }
 
-/* Why only the kernel can send the packet. A worker would find that too, but hand it back slowly.
- */
-static __always_inline enum llr_reason
-frame_check_egress(struct xdp_md *ctx, const struct frame *frame, const struct llr_iface *iface)
+/* The neighbour that a look-up has found: a gateway, or the destination itself. */
+static __always_inline struct llr_hop route_hop(const struct bpf_fib_lookup *route)
 {
-    struct bpf_fib_lookup route;
-    long result = frame_look_up(ctx, frame, iface, &route);
+    struct llr_hop hop = {.ifindex = route->ifindex};
 
+    if (route->family == AF_INET) {
+        hop.address.words[0] = route->ipv4_dst;
+    } else {
+        hop.address.family = LLR_IPV6;
+        __builtin_memcpy(hop.address.words, route->ipv6_dst, sizeof(hop.address.words));
+    }
+    return hop;
+}
+
+static __always_inline bool addresses_equal(const struct llr_address *a,
+                                            const struct llr_address *b)
+{
+    return !((a->words[0] ^ b->words[0]) | (a->words[1] ^ b->words[1]) |
+             (a->words[2] ^ b->words[2]) | (a->words[3] ^ b->words[3]) | (a->family ^ b->family));
+}
+
+/* Why only Linux can send the packet. A worker would find that too, but hand it back slowly. */
+static __always_inline enum llr_reason frame_check_route(struct xdp_md *ctx,
+                                                         const struct frame *frame,
+                                                         const struct llr_iface *iface,
+                                                         const struct llr_state *state)
+{
+    struct llr_prefix destination = llr_prefix_of(&frame->destination, 128);
+    bool may_branch = state->multipath_hops && bpf_map_lookup_elem(&llr_ecmp_nets, &destination);
+
+    if (!may_branch && !state->kernel_egresses)
+        return LLR_REASON_NONE;
+
+    struct bpf_fib_lookup route;
+    long result = frame_look_up(ctx, frame, iface, 0, &route);
+
+    if (result == BPF_FIB_LKUP_RET_UNSUPP_LWT)
+        return LLR_REASON_ROUTING;
     if (result != BPF_FIB_LKUP_RET_SUCCESS && result != BPF_FIB_LKUP_RET_NO_NEIGH)
         return LLR_REASON_NONE;
 
     const __u32 *reason = bpf_map_lookup_elem(&llr_kernel_out, &route.ifindex);
+    struct llr_hop hop = route_hop(&route);
 
-    return reason ? *reason : LLR_REASON_NONE;
+    if (reason || !may_branch)
+        return reason ? *reason : LLR_REASON_NONE;
+    if (addresses_equal(&hop.address, &frame->destination))
+        hop.address = (struct llr_address){};
+    return bpf_map_lookup_elem(&llr_ecmp_hops, &hop) ? LLR_REASON_MULTIPATH : LLR_REASON_NONE;
 }

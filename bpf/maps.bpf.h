@@ -67,6 +67,31 @@ struct {
     __type(value, __u32);
 } llr_kernel_out SEC(".maps");
 
+/* The prefixes of multipath routes, and room for one entry that covers any more. */
+struct {
+    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, LLR_MAX_MULTIPATH_PREFIXES + 1);
+    __type(key, struct llr_prefix);
+    __type(value, __u8);
+} llr_ecmp_nets SEC(".maps");
+
+/* Their next hops. One without a gateway has the address 0. */
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, LLR_MAX_MULTIPATH_HOPS);
+    __type(key, struct llr_hop);
+    __type(value, __u8);
+} llr_ecmp_hops SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct llr_skb);
+} llr_skbs SEC(".maps");
+
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(map_flags, BPF_F_MMAPABLE);

@@ -50,7 +50,8 @@ static __always_inline bool parse_ipv4(void *header, void *data_end, __u32 offse
     packet->version = 4;
     packet->dscp = ip->tos >> 2;
     packet->protocol = ip->protocol;
-    if (!(ip->frag_off & bpf_htons(PARSE_IPV4_FRAGMENT)))
+    packet->is_fragment = ip->frag_off & bpf_htons(PARSE_IPV4_FRAGMENT);
+    if (!packet->is_fragment)
         parse_transport(header + length, data_end, offset + length, packet);
     return true;
 }
@@ -91,6 +92,7 @@ static __always_inline bool parse_ipv6(void *header, void *data_end, __u32 offse
     packet->version = 6;
     packet->dscp = ip->priority << 2 | ip->flow_lbl[0] >> 6;
     packet->protocol = ip->nexthdr;
+    packet->is_fragment = llr_is_extension(ip->nexthdr) || ip->nexthdr == IPPROTO_AH;
     parse_extensions(header + sizeof(*ip), data_end, offset + sizeof(*ip), packet);
     return true;
 }

@@ -127,7 +127,7 @@ static __always_inline int frame_forward(struct xdp_md *ctx, struct frame *frame
 
     note->stamp = sampled ? (__u32)bpf_ktime_get_ns() | 1 : 0;
     note->bits = iface->id | class << LLR_NOTE_CLASS_SHIFT |
-                 (frame->partial_checksum ? LLR_NOTE_PARTIAL_CHECKSUM : 0);
+                 (frame->offload ? LLR_NOTE_PARTIAL_CHECKSUM : 0);
     return XDP_REDIRECT;
 }
 
@@ -146,12 +146,13 @@ static __always_inline int frame_to_kernel(struct xdp_md *ctx, const struct fram
         return kernel_path(frame->class, frame->reason, traits | PACKET_MAY_QUEUE, length);
 
     bool is_whole = frame->packet.l3_offset + frame->ip_length <= length &&
-                    !(iface->flags & LLR_IFACE_TAGS_MAY_HIDE) && !frame->tag_is_outside &&
-                    !frame->hidden_offload && (!frame->partial_checksum || udp_can_finish(frame));
+                    !(iface->flags & LLR_IFACE_NO_QUEUE) && !frame->tag_is_outside &&
+                    frame->offload != LLR_OFFLOAD_OTHER &&
+                    (!frame->offload || udp_can_finish(frame));
     int verdict = kernel_path(frame->class, frame->reason,
                               traits | (is_whole ? PACKET_MAY_QUEUE : 0), length);
 
-    if (verdict == XDP_REDIRECT && frame->partial_checksum)
+    if (verdict == XDP_REDIRECT && frame->offload)
         udp_finish_checksum(frame);
     return verdict;
 }
@@ -163,23 +164,21 @@ static __always_inline const struct llr_iface *iface_find(const struct xdp_md *c
     return bpf_map_lookup_elem(&llr_ifaces, &key);
 }
 
-/* A frame without an IP header is in the lowest class. One could hide an unfinished checksum. */
+/* A frame without an IP header is in the lowest class. */
 static __always_inline int frame_route_non_ip(struct xdp_md *ctx, struct frame *frame)
 {
     const struct llr_iface *port = iface_find(ctx, 0);
-    bool is_control = non_ip_is_link_control(frame);
 
-    if (is_control && kernel_path_exempts())
+    if (non_ip_is_link_control(frame) && kernel_path_exempts())
         return XDP_PASS;
     if (!port)
         return kernel_path(0, LLR_REASON_NOT_READY, 0, frame->length);
     frame->reason = LLR_REASON_NOT_IP;
-    frame->hidden_offload = port->flags & LLR_IFACE_VIRTUAL && !is_control;
-    frame->partial_checksum = false;
+    frame->offload = frame->offload ? LLR_OFFLOAD_OTHER : LLR_OFFLOAD_NONE;
     return frame_to_kernel(ctx, frame, port);
 }
 
-/* `frame` is zeroed, except for a VLAN tag that the driver took out of the data. */
+/* `frame` is zeroed, except for what came beside the data. */
 static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
 {
     __u32 zero = 0;
@@ -219,14 +218,15 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
             return kernel_path(frame->class, LLR_REASON_NOT_READY, 0, frame->length);
         frame->reason = frame->reason ?: iface->reason ?: state->reason ?: LLR_REASON_ENCAPSULATION;
     }
-    if (iface->flags & LLR_IFACE_VIRTUAL)
-        frame->hidden_offload = !checksum_is_in_sight(frame);
+    if ((iface->flags & LLR_IFACE_SKB && !frame->skb_is_known) ||
+        (frame->offload == LLR_OFFLOAD_CHECKSUM && !checksum_is_plain(frame)))
+        frame->offload = LLR_OFFLOAD_OTHER;
     frame_refresh(ctx, frame);
 
     if (!frame->reason)
         frame->reason = frame_check(frame, iface, state);
-    if (!frame->reason && state->kernel_egresses)
-        frame->reason = frame_check_egress(ctx, frame, iface);
+    if (!frame->reason && state->kernel_egresses | state->multipath_hops)
+        frame->reason = frame_check_route(ctx, frame, iface, state);
     if (!frame->reason) {
         int verdict = frame_forward(ctx, frame, iface, state);
 

@@ -21,15 +21,9 @@ struct {
 /* Records that a neighbour is in use. If that fails nobody would notice its MAC changing. */
 static __always_inline bool xdp_path_use_hop(const struct bpf_fib_lookup *route)
 {
-    struct llr_hop hop = {.ifindex = route->ifindex};
+    struct llr_hop hop = route_hop(route);
     __u8 present = 1;
 
-    if (route->family == AF_INET) {
-        hop.address.words[0] = route->ipv4_dst;
-    } else {
-        hop.address.family = LLR_IPV6;
-        __builtin_memcpy(hop.address.words, route->ipv6_dst, sizeof(hop.address.words));
-    }
     return bpf_map_lookup_elem(&llr_xdp_hops, &hop) ||
            bpf_map_update_elem(&llr_xdp_hops, &hop, &present, BPF_ANY) == 0;
 }
@@ -56,7 +50,7 @@ static __always_inline bool xdp_path_forward(struct xdp_md *ctx, const struct fr
 
     if (!(iface->flags & (ipv4 ? LLR_IFACE_XDP_PATH_IPV4 : LLR_IFACE_XDP_PATH_IPV6)))
         return false;
-    if (!ethernet || packet->tags || frame->partial_checksum ||
+    if (!ethernet || packet->tags || frame->offload ||
         frame->length != LLR_ETH_LENGTH + frame->ip_length)
         return false;
     /* bpf_fib_lookup() heeds a route's MTU only if it is locked; forwarding heeds any. */
@@ -68,7 +62,7 @@ static __always_inline bool xdp_path_forward(struct xdp_md *ctx, const struct fr
 
     if (ipv4 && !llr_ipv4_checksum_is_valid(ip))
         return false;
-    if (frame_look_up(ctx, frame, iface, &route) != BPF_FIB_LKUP_RET_SUCCESS)
+    if (frame_look_up(ctx, frame, iface, frame->ip_length, &route) != BPF_FIB_LKUP_RET_SUCCESS)
         return false;
     if (route.ifindex == iface->ifindex) /* may call for an ICMP redirect */
         return false;

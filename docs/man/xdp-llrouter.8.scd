@@ -53,7 +53,7 @@ Each command takes *--help* and *--version*.
 
 *route get* _ADDR_...
 	Print the router's own route for each address: _ADDR_ *via* _GW_ *dev* _IF_
-	(the pair repeats for ECMP), _ADDR_ *dev* _IF_, or _ADDR_ *kernel* for what it
+	(for ECMP, each pair that Linux picks among), _ADDR_ *dev* _IF_, or _ADDR_ *kernel* for what it
 	does not forward itself. With *-*, read one address a line from standard
 	input.
 
@@ -112,8 +112,8 @@ A _TIME_ takes *ns*, *us*, *ms* or *s*. A _RATE_ takes *bit*, *kbit*, *mbit* or
 	only the kernel path is right, it is taken whatever this says. Default: auto.
 
 *--device-budget* _N_
-	Packets for each visit to a device, which is one worker's share of an
-	interface. Default: 64.
+	Packets for each of a worker's turns, after which it returns their frames.
+	Default: 64.
 
 *--ring-size* _N_
 	Receive ring slots for each class, a power of two. Default: 512.
@@ -197,7 +197,7 @@ it changed. SIGHUP does what *reload* does.
 
 # PRIVILEGES
 
-The router needs these capabilities, and need not be root.
+The router needs these capabilities, and need not be root. It gives up any others.
 
 *CAP_NET_ADMIN*
 	To attach the XDP program, create the TAP device that hands packets to the

@@ -12,8 +12,9 @@ struct llr_packet {
     __u8 version;  /* 4 or 6 */
     __u8 protocol; /* past extension headers */
     __u8 dscp;
-    bool has_ports; /* TCP, UDP or SCTP, and no fragment */
-    __u16 sport;    /* host byte order */
+    bool has_ports;   /* TCP, UDP or SCTP, and no fragment */
+    bool is_fragment; /* or it may be: IPv6 with any extension header */
+    __u16 sport;      /* host byte order */
     __u16 dport;
     __be16 ethertype; /* past the tags, also of a frame that is not IP */
 };

@@ -8,8 +8,9 @@
     X(TC, "tc", "a qdisc or a tc filter has to see it")                                \
     X(BRIDGE, "bridge", "its ingress or egress is a bridge, or in one")                \
     X(BOND, "bond", "its ingress or egress is a bond, or in one")                      \
-    X(STACKED, "stacked", "it passes a VRF, a tunnel or another stacked device")       \
+    X(STACKED, "stacked", "it passes a VRF, a tunnel, a macvlan or the like")          \
     X(ROUTING, "routing", "policy rules or a setting that only Linux follows")         \
+    X(MULTIPATH, "multipath", "Linux picks among its route's next hops")               \
     X(FORWARDING_OFF, "forwarding_off", "forwarding is off for its family or ingress") \
     X(NOT_READY, "not_ready", "the routes or the sockets were being set up")           \
     X(LOCAL, "local", "it is for this host")                                           \
@@ -19,9 +20,10 @@
     X(NOT_IP, "not_ip", "it has no IP header")                                         \
     X(TTL, "ttl", "its TTL or hop limit runs out")                                     \
     X(OPTIONS, "options", "it has IPv4 options or IPv6 hop-by-hop options")            \
+    X(FRAGMENT, "fragment", "netfilter reassembles fragments")                         \
     X(LENGTH, "length", "it is too long for a socket, or its length is wrong")         \
     X(ADDRESS, "address", "an address is not ordinary unicast, or is this host's")     \
-    X(OFFLOAD, "offload", "a virtual sender may have left a checksum unfinished")      \
+    X(OFFLOAD, "offload", "a tag, a checksum or segmentation may be left to do")       \
     X(WORKER, "worker", "a worker handed it back, as for want of a neighbour")
 
 /* These packets missed the priority that they should have had. */

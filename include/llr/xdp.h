@@ -17,6 +17,9 @@
 #define LLR_ROUNDED_BUFFER_SIZE 3072 /* less XDP_PACKET_HEADROOM, in whole kB */
 #define LLR_TIMESTAMP_LENGTH 16      /* that igb and igc may put in front of a frame */
 
+#define LLR_MAX_MULTIPATH_HOPS 65536
+#define LLR_MAX_MULTIPATH_PREFIXES 16384 /* more would only slow the start and the look-up */
+
 /* A ring with packets that goes unserved this long has a dead worker; the kernel takes over. */
 #define LLR_STALL_NS 50000000ULL
 
@@ -31,6 +34,21 @@ struct llr_address {
     __be32 words[4];
     __u32 family;
 };
+
+/* The key of a BPF trie. */
+struct llr_prefix {
+    __u32 bits; /* that count, of what follows */
+    __u32 family;
+    __be32 words[4];
+};
+
+static inline struct llr_prefix llr_prefix_of(const struct llr_address *address, __u32 length)
+{
+    const __be32 *words = address->words;
+
+    return (struct llr_prefix){
+        32 + length, address->family, {words[0], words[1], words[2], words[3]}};
+}
 
 static inline __u32 llr_address_hash(const struct llr_address *address)
 {
@@ -51,16 +69,33 @@ struct llr_state {
     __u32 tails_due;       /* entries of llr_split_rx that are set */
     __u32 reason;          /* enum llr_reason: why all packets take the kernel path */
     __u32 kernel_egresses; /* llr_kernel_out is not empty */
+    __u32 multipath_hops;  /* nor is llr_ecmp_hops */
+    __u32 reassembles;     /* netfilter does, so it has to have every fragment */
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
 };
 
 enum llr_iface_flag {
-    LLR_IFACE_VIRTUAL = 1 << 2,       /* senders may leave checksums unfinished */
     LLR_IFACE_XDP_PATH_IPV4 = 1 << 3, /* `path: xdp` needs no check that only the worker makes */
     LLR_IFACE_XDP_PATH_IPV6 = 1 << 4,
-    LLR_IFACE_SKB = 1 << 5, /* skb mode: what XDP cannot see stays with a queued packet */
-    LLR_IFACE_TAGS_MAY_HIDE = 1 << 6,
+    LLR_IFACE_SKB = 1 << 5,      /* skb mode: what XDP cannot see stays with a queued packet */
+    LLR_IFACE_NO_QUEUE = 1 << 6, /* its frames may come with something that a cpumap would lose */
+};
+
+/* What a sender on a virtual link has left to hardware that is not there. */
+enum llr_offload {
+    LLR_OFFLOAD_NONE,
+    LLR_OFFLOAD_CHECKSUM,
+    LLR_OFFLOAD_OTHER, /* segmentation, or a checksum that only the kernel can find */
+};
+
+/* llr_skbs, by CPU: what came with the frame that XDP runs on next, in skb mode. */
+struct llr_skb {
+    __u32 ifindex; /* 0: none does */
+    __be16 tag_protocol;
+    __u16 tci;
+    bool has_tag;
+    __u8 offload;
 };
 
 struct llr_iface_key {

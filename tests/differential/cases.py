@@ -29,11 +29,6 @@ class Case:
     fast: bool  # the daemon must forward it without the kernel
     steps: tuple  # each makes a frame or a list of frames from a Builder
 
-    @property
-    def needs_offloaded_tag(self):
-        """Only a router that sees the tag outside the data can know to drop it."""
-        return self.name.endswith(" offloaded") and self.linux == NOTHING
-
 
 CASES = []
 
@@ -66,12 +61,22 @@ def with_header_checksum(frame, wanted, written=None):
     return Frame(port, data[:14] + header + data[34:])
 
 
+def with_pseudo_header_sum(frame, protocol):
+    """In its checksum field, as a sender that offloads leaves it. But this one claims no offload."""
+    source, destination = frame.on_link("source", 2), frame.to("gateway")
+    pseudo = source + destination + struct.pack("!HH", protocol, 100 - frame.header_size)
+    return frame(destination, src=source, protocol=protocol, size=100,
+                 l4_checksum=lambda _: checksum(pseudo) ^ 0xffff)
+
+
 # Plain forwarding, by every kind of route.
 forwarded("to a neighbour", lambda f: f(f.on_link("sink", 2)))
 forwarded("from a neighbour", lambda f: f(src=f.on_link("source", 2)))
-for route in ("gateway", "link-local", "ipv6 gateway", "onlink", "nexthop object", "nexthop group",
-              "multipath", "hoplimit", "metric", "mtu", "locked mtu"):
+for route in ("gateway", "link-local", "ipv6 gateway", "onlink", "nexthop object", "hoplimit",
+              "metric", "mtu", "locked mtu"):
     forwarded(f"route {route}", lambda f, route=route: [f(f.to(route, n)) for n in range(8)])
+for route in ("nexthop group", "multipath"):
+    case(f"route {route}", "sink", lambda f, route=route: [f(f.to(route, n)) for n in range(32)])
 forwarded("one link-local next hop on two links", lambda f: f(f.to("same link-local elsewhere")),
           port="side")
 forwarded("default route", lambda f: f(f.either("192.168.77.1", "fd77::1")), port="side")
@@ -80,9 +85,8 @@ forwarded("from the second ingress", lambda f: f(port="side"))
 forwarded("from one ingress to the other", lambda f: f(f.to("back"), port="side"), port="source")
 case("from an interface that is no ingress", "source", lambda f: f(f.to("back"), port="sink"))
 forwarded("protocols", lambda f: [f(protocol=p) for p in (f.icmp, TCP, ESP, SCTP, 255)])
-# On a veth the kernel gets these, since it alone knows if a checksum inside is unfinished.
-case("tunnels in transit", "sink",
-     lambda f: [f(protocol=4), f(protocol=41), f(protocol=47), f(ports=(4000, 4789))])
+forwarded("tunnels in transit",
+          lambda f: [f(protocol=4), f(protocol=41), f(protocol=47), f(ports=(4000, 4789))])
 forwarded("ecn", lambda f: [with_tos(f, ecn) for ecn in range(4)])
 forwarded("dscp that once selected routes", lambda f: [with_tos(f, tos) for tos in (0x08, 0x10)])
 forwarded("flow label", lambda f: f(flow_label=0xabcde), only=6)
@@ -92,6 +96,8 @@ forwarded("cut transport header", lambda f: [
 forwarded("corrupt transport checksum",
           lambda f: [f(protocol=p, l4_checksum=lambda right: right ^ 0x0180)
                      for p in (UDP, TCP, f.icmp)])
+forwarded("corrupt checksum that looks unfinished",
+          lambda f: [with_pseudo_header_sum(f, protocol) for protocol in (UDP, TCP)])
 forwarded("transport checksum 0 or ffff", lambda f: [
     f(protocol=p, l4_checksum=lambda _: value) for p in (UDP, TCP) for value in (0, 0xffff)])
 

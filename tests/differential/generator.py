@@ -7,13 +7,11 @@ from .frames import (AH, BEST_EFFORT, BROADCAST, DESTINATION_OPTIONS, DF, DOT1AD
                      FRAGMENT, HOP_BY_HOP, MF, PADDING_OPTION, REAL_TIME, ROUTING, SCTP, TCP, UDP)
 from .network import ROUTE_MTU, ROUTES, SIDE_MTU, packed
 
-PLAIN_ROUTES = ("gateway", "link-local", "ipv6 gateway", "nexthop object", "nexthop group",
-                "multipath", "mtu", "locked mtu")
+PLAIN_ROUTES = ("gateway", "link-local", "ipv6 gateway", "nexthop object", "mtu", "locked mtu")
 # Linux draws among the two ports of "two-way".
 ODD_ROUTES = [route for route in ROUTES if route not in (*PLAIN_ROUTES, "two-way")]
 # An error sent along "hoplimit" would lack the TTL by which the router's own packets are known.
 SOURCE_ROUTES = [route for route in ROUTES if route != "hoplimit"]
-FIRST_PLAIN_PORT = 10_000  # above the ports of tunnels
 TIMESTAMP_OPTION = 0x44  # Linux would write the time of day into it
 SOCKET_FRAME_SIZES = (2048 - 256, 2048, 4096 - 256, 4096)  # a chunk, with and without headroom
 
@@ -33,14 +31,12 @@ class Generator:
         traits = {"dst": build.to(choose(PLAIN_ROUTES), below(248)), "ttl": below(2, 64),
                   "port": choose(("source", "source", "side")), "size": below(60, 300),
                   "protocol": choose((UDP, UDP, TCP, build.icmp)), "fragment": choose((0, DF)),
-                  "ports": (below(1 << 16), below(FIRST_PLAIN_PORT, 1 << 16)),
+                  "ports": (below(1 << 16), below(1 << 16)),
                   "flow_label": below(1 << 20)}
         oddities = self._random.sample(self._oddities, choose(self._oddity_counts))
         self.plain += not oddities
         for oddity in sorted(oddities, key=lambda oddity: oddity == self._odd_source):
             traits.update(oddity(build))
-        if "tags" in traits and traits["port"] == "offload" and not self._twins.sees_offloaded_tags:
-            traits["port"] = "source"
         frame = build(**traits)
         # The link would not carry more.
         return frame._replace(data=frame.data[:18 + (SIDE_MTU if frame.port == "side"

@@ -30,7 +30,6 @@ ROUTES = {
     "nexthop object": "nhid {version}1",
     "nexthop group": "nhid {version}3",
     "blackhole nexthop": "nhid {version}4",
-    # Both next hops have one MAC address, because the choice between them is each router's own.
     "multipath": "nexthop via {sink} weight 3 nexthop via {sink_alias}",
     "mtu": f"via {{sink}} mtu {ROUTE_MTU}",
     "locked mtu": f"via {{sink}} mtu lock {ROUTE_MTU}",
@@ -128,7 +127,7 @@ def _neighbour_commands(version):
 
     for port, device in (("source", "eth0"), ("sink", "eth1"), ("side", "eth2")):
         for host in (2, 3, BARRIER_HOST):
-            yield pin(on_link(version, port, host), port, device)
+            yield pin(on_link(version, port, host), port, device, end=3 if host == 3 else 2)
         if version == 6:
             yield pin("fe80::2", port, device, end=6)
     for host in NEIGHBOURS:

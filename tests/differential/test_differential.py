@@ -33,13 +33,8 @@ def twins(binary, arguments):
         yield twins
 
 
-def is_beyond_sight(twins, case):
-    return case.needs_offloaded_tag and not twins.sees_offloaded_tags
-
-
 def check_all_cases(twins):
-    differences = "\n".join(filter(None, (run_case(twins, case)[0] for case in CASES
-                                          if not is_beyond_sight(twins, case))))
+    differences = "\n".join(filter(None, (run_case(twins, case)[0] for case in CASES)))
     assert not differences, differences
 
 
@@ -56,8 +51,6 @@ def check_random_frames(twins, count, seed, **options):
 def test_named_case(twins, case):
     with twins.counting() if case.fast else nullcontext() as forwarded:
         differences, linux = run_case(twins, case)
-        if differences and is_beyond_sight(twins, case):
-            pytest.xfail("the tag is hidden from XDP, as the router's log warns")
         assert not differences, differences
     assert case.linux in (None, linux), "the case does not do what its name says"
     if case.fast:
@@ -115,8 +108,7 @@ def test_the_kernel_path_agrees_and_classifies(binary, mode, nat):
             for network in (twins.reference, twins.subject):
                 network.lab.router.run("nft", NAT)
         twins.start_router(binary, "--xdp-mode", mode, *[] if nat else ["--path", "kernel"])
-        differences = "\n".join(filter(None, (run_case(twins, case)[0] for case in CASES)))
-        assert not differences, differences
+        check_all_cases(twins)
         if not nat:
             check_random_frames(twins, 10_000, seed=mode)
         status = twins.router.status()

@@ -1,7 +1,7 @@
 """Two copies of the network. Linux alone forwards in one; the other may run the daemon."""
 
+import json
 import os
-import re
 import select
 import socket
 import struct
@@ -79,6 +79,15 @@ class Network:
         assert not replies - received, "the reference router does not answer ARP"
         return received - replies
 
+    def settle(self):
+        """A link that comes up gets its carrier, and with it its queue, a moment later."""
+        def is_settled():
+            links = json.loads(self.lab.router.run("ip", "-json", "link").stdout)
+            return all(("LOWER_UP" in each["flags"]) == (each["operstate"] == "UP")
+                       for each in links if each["ifname"].startswith("eth"))
+
+        wait_for(is_settled, "the links to settle")
+
     def wait_for_links(self):
         def answers():
             with suppress(OSError):
@@ -132,7 +141,6 @@ class Twins(ExitStack):
         self._nic_lab = nic_lab
         self.setting = setting
         self.router = None
-        self.sees_offloaded_tags = True
         self._serials = Serials()
         self._patience = PATIENCE
 
@@ -149,10 +157,6 @@ class Twins(ExitStack):
         self.router = self.enter_context(Router(
             self.subject.lab.router, binary, "--iface", network.INGRESSES, *arguments,
             prefix=("nice", "-n", "-20")))
-        # A veth shows such a tag only to a native program, and only since Linux 6.8.
-        release = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
-        self.sees_offloaded_tags = "skb" not in arguments and release >= (6, 8)
-        assert ("VLAN tags may be hidden" in self.router.log()) != self.sees_offloaded_tags
 
     def give_frames_own_ports(self):
         self._serials.own_ports = True
@@ -163,7 +167,14 @@ class Twins(ExitStack):
     def builder(self, version, tos):
         return Builder(version, tos, self._serials)
 
-    def compare(self, frames):
+    def change(self, commands):
+        """Run them on both routers, and return once the daemon has had the news."""
+        for each in (self.reference, self.subject):
+            each.lab.router.run("sh", "-c", commands, check=False)
+            each.settle()
+        self.router.command("route", "get", "10.0.2.2")
+
+    def compare(self, frames, sentinel_routes=("onlink", "prohibit")):
         """Send up to WINDOW frames through both networks.
 
         Sentinels follow them through each ring and through the way back to the kernel, so whatever
@@ -173,7 +184,7 @@ class Twins(ExitStack):
         builders = [self.builder(4, tos) for tos in (BEST_EFFORT, REAL_TIME)]
         sentinels = [build(build.to(route), port=port)
                      for port in sorted({frame.port for frame in frames} - {"sink"})
-                     for build in builders for route in ("onlink", "prohibit")]
+                     for build in builders for route in sentinel_routes]
         with _on_one_cpu():
             linux = self.reference.kernel_output(frames)
             expected = linux + self.reference.kernel_output(sentinels)
@@ -190,10 +201,11 @@ class Twins(ExitStack):
         Together they must have forwarded as many as Linux alone.
         """
         def read():
-            classes = self.router.status()["classes"] if self.router else []
+            status = self.router.status()
             return Counter(linux=self.reference.lab.router.forwarded(),
                            kernel=self.subject.lab.router.forwarded(),
-                           daemon=sum(entry["forwarded"] for entry in classes))
+                           daemon=sum(entry["forwarded"] for entry in status["classes"]),
+                           unscheduled=sum(status["unscheduled"].values()))
 
         def adds_up():
             counts.clear()

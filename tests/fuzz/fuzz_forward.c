@@ -14,7 +14,6 @@ enum input_flag {
     TAGGED_EGRESS = 1 << 2,
     CONGESTED = 1 << 3,
     SOURCE_CHECK_SHIFT = 4,
-    PORTS_IN_HASH = 1 << 6,
     SECOND_CLASS = 1 << 7,
 };
 
@@ -115,7 +114,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     fixture.network->ifaces[1].source_check = flags >> SOURCE_CHECK_SHIFT & 3;
     fixture.network->ifaces[2].vlan = flags & TAGGED_EGRESS;
-    memset(fixture.network->fib->flow_fields, !!(flags & PORTS_IN_HASH), LLR_FAMILIES);
     rig->worker->punt_limits = (struct punt_limits){0};
     if (flags & SEAL)
         frame_seal(frame, length);

@@ -88,14 +88,14 @@ def test_realtime_needs_the_drop_in(lab, confined):
 ], ids=["nftables", "iptables-legacy"])
 def test_it_still_sees_a_firewall(lab, confined, commands, named):
     lab.router.run(*commands)
-    with pytest.raises(RouterError, match=f"bypass the firewall.*{named}"):
-        confined.router().start()
+    with confined.router() as router:
+        assert named in router.status()["interfaces"][0]["path_reason"]
 
 
 def test_only_the_group_tells_a_hosts_own_legacy_firewall_from_one_that_matters(lab, confined):
     lab.router.run("iptables-legacy", "-A", "INPUT", "-p", "tcp", "-j", "DROP")
-    with pytest.raises(RouterError, match="any iptables-legacy rules"):
-        confined.router(groups=()).start()
+    with confined.router(groups=()) as router:
+        assert "any iptables-legacy rules" in router.status()["interfaces"][0]["path_reason"]
     with confined.router() as router:
         assert_routes(lab, router.status)
 

@@ -12,9 +12,6 @@ BOTH = ("--iface", "eth0,eth1")
 FAMILIES = ("ipv4", "ipv6")
 SOCKET_FAMILIES = {"ipv4": socket.AF_INET, "ipv6": socket.AF_INET6}
 
-# A worker that the machine keeps waiting for 50 ms loses its traffic to the kernel for a moment.
-KERNEL_SHARE = 0.1
-
 
 def total(status, counter):
     return sum(entry[counter] for entry in status["classes"])
@@ -98,6 +95,7 @@ class Counts:
     punted: int = 0
     dropped: int = 0
     by_kernel: int = 0
+    unscheduled: int = 0
     classes: dict = field(default_factory=dict)  # forwarded, by name
 
 
@@ -110,17 +108,21 @@ def counting(router):
     counts.by_kernel = router.host.forwarded() - by_kernel
     for name in ("received", "forwarded", "punted", "dropped"):
         setattr(counts, name, total(after, name) - total(before, name))
+    counts.unscheduled = sum(after["unscheduled"].values()) - sum(before["unscheduled"].values())
     counts.classes = {new["name"]: new["forwarded"] - old["forwarded"]
                       for old, new in zip(before["classes"], after["classes"])}
 
 
 @contextmanager
-def fast_path(router, packets, kernel_share=KERNEL_SHARE):
-    """Fail unless the block sends that many packets across, and AF_XDP carries them."""
+def fast_path(router, packets):
+    """Fail unless the block sends that many packets across, and AF_XDP carries them.
+
+    Linux may have only those that the router reports: a machine can keep a worker waiting.
+    """
     with counting(router) as counts:
         yield counts
     assert counts.forwarded + counts.by_kernel >= packets, counts
-    assert counts.by_kernel <= kernel_share * counts.forwarded, counts
+    assert counts.by_kernel <= counts.unscheduled and counts.forwarded, counts
 
 
 def assert_forwards(router, traffic, generator=None, **load):

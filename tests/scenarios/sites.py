@@ -2,12 +2,13 @@
 
 import ctypes
 import fcntl
-import os
 import socket
 import struct
 from dataclasses import dataclass, field
 
 from lab import Host, wait_for
+
+from .programs import TCX_EGRESS, TCX_INGRESS, attach_tcx
 
 OPEN, CLOSED, FORWARDED = 7000, 7001, 7002  # ports
 GROUP = "239.1.2.3"
@@ -154,7 +155,7 @@ def vrrp(lab):
                   "address add 10.0.1.254/32 dev vrrp.1", "link set vrrp.1 up")
     lab.source.ip("neighbour add 10.0.1.254 lladdr 00:00:5e:00:01:01 dev eth0",
                   "route replace default via 10.0.1.254")
-    return Site("other_mac", across(lab)[:1], "vrrp.1,eth1")
+    return Site("stacked", across(lab)[:1], "vrrp.1,eth1")
 
 
 def vlan(lab):
@@ -207,32 +208,42 @@ def tc_egress_filter(lab):
     return Site("tc", across(lab) + across(lab, port=CLOSED, arrives=False)[:1])
 
 
-def _tcx(lab, device, attach_type):
-    """A program that drops frames of 1,042 bytes. It stays until the device goes."""
-    def bpf(command, attributes):
-        result = libc.syscall(321, command, attributes.ljust(128, b"\0"), 128)
-        assert result >= 0, os.strerror(ctypes.get_errno())
-        return result
-
-    libc = ctypes.CDLL(None, use_errno=True)
-    code = ctypes.create_string_buffer(b"".join(struct.pack("BBhi", *each) for each in (
-        (0x61, 0x12, 0, 0),  # r2 = skb->len
-        (0xb7, 0, 0, -1), (0x55, 2, 1, 1042), (0xb7, 0, 0, 2),  # TCX_NEXT, or else TCX_DROP
-        (0x95, 0, 0, 0))))
-    licence = ctypes.create_string_buffer(b"GPL")
-    program = bpf(5, struct.pack("IIQQ", 3, 5, *map(ctypes.addressof, (code, licence))))
-    with lab.router.entered():  # BPF_PROG_LOAD of a classifier above, and BPF_PROG_ATTACH here
-        bpf(8, struct.pack("III", socket.if_nametoindex(device), program, attach_type))
-    os.close(program)
+def tcx_ingress_program(lab, device="eth0", hook=TCX_INGRESS):
+    attach_tcx(lab.router, device, hook)
     return Site("tc", across(lab) + across(lab, size=1000, arrives=False)[:1])
 
 
-def tcx_ingress_program(lab):
-    return _tcx(lab, "eth0", 46)
-
-
 def tcx_egress_program(lab):
-    return _tcx(lab, "eth1", 47)
+    return tcx_ingress_program(lab, "eth1", TCX_EGRESS)
+
+
+def ipvs_director(lab):
+    """It balances by NAT, so the server's answers have to pass its forward hook."""
+    shell(lab.router, *(f"ipvsadm -A -{protocol} 10.0.1.1:{OPEN} -s rr; "
+                        f"ipvsadm -a -{protocol} 10.0.1.1:{OPEN} -r 10.0.2.2 -m"
+                        for protocol in "tu"))
+    return Site("firewall", [Flow(lab.source, lab.ingress.ipv4, lab.sink)])
+
+
+def stateful_host(lab):
+    """Only an input chain, but its connection tracking reassembles what is in transit."""
+    lab.router.run("nft", "table inet host { chain input { type filter hook input priority 0; "
+                   "ct state established,related accept; }; }")
+    for port in lab.links[1]:
+        port.host.ip(f"link set {port.name} mtu 1492")
+    for route in ("0.0.0.0/0 via 10.0.1.1", "::/0 via fd00:1::1"):
+        lab.source.ip(f"route replace {route} mtu {1492 if ':' in route else 1500}")
+    lab.source.sysctl("net.ipv4.ip_no_pmtu_disc", 1)
+    return Site("firewall", across(lab) + across(lab, size=1800))
+
+
+def passthru_container(lab):
+    """Its macvlan has the port's MAC address, and the router's namespace shows no sign of it."""
+    container = lab.add_host("container")
+    lab.router.ip("route add default via 10.0.2.2", "link add inside link eth0 netns "
+                  f"{container.namespace} type macvlan mode passthru")
+    container.ip("address add 10.0.1.9/24 dev inside", "link set inside up")
+    return Site("stacked", [Flow(lab.source, "10.0.1.9", container)])
 
 
 def voice_server(lab):
@@ -314,7 +325,7 @@ def jumbo_frames(lab):
 
 ANYWHERE = (branch_gateway, edge_with_acls, docker_host, policy_by_source, policy_by_mark, vrrp,
             htb, tbf, tc_ingress_filter, tc_egress_filter, voice_server, transparent_bridge,
-            vxlan_endpoint, multicast_listener, jumbo_frames)
+            vxlan_endpoint, multicast_listener, jumbo_frames, stateful_host, passthru_container)
 # These need modules that a kernel may lack, or Linux 6.6.
 IN_THE_GUEST = (flowtable_gateway, vrf, ipsec, vlan, cake, tcx_ingress_program, tcx_egress_program,
-                bond, wireguard_endpoint, pppoe)
+                bond, wireguard_endpoint, pppoe, ipvs_director)

@@ -148,8 +148,9 @@ def test_tcp_discovers_the_path_mtu(lab, start, family):
     router = start(*BOTH)
     payload = os.urandom(500_000)
 
-    with fast_path(router, len(payload) // 1300) as counts:
+    with counting(router) as counts:
         assert transfer(lab, family, payload) == payload
 
-    assert counts.punted > 0
+    assert counts.forwarded >= len(payload) // 1300
+    assert counts.punted == router.status()["to_kernel"]["worker"] > 0  # those that were too big
     wait_for(lambda: "mtu 1300" in lab.source.ip(f"route get {getattr(lab.sink_port, family)}"))

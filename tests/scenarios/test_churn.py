@@ -6,7 +6,7 @@ import pytest
 from lab import wait_for
 from traffic import Load
 
-from .observe import fast_path, wait_for_route
+from .observe import counting, fast_path, wait_for_route
 from .tables import assert_same_routes
 
 CHANGES_PER_SECOND = 10_000
@@ -57,15 +57,41 @@ def test_ten_thousand_route_changes_a_second(lab, start, traffic, cpus, seconds)
 @pytest.mark.threads
 @pytest.mark.queues(2)
 def test_nothing_is_lost_while_the_routes_are_loaded_anew(lab, start, traffic):
-    """Losing an address makes the daemon distrust its routes. The kernel forwards meanwhile."""
+    """A policy rule makes the daemon distrust its routes. Linux forwards meanwhile, by class."""
     lab.router.ip(*(change(number).strip() for number in range(1000)))
     router = start("--iface", "eth0", "--cpus", "0,1")
     load = Load(count=4000, rate=4000, rt_share=0.5, rt_queue=1)
 
-    with fast_path(router, load.count, kernel_share=10), traffic.running(load) as result:
+    with counting(router) as counts, traffic.running(load) as result:
         wait_for(lambda: router.classes()["rt"]["forwarded"], "the flow to begin")
         for _ in range(5):
             dumps = router.status()["route_dumps"]
-            lab.router.ip("address add 10.7.0.1/32 dev lo", "address del 10.7.0.1/32 dev lo")
+            lab.router.ip("rule add from 10.7.0.1 table 7", "rule del from 10.7.0.1 table 7")
             wait_for(lambda: router.status()["route_dumps"] > dumps, "a dump")
         assert result().lost == 0
+    assert counts.received == load.count and counts.forwarded > 0 == counts.unscheduled
+
+
+UNRELATED = {
+    "an address on lo": ["address add 10.7.0.1/32 dev lo", "address del 10.7.0.1/32 dev lo"],
+    "a second address on the egress": ["address add 10.7.0.1/24 dev eth1",
+                                       "address del 10.7.0.1/24 dev eth1"],
+    "a link-local address": ["address add fe80::77/64 dev eth1 nodad",
+                             "address del fe80::77/64 dev eth1"],
+    "a container's link": ["link add spare up type veth peer spare1", "link set spare1 up",
+                           "link set spare mtu 1400", "link set spare down", "link del spare"],
+    "a route that expires": ["route replace fd00:7::/48 via fd00:2::2 expires 1"],
+}
+
+
+@pytest.mark.parametrize("name", UNRELATED)
+def test_what_no_route_depends_on_costs_no_dump_and_no_packet_its_path(lab, start, traffic, name):
+    lab.router.ip(*(change(number).strip() for number in range(1000)))
+    router = start("--iface", "eth0")
+    load = Load(seconds=4 if "expires" in name else 0.5, rate=2000, rt_share=1)
+
+    with fast_path(router, 500), traffic.running(load) as result:
+        for command in 10 * UNRELATED[name]:
+            lab.router.ip(command)
+        assert result().lost == 0
+    assert router.status()["route_dumps"] == 1

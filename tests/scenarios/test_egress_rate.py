@@ -89,3 +89,17 @@ def test_packets_that_wait_for_an_egress_that_goes_are_counted_and_freed(lab, st
         lab.router.ip("link set eth1 down")
 
     assert (counts.forwarded, router.status()["drops"]["interface_gone"]) == (1, 4)
+
+
+@pytest.mark.queues(2)
+def test_priority_holds_over_the_workers(start, traffic):
+    """BE on one worker asks for twice the link, and RT on the other for a fifth."""
+    router = start("--iface", "eth0", "--egress-rate", "eth1=1mbit", "--cpus", "0,1")
+    traffic.quiet = 0.2
+    bulk = Load(seconds=2, rate=150, constant=True, size=1518, tag=1)
+    voice = Load(seconds=2, rate=150, constant=True, size=176, rt_share=1, rt_queue=1)
+
+    with traffic.running(bulk) as bulk_result:
+        assert traffic.run(voice).rt.lost == 0
+        assert bulk_result().be.lost > 0
+    assert all(worker["packets"] > 250 for worker in at_rest(router)["workers"])

@@ -173,9 +173,9 @@ def test_bypass_firewall_does_not_bypass_policies(lab, binary, name):
         assert words in router.log()
 
 
-def test_a_firewall_that_guards_only_the_host_is_no_obstacle(lab, binary):
+def test_a_stateless_firewall_that_guards_only_the_host_is_no_obstacle(lab, binary):
     shell(lab, """nft 'table inet host {
-        chain input { type filter hook input priority 0; policy drop; ct state established accept; }
+        chain input { type filter hook input priority 0; policy drop; tcp dport 22 accept; }
         chain forward { type filter hook forward priority 0; policy accept; }
         chain output { type filter hook output priority 0; counter; }
     }'; iptables-legacy -A INPUT -p tcp -j DROP""")

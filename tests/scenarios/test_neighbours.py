@@ -50,7 +50,8 @@ def test_a_mac_that_changes_unannounced_is_noticed(lab, start, hasty, family):
     with Traffic(lab) as traffic, traffic.running(steady(family)):
         wait_for(lambda: NEW_MAC in entry(lab, address), "the new MAC")
 
-    with fast_path(router, 20, kernel_share=0.25):
+    assert ping(lab.source, address) == 1
+    with fast_path(router, 20):
         assert ping(lab.source, address, count=10) == 10
 
 

@@ -126,7 +126,26 @@ def test_a_route_that_expires_is_never_followed_too_long(lab, start):
 
     assert route_get(router, "fd00:9::1") in (A6, "kernel")
     wait_for_route(router, "fd00:9:0:1::1", A6)
-    assert router.status()["route_dumps"] < 6
+    assert router.status()["route_dumps"] == 1
+
+
+def test_a_route_that_is_prolonged_without_a_word_stays_ours(lab, start):
+    router = start("--iface", "eth0")
+    lab.router.ip(f"route add {NET6} {B6} expires 2")
+    wait_for_route(router, "fd00:9::1", "kernel")
+    lab.router.run("ip", *f"route append {NET6} {B6} expires 900".split(), check=False)  # EEXIST
+    wait_for_route(router, "fd00:9::1", B6)
+    assert router.status()["route_dumps"] == 1
+
+
+@pytest.mark.parametrize("route, address", [
+    ("via 10.0.2.2 src 10.7.0.1", "10.7.0.1/32 dev lo"), ("dev eth1", "10.0.2.1/24 dev eth1")])
+def test_routes_that_go_silently_with_an_address(lab, start, route, address):
+    lab.router.ip("address add 10.7.0.1/32 dev lo", f"route add 10.9.0.0/16 {route}",
+                  "route add default via 10.0.1.2")
+    router = start("--iface", "eth0")
+    lab.router.ip(f"address del {address}")
+    wait_for_route(router, "10.9.0.1", "via 10.0.1.2 dev eth0")
 
 
 def test_an_ipv6_route_that_dumps_hide_behind_a_multipath_route(lab, start):
@@ -174,7 +193,7 @@ def test_route_get(lab, start):
 def test_packets_follow_each_kind_of_route(lab, start, traffic):
     router = start("--iface", "eth0")
     lab.router.sysctl("net.ipv4.nexthop_compat_mode", 0)
-    lab.router.ip(f"nexthop add id 1 {A}", f"nexthop add id 2 {A6}", "nexthop add id 3 group 1/2",
+    lab.router.ip(f"nexthop add id 1 {A}", f"nexthop add id 2 {A6}", "nexthop add id 3 group 2",
                   f"neigh add fe80::7 lladdr {lab.sink_port.mac} dev eth1",
                   f"route add 10.9.1.0/24 {A}", "route add 10.9.2.0/24 nhid 3",
                   "route add 10.9.3.0/24 via inet6 fe80::7 dev eth1",

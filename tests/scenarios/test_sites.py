@@ -81,6 +81,7 @@ def check_site(lab, binary, build, directory):
     site = build(lab)
     rules = directory / "classes.yaml"
     rules.write_text(f"classes: [{{name: be}}, {{name: rt, match: [{site.rt_rule}]}}]")
+    watch_tcp(site.flows[0])  # for the ends to learn a tunnel's MTU
     under_linux = watch(site)
 
     with Router(lab.router, binary, "--iface", site.iface, "--prb", "4,60", "--rules", rules,

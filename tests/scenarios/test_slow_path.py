@@ -27,21 +27,6 @@ def test_the_first_ping_to_an_unresolved_host_is_answered(lab, start):
             assert ping(lab.source, address, count=20) == 20
 
 
-def test_the_way_back_to_the_kernel_is_restored_if_someone_breaks_it(lab, start):
-    router = start(*BOTH)
-
-    for command in ("link set llr-punt0 down", "link delete llr-punt0"):
-        broken = link(lab.router, "llr-punt0")["ifindex"]
-        lab.router.ip(command, "neigh flush dev eth1")
-        wait_for(lambda: f"{broken}: llr" not in (links := lab.router.ip("link show"))
-                 and links.count("llr-punt") == 2, "a new device")
-        wait_for_fast_path(router)
-
-        with counting(router) as counts:
-            assert ping(lab.source, lab.sink_port.ipv4) == 1
-        assert counts.punted >= 1
-
-
 def test_a_packet_that_does_not_fit_is_refused_or_fragmented(lab, start):
     lab.router.ip("link set eth1 mtu 1300")
     lab.pin_neighbours()

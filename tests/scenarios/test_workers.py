@@ -95,3 +95,16 @@ def test_a_spinning_real_time_worker_lets_other_work_run_on_its_cpu(lab, start, 
     # The kernel's own throttle would not make room for a lower real-time priority.
     lab.router.run("chrt", "--fifo", 1, "taskset", "-c", 1, "true", timeout=10)
     assert_forwards(router, traffic)
+
+
+def test_workers_run_on_while_an_egress_comes_and_goes(lab, start, traffic):
+    router = start("--iface", "eth0")
+    threads = worker_threads(router)
+    with fast_path(router, 2000), traffic.running(Load(count=2000, rate=4000)) as result:
+        lab.router.ip("link add spare up type veth peer spare1", "link set spare1 up",
+                      "route add 10.7.0.0/16 dev spare")
+        wait_for(lambda: len(router.status()["egresses"]) == 3, "the egress to open")
+        assert result().lost == 0
+    lab.router.ip("link del spare")
+    wait_for(lambda: len(router.status()["egresses"]) == 2, "the egress to close")
+    assert worker_threads(router) == threads

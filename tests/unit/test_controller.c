@@ -24,14 +24,14 @@ static void run(struct controller *controller, unsigned periods, uint64_t servic
     }
 }
 
-static struct scheduler two_classes(unsigned devices)
+static struct scheduler two_classes(void)
 {
-    return (struct scheduler){.device_count = devices, .device_budget = 64, .budgets = {4, 60}};
+    return (struct scheduler){.device_count = 1, .device_budget = 64, .budgets = {4, 60}};
 }
 
 static uint32_t be_budget(const struct controller *controller)
 {
-    struct scheduler scheduler = two_classes(1);
+    struct scheduler scheduler = two_classes();
 
     assert_true(controller_apply(controller, TARGET_NS, 2, &scheduler));
     assert_int_equal(scheduler.budgets[1], 60);
@@ -208,7 +208,7 @@ static void an_unattainable_target_is_reported_and_starves_nobody(void **state)
     (void)state;
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
         struct controller controller = {0};
-        struct scheduler scheduler = two_classes(1);
+        struct scheduler scheduler = two_classes();
 
         run(&controller, SETTLED, cases[i][0], cases[i][1]);
         assert_false(controller_apply(&controller, TARGET_NS, 2, &scheduler));
@@ -230,18 +230,6 @@ static void the_lower_classes_share_the_allowance_in_their_proportions(void **st
     assert_memory_equal(lopsided.budgets, ((uint32_t[]){1, 17, 40}), 3 * sizeof(uint32_t));
 }
 
-static void devices_share_the_allowance(void **state)
-{
-    struct controller controller = {0};
-    struct scheduler scheduler = two_classes(2);
-
-    (void)state;
-    run(&controller, SETTLED, 1000, 7);
-    assert_true(controller_apply(&controller, TARGET_NS, 2, &scheduler));
-    assert_int_equal(scheduler.budgets[0], 9);
-    assert_int_equal(scheduler.device_budget, 9);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -258,7 +246,6 @@ int main(void)
         cmocka_unit_test(idle_time_is_not_service_time),
         cmocka_unit_test(an_unattainable_target_is_reported_and_starves_nobody),
         cmocka_unit_test(the_lower_classes_share_the_allowance_in_their_proportions),
-        cmocka_unit_test(devices_share_the_allowance),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

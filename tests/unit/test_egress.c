@@ -153,11 +153,11 @@ static void a_stall_is_counted_and_the_kernel_sends_until_the_frames_are_back(vo
 static void a_stall_empties_the_shaper_too(void **state)
 {
     struct router *router = *state;
-    struct llr_meter meter = {0};
+    struct shaped_link link = {0};
     struct shaper *shaper = rig_allocate(1, sizeof(*shaper));
 
     shaper->bits_per_s = 8; /* the first packet leaves, and no other */
-    shaper->meter = &meter;
+    shaper->link = &link;
     port_of(router)->egress.shaper = shaper;
     offer(router, BE, 5);
     time_pass(router, 2 * EGRESS_STALL_NS);
@@ -239,7 +239,7 @@ static void frames_assert_distinct(const struct router *router)
 {
     const struct frames *frames = &router->rig->worker->frames;
     const struct rig_ring *fill = &router->rig->queues[0].fill;
-    const uint32_t mask = router->rig->worker->ingresses->queues[0].fill.mask;
+    const uint32_t mask = router->rig->worker->ingress.queues[0].fill.mask;
     bool *seen = rig_allocate(frames->count, sizeof(*seen));
 
     for (uint32_t i = 0; i < frames->free_count; i++)

@@ -185,30 +185,21 @@ static void partial_checksums_are_finished_at_every_length(void **state)
     }
 }
 
-static void flows_spread_by_weight_and_each_keeps_its_hop(void **state)
+static void a_choice_among_hops_is_left_to_the_kernel(void **state)
 {
     struct router *router = *state;
     struct route *route = rig_allocate(1, sizeof(*route) + 2 * sizeof(route->hops[0]));
-    unsigned first = 0;
 
     *route = (struct route){.kind = ROUTE_FORWARD, .hop_count = 2, .mtu = UINT32_MAX};
-    route->hops[0] = (struct hop){&router->network->gateways[0], UINT32_MAX / 4, 2};
-    route->hops[1] = (struct hop){&router->network->gateways[1], UINT32_MAX, 3};
+    route->hops[0] = (struct hop){&router->network->gateways[0], 2};
+    route->hops[1] = (struct hop){&router->network->gateways[1], 3};
     router->network->tables[LLR_IPV4]->routes[ROUTE_ID_FIRST] = route;
-    router->network->fib->flow_fields[LLR_IPV4] = FLOW_ADDRESSES_AND_PORTS;
+    router_build(router, "10.0.2.9", 64);
+    router_receive(router, BE, 3);
+    router_serve(router);
 
-    for (uint16_t port = 0; port < 4000; port++) {
-        write16(router_build(router, "10.0.2.9", 64) + LLR_IPV4_LENGTH, htons(port));
-        router_receive(router, BE, 3);
-        router_serve(router);
-
-        unsigned count = router_transmit(router, 2);
-
-        assert_true(count == 0 || count == 3);
-        assert_int_equal(router_transmit(router, 3), 3 - count);
-        first += count / 3;
-    }
-    assert_in_range(first, 900, 1100);
+    assert_int_equal(router->rig->stats.classes[BE].punted, 3);
+    assert_int_equal(router_transmit(router, 2) + router_transmit(router, 3), 0);
     free(route);
 }
 
@@ -222,7 +213,7 @@ int main(void)
         router_test(what_needs_the_kernel_reaches_it_as_it_arrived),
         router_test(sources_are_checked_as_rp_filter_says),
         router_test(partial_checksums_are_finished_at_every_length),
-        router_test(flows_spread_by_weight_and_each_keeps_its_hop),
+        router_test(a_choice_among_hops_is_left_to_the_kernel),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

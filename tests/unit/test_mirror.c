@@ -121,6 +121,24 @@ static void past_either_limit_the_kernel_forwards_the_family(void **state)
     }
 }
 
+/* Any user may ask for a route, and that commits. */
+static void a_commit_without_news_waits_for_no_worker(void **state)
+{
+    struct mirror *mirror = messages_start(MIRROR_LIMITS);
+
+    (void)state;
+    messages_go_live(mirror);
+
+    uint64_t version = mirror->fib->version;
+
+    assert_goes(mirror, "10.5.0.1", "kernel");
+    assert_int_equal(mirror->fib->version, version);
+    messages_route(mirror, RTM_NEWROUTE, ADD, by("10.5.0.0", 16, 1));
+    assert_goes(mirror, "10.5.0.1", "dev eth1");
+    assert_int_equal(mirror->fib->version, version + 1);
+    mirror_destroy(mirror);
+}
+
 static void route_with_own_gateway(struct mirror *mirror, uint16_t type, unsigned number)
 {
     char prefix[32], gateway[32];
@@ -143,6 +161,7 @@ static void past_the_route_ids_only_the_further_prefixes_go_to_the_kernel(void *
         route_with_own_gateway(mirror, RTM_NEWROUTE, number);
     assert_goes(mirror, "20.255.252.1", "via 10.0.255.252 dev eth1");
     assert_goes(mirror, "20.255.253.1", "kernel");
+    assert_int_equal(mirror->families[LLR_IPV4].rib->paths.without_id, 1); /* for status */
 
     /* An id is used again only once the workers cannot be holding it. */
     route_with_own_gateway(mirror, RTM_DELROUTE, 7);
@@ -160,6 +179,7 @@ int main(void)
         cmocka_unit_test(only_what_can_hide_a_change_makes_it_stale),
         cmocka_unit_test(deleting_an_unknown_route_shows_a_wrong_copy_except_in_the_replay),
         cmocka_unit_test(a_replayed_change_among_ties_leaves_the_prefix_to_the_kernel),
+        cmocka_unit_test(a_commit_without_news_waits_for_no_worker),
         cmocka_unit_test(past_either_limit_the_kernel_forwards_the_family),
         cmocka_unit_test(past_the_route_ids_only_the_further_prefixes_go_to_the_kernel),
     };

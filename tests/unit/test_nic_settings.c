@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "commands/commands.h"
+#include "control/claim.h"
 #include "nic/journal_file.h"
 #include "nic/settings.h"
 #include "nic/sysfs.h"
@@ -186,14 +187,11 @@ static void sys_of_another_namespace_is_not_written(void **state)
 
 static void cleanup_undoes_what_kill_9_left_but_not_under_a_daemon(void **state)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX, .sun_path = "\0xdp-llrouter"};
-    int daemon = socket(AF_UNIX, SOCK_STREAM, 0);
-
     (void)state;
     daemon_kill();
-    assert_int_equal(bind(daemon, (struct sockaddr *)&address,
-                          sizeof(address.sun_family) + 1 + strlen(address.sun_path + 1)),
-                     0);
+
+    int daemon = claim_take();
+
     assert_int_equal(command_cleanup(NULL), EXIT_FAILURE);
     assert_int_equal(timeout_in_sys(), 200000);
     close(daemon);

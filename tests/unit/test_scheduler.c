@@ -8,11 +8,11 @@
 
 #define PLENTY 1000000
 
-/* Lanes are a, b, c... from the lowest, and A, B, C... on the second ingress. */
+/* Lanes are a, b, c... from the lowest. */
 struct rings {
     struct scheduler scheduler;
-    unsigned waiting[2][LLR_MAX_CLASSES];
-    unsigned served[2][LLR_MAX_CLASSES];
+    unsigned waiting[LLR_MAX_CLASSES];
+    unsigned served[LLR_MAX_CLASSES];
     unsigned unsent, largest_kick;
     char trace[512];
 };
@@ -24,17 +24,17 @@ static void trace_add(struct rings *rings, const char *word)
     snprintf(rings->trace + used, sizeof(rings->trace) - used, "%s%s", used ? " " : "", word);
 }
 
-static unsigned serve(void *context, unsigned ingress, unsigned lane, unsigned budget)
+static unsigned serve(void *context, unsigned lane, unsigned budget)
 {
     struct rings *rings = context;
-    unsigned count = MIN(budget, rings->waiting[ingress][lane]);
+    unsigned count = MIN(budget, rings->waiting[lane]);
     char word[16];
 
     assert_true(budget > 0);
-    rings->waiting[ingress][lane] -= count;
-    rings->served[ingress][lane] += count;
+    rings->waiting[lane] -= count;
+    rings->served[lane] += count;
     rings->unsent += count;
-    snprintf(word, sizeof(word), "%c%u", (ingress ? 'A' : 'a') + lane, count);
+    snprintf(word, sizeof(word), "%c%u", 'a' + lane, count);
     if (count)
         trace_add(rings, word);
     return count;
@@ -50,17 +50,16 @@ static void round_end(void *context)
     rings->unsent = 0;
 }
 
-static void do_nothing(void *context, unsigned ingress)
+static void do_nothing(void *context)
 {
     (void)context;
-    (void)ingress;
 }
 
-static void rings_init(struct rings *rings, enum policy policy, unsigned ingresses,
-                       unsigned classes, const uint32_t *prb, unsigned device_budget)
+static void rings_init(struct rings *rings, enum policy policy, unsigned classes,
+                       const uint32_t *prb, unsigned device_budget)
 {
     *rings = (struct rings){0};
-    assert_int_equal(scheduler_init(&rings->scheduler, policy, ingresses, classes), 0);
+    scheduler_init(&rings->scheduler, policy, classes);
     rings->scheduler.device_budget = device_budget;
     for (unsigned lane = 0; lane < policy_lanes(policy, classes); lane++)
         rings->scheduler.budgets[lane] = policy_budget(policy, prb, lane, device_budget);
@@ -78,16 +77,15 @@ static void assert_drains_as(struct rings *rings, const char *expected)
     while (pass(rings))
         continue;
     assert_string_equal(rings->trace, expected);
-    scheduler_destroy(&rings->scheduler);
 }
 
 static void assert_order(enum policy policy, unsigned be, unsigned rt, const char *expected)
 {
     struct rings rings;
 
-    rings_init(&rings, policy, 1, 2, (const uint32_t[]){4, 60}, 64);
-    rings.waiting[0][0] = be;
-    rings.waiting[0][1] = rt;
+    rings_init(&rings, policy, 2, (const uint32_t[]){4, 60}, 64);
+    rings.waiting[0] = be;
+    rings.waiting[1] = rt;
     assert_drains_as(&rings, expected);
 }
 
@@ -122,21 +120,10 @@ static void a_turn_cut_short_resumes_where_it_stopped(void **state)
     struct rings rings;
 
     (void)state;
-    rings_init(&rings, POLICY_LL_WFQ, 1, 2, (const uint32_t[]){4, 20}, 8);
-    rings.waiting[0][0] = 6;
-    rings.waiting[0][1] = 25;
+    rings_init(&rings, POLICY_LL_WFQ, 2, (const uint32_t[]){4, 20}, 8);
+    rings.waiting[0] = 6;
+    rings.waiting[1] = 25;
     assert_drains_as(&rings, "b8 b8 b4 a4 | b5 a2 |");
-}
-
-static void devices_take_turns_and_send_before_the_next(void **state)
-{
-    struct rings rings;
-
-    (void)state;
-    rings_init(&rings, POLICY_LL_WFQ, 2, 3, (const uint32_t[]){2, 3, 4}, 10);
-    memcpy(rings.waiting, (const unsigned[2][LLR_MAX_CLASSES]){{5, 4, 6}, {3, 0, 1}},
-           sizeof(rings.waiting));
-    assert_drains_as(&rings, "c4 b3 a2 | c1 | C1 A2 | A1 | c1 b1 a2 | a1 |");
 }
 
 static void after_idling_the_highest_class_goes_first(void **state)
@@ -144,10 +131,10 @@ static void after_idling_the_highest_class_goes_first(void **state)
     struct rings rings;
 
     (void)state;
-    rings_init(&rings, POLICY_LL_WFQ, 1, 3, (const uint32_t[]){4, 4, 4}, 64);
-    rings.waiting[0][1] = 1;
+    rings_init(&rings, POLICY_LL_WFQ, 3, (const uint32_t[]){4, 4, 4}, 64);
+    rings.waiting[1] = 1;
     assert_int_equal(pass(&rings), 1);
-    rings.waiting[0][0] = rings.waiting[0][1] = rings.waiting[0][2] = 1;
+    rings.waiting[0] = rings.waiting[1] = rings.waiting[2] = 1;
     assert_drains_as(&rings, "b1 | c1 b1 a1 |");
 }
 
@@ -156,11 +143,11 @@ static void a_budget_may_shrink_under_a_turn_cut_short(void **state)
     struct rings rings;
 
     (void)state;
-    rings_init(&rings, POLICY_LL_WFQ, 1, 2, (const uint32_t[]){50, 4}, 10);
-    rings.waiting[0][0] = 14;
+    rings_init(&rings, POLICY_LL_WFQ, 2, (const uint32_t[]){50, 4}, 10);
+    rings.waiting[0] = 14;
     assert_int_equal(pass(&rings), 10);
     rings.scheduler.budgets[0] = 2;
-    rings.waiting[0][1] = 1;
+    rings.waiting[1] = 1;
     assert_drains_as(&rings, "a10 a1 | b1 a2 | a1 |");
 }
 
@@ -178,17 +165,16 @@ static void full_rings_are_served_in_the_ratio_of_their_budgets(void **state)
 
         for (unsigned lane = 0; lane < classes; lane++)
             round += prb[lane] = 1 + random_next(&seed) % 90;
-        rings_init(&rings, POLICY_LL_WFQ, 1, classes, prb, device_budget);
+        rings_init(&rings, POLICY_LL_WFQ, classes, prb, device_budget);
         for (unsigned lane = 0; lane < classes; lane++)
-            rings.waiting[0][lane] = PLENTY;
+            rings.waiting[lane] = PLENTY;
 
         for (unsigned i = 0; i < round; i++)
             total += pass(&rings);
         assert_int_equal(total, round * device_budget);
         for (unsigned lane = 0; lane < classes; lane++)
-            assert_int_equal(rings.served[0][lane], prb[lane] * device_budget);
+            assert_int_equal(rings.served[lane], prb[lane] * device_budget);
         assert_in_range(rings.largest_kick, 1, round);
-        scheduler_destroy(&rings.scheduler);
     }
 }
 
@@ -200,7 +186,6 @@ int main(void)
         cmocka_unit_test(rr_makes_each_ring_a_device),
         cmocka_unit_test(sq_has_one_ring),
         cmocka_unit_test(a_turn_cut_short_resumes_where_it_stopped),
-        cmocka_unit_test(devices_take_turns_and_send_before_the_next),
         cmocka_unit_test(after_idling_the_highest_class_goes_first),
         cmocka_unit_test(a_budget_may_shrink_under_a_turn_cut_short),
         cmocka_unit_test(full_rings_are_served_in_the_ratio_of_their_budgets),

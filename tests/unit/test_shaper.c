@@ -14,7 +14,7 @@
 #define CLASS_SHIFT 32
 
 struct port {
-    struct llr_meter meter;
+    struct shaped_link link;
     struct shaper workers[2];
     uint32_t numbers;
     uint64_t bytes[LLR_MAX_CLASSES]; /* sent */
@@ -25,7 +25,7 @@ static int port_open(void **state)
     struct port *port = calloc(1, sizeof(*port));
 
     for (size_t i = 0; port && i < ARRAY_SIZE(port->workers); i++)
-        port->workers[i] = (struct shaper){.bits_per_s = RATE, .meter = &port->meter};
+        port->workers[i] = (struct shaper){.bits_per_s = RATE, .link = &port->link};
     *state = port;
     return !port;
 }
@@ -170,17 +170,51 @@ static void workers_share_the_rate_and_none_is_shut_out(void **state)
 {
     struct port *port = *state;
     struct shaper *spinning = &port->workers[0], *sleeping = &port->workers[1];
+    uint64_t slept = 0; /* bytes that the latter sent */
 
     for (uint64_t now = START; now < START + NS_PER_S; now += 10 * NS_PER_US) {
-        fill(port, spinning, 0, FULL, 0);
+        fill(port, spinning, 1, FULL - 1, 0);
         fill(port, sleeping, 1, FULL, 0);
         release(port, spinning, now);
-        if (now >= shaper_deadline(sleeping) + 50 * NS_PER_US)
-            release(port, sleeping, now);
+        if (now < shaper_deadline(sleeping) + 50 * NS_PER_US)
+            continue;
+        slept -= port->bytes[1];
+        release(port, sleeping, now);
+        slept += port->bytes[1];
+    }
+    assert_in_range(port->bytes[1], BYTES_PER_S, BYTES_PER_S + BURST_BYTES + 2 * FULL);
+    assert_in_range(slept, BYTES_PER_S * 49 / 100, BYTES_PER_S * 51 / 100);
+}
+
+/* Both sleep until their deadlines, and have more than the link can take. */
+static void priority_and_the_lowest_share_hold_across_workers(void **state)
+{
+    struct port *port = *state;
+
+    for (uint64_t now = START; now < START + NS_PER_S; now += 10 * NS_PER_US) {
+        for (unsigned class = 0; class < 2; class += 1) {
+            fill(port, &port->workers[class], class, class ? 172 : FULL, 0);
+            if (now >= shaper_deadline(&port->workers[class]))
+                release(port, &port->workers[class], now);
+        }
     }
     assert_in_range(port->bytes[0] + port->bytes[1], BYTES_PER_S,
                     BYTES_PER_S + BURST_BYTES + 2 * FULL);
-    assert_in_range(port->bytes[1], BYTES_PER_S * 49 / 100, BYTES_PER_S * 51 / 100);
+    assert_in_range(port->bytes[0], BYTES_PER_S / SHAPER_LOWEST_SHARE - FULL,
+                    BYTES_PER_S / SHAPER_LOWEST_SHARE + BURST_BYTES + FULL);
+}
+
+static void a_worker_that_hangs_holds_the_link_only_briefly(void **state)
+{
+    struct port *port = *state;
+
+    fill(port, &port->workers[1], 1, FULL, 0);
+    release(port, &port->workers[1], START);
+    for (uint64_t now = START; now < START + NS_PER_S; now += 100 * NS_PER_US) {
+        fill(port, port->workers, 0, FULL, 0);
+        release(port, port->workers, now);
+    }
+    assert_in_range(port->bytes[0], BYTES_PER_S * 99 / 100, BYTES_PER_S);
 }
 
 static void a_call_does_not_wait_for_another_workers_flood(void **state)
@@ -212,6 +246,8 @@ int main(void)
         PORT_TEST(a_queue_is_bounded_in_time_but_takes_a_few_packets),
         PORT_TEST(the_deadline_is_when_the_next_packet_may_leave),
         PORT_TEST(workers_share_the_rate_and_none_is_shut_out),
+        PORT_TEST(priority_and_the_lowest_share_hold_across_workers),
+        PORT_TEST(a_worker_that_hangs_holds_the_link_only_briefly),
         PORT_TEST(a_call_does_not_wait_for_another_workers_flood),
     };
 

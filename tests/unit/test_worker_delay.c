@@ -18,7 +18,7 @@ static void receive_late(struct router *router, unsigned count)
     rig->tuning.max_delay_ns[BE] = TARGET;
     rig->worker->delays[BE] =
         (struct delay_control){.target_ns = TARGET, .last_late = now, .standing = true};
-    rig->worker->ingresses[0].lanes[BE].rings[0].reserve =
+    rig->worker->ingress.lanes[BE].rings[0].reserve =
         (struct delay_reserve){.since = now, .packets = RESERVE};
     for (unsigned i = 0; i < count; i++) {
         uint8_t *frame = rig_receive(rig, 0, BE, 0, router->frame, router->length, router->length);

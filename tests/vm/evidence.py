@@ -8,10 +8,6 @@ from contextlib import contextmanager
 
 from lab import wait_for
 
-# The XDP program hands packets to the kernel while the daemon gets no CPU, and the guest has only
-# one. So the kernel may forward this share of a test's packets; the daemon must show the rest.
-KERNEL_SHARE = 0.1
-
 KEYS = ("received", "forwarded", "punted", "dropped", "xdp_forwarded")
 
 
@@ -27,8 +23,9 @@ def status(router):
 
 
 def _counts_if_idle(router):
-    counts = Counter()
-    for entry in status(router)["classes"]:
+    now = status(router)
+    counts = Counter(unscheduled=sum(now["unscheduled"].values()))
+    for entry in now["classes"]:
         if entry["received"] != entry["forwarded"] + entry["punted"] + entry["dropped"]:
             return None
         for key in KEYS:
@@ -39,7 +36,7 @@ def _counts_if_idle(router):
 
 
 def counts(router):
-    """The totals of KEYS, each class's as "rt.forwarded", and "kernel", once they add up."""
+    """The totals of KEYS, each class's as "rt.forwarded", "kernel" and "unscheduled", at rest."""
     return wait_for(lambda: _counts_if_idle(router), "received = forwarded + punted + dropped")
 
 
@@ -52,17 +49,16 @@ def counted(router):
     moved.subtract(before)
 
 
-def most_of(packets):
-    return packets * (1 - KERNEL_SHARE)
-
-
 @contextmanager
 def through_sockets(router, packets):
-    """The block has at least `packets` forwarded, and AF_XDP must carry them."""
+    """The block has at least `packets` forwarded, and AF_XDP must carry them.
+
+    An emulated CPU can starve the daemon. That excuses what it counts as unscheduled, and no more.
+    """
     with counted(router) as moved:
         yield moved
     assert moved["forwarded"] + moved["kernel"] >= packets, moved
-    assert moved["forwarded"] >= most_of(moved["forwarded"] + moved["kernel"]), moved
+    assert moved["kernel"] <= moved["unscheduled"] and moved["forwarded"], moved
     assert moved["xdp_forwarded"] == moved["dropped"] == 0, moved
 
 

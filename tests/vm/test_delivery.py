@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 
 import pytest
-from evidence import (assert_frames_add_up, counted, egress, interface, most_of, status,
+from evidence import (assert_frames_add_up, counted, egress, interface, status,
                       through_sockets, wait_for_fast_path)
 from flows import CS5, EF, echo_both_families, tcp_both_ways, udp_sizes, wait_for_links
 from wiring import RULES, add_vlan
@@ -19,9 +19,12 @@ def send_every_size(router, near, far, family, mtu, **options):
     """From an empty datagram, which Ethernet pads to 60 bytes. Return how the counters moved."""
     sizes = range(mtu - HEADERS[family] + 1)
     with counted(router) as moved:
-        udp_sizes(near, far, family, sizes, **options)
+        try:
+            udp_sizes(near, far, family, sizes, **options)
+        except AssertionError as error:
+            raise AssertionError(f"{error}\n{status(router)}\n{far.host.snmp()}") from None
     assert moved["forwarded"] + moved["kernel"] == len(sizes) and not moved["dropped"], moved
-    assert moved["forwarded"] >= most_of(min(mtu, SOCKET_IP_LENGTH) - HEADERS[family]), moved
+    assert moved["forwarded"] + moved["unscheduled"] > min(mtu, SOCKET_IP_LENGTH) - HEADERS[family]
     return moved
 
 

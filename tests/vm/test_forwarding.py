@@ -4,7 +4,7 @@ import re
 import signal
 
 import pytest
-from evidence import (assert_frames_add_up, counted, interface, most_of, through_kernel,
+from evidence import (assert_frames_add_up, counted, interface, through_kernel,
                       through_sockets, wait_for_fast_path)
 from flows import CS5, EF, echo_both_families, ping, tcp_both_ways, udp_echo
 from lab import wait_for
@@ -110,7 +110,7 @@ def test_path_xdp_is_taken_only_where_the_driver_can_send_from_xdp(lab, router, 
     with counted(router) as moved:
         output = ping(lab.source, getattr(lab.sink_port, family), 20, "-Q", CS5)
     assert set(re.findall(r"ttl=(\d+)", output)) == {"63"}
-    assert moved["direct.forwarded"] >= most_of(40)
+    assert moved["direct.forwarded"] + moved["unscheduled"] >= 40
     assert moved["direct.forwarded"] + moved["kernel"] == 40
     assert moved["xdp_forwarded"] == (moved["forwarded"] if kind in ("virtio_net", "igb", "igb_mq")
                                       else 0)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from evidence import assert_frames_add_up, counted, interface, most_of, status, wait_for_fast_path
+from evidence import assert_frames_add_up, counted, interface, status, wait_for_fast_path
 from flows import EF, PROBE_PORT, SO_RCVBUFFORCE, echo_both_families, probe_socket
 from lab import wait_for
 from lab.host import run_command
@@ -109,6 +109,6 @@ def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, polic
     record_property("flood", f"BE lost {moved['be.dropped'] / moved['be.received']:.0%}, RT {lost} "
                     f"of {RT_PACKETS}; {made / moved['forwarded']:.3f} system calls a packet")
     assert status(router)["drops"]["ring_full"] > 0.1 * moved["be.received"], "no overload"
-    assert moved["rt.received"] >= most_of(RT_PACKETS)
+    assert moved["rt.received"] >= RT_PACKETS
     assert (lost > 0) == ("sq" in policy)
     assert_frames_add_up(router)

@@ -4,7 +4,7 @@ import socket
 from dataclasses import replace
 
 import pytest
-from evidence import (counted, features, most_of, reasons, through_kernel, through_sockets,
+from evidence import (counted, features, reasons, through_kernel, through_sockets,
                       wait_for_fast_path, wait_for_reason)
 from flows import ping, probe_socket, raw_socket, receive_tag, tcp_both_ways, udp_echo, udp_frame
 from lab import wait_for
@@ -103,7 +103,7 @@ def test_vlan_and_pcp_rules_choose_the_class(lab, router, vlan):
                                    (30, 5, "rt"), (0, 5, "rt"), (0, 0, "be")):
         with through_sockets(router, PROBES) as moved:
             _send_probes(lab, [(DOT1Q, number, priority)], ports.get(number, lab.source_port).ipv4)
-        assert moved[f"{name}.forwarded"] >= most_of(PROBES), (number, priority)
+        assert moved[f"{name}.forwarded"] + moved["unscheduled"] >= PROBES, (number, priority)
 
 
 def test_a_punt_reaches_the_kernel_on_its_vlan(lab, router, vlan, undo):
@@ -196,14 +196,19 @@ def test_tag_offload_that_is_turned_back_on_is_turned_off_again(lab, router, vla
     assert _assert_strays_go_nowhere(lab, router, undo)["forwarded"] == 1
 
 
+@pytest.fixture
+def offloading(lab, undo):
+    """The lab has turned this off, for the router's sake."""
+    undo(lab.source.run, "ethtool", "-K", "eth0", "txvlan", "off")
+    lab.source.run("ethtool", "-K", "eth0", "txvlan", "on")
+
+
 @pytest.mark.guest("debian12")
 @pytest.mark.labs("veth")
-def test_a_veth_with_a_vlan_is_left_to_the_kernel(lab, router, vlan, undo):
-    """veth carries the tag beside the frame, and Linux 6.1 has no way to show it to XDP."""
-    assert "eth0: VLAN tags may be hidden from XDP" in router.log()
-    _settle(router, lab.source_port, lab.sink_port)
+def test_a_veth_whose_peer_offloads_is_left_to_the_kernel(lab, router, vlan, offloading, undo):
+    """veth carries the tag beside the frame, and Linux 6.1 has no way to show it to native XDP."""
     near = vlan(1, 10)
-    wait_for_reason(router, "eth0: XDP cannot tell its frames from those of eth0.10")
+    wait_for_reason(router, "eth0: before Linux 6.8, native XDP cannot see")
     with through_kernel(router, 2 * PROBES):
         _send_probes(lab, [(DOT1Q, 10, 0)], near.ipv4)
         _send_probes(lab, [])
@@ -212,10 +217,12 @@ def test_a_veth_with_a_vlan_is_left_to_the_kernel(lab, router, vlan, undo):
 
 @pytest.mark.guest("debian12")
 @pytest.mark.labs("veth")
-def test_a_veth_sees_stray_tags_once_its_peer_stops_offloading_them(lab, router, undo):
-    """Only the sender has the VLAN. With its offload on, nothing on Linux 6.1 could tell."""
-    undo(lab.source.run, "ethtool", "-K", "eth0", "txvlan", "on")
-    lab.source.run("ethtool", "-K", "eth0", "txvlan", "off")
+@pytest.mark.parametrize("mode, offload", [("native", "off"), ("skb", "on")])
+def test_a_veth_sees_stray_tags(lab, start, offloading, undo, mode, offload):
+    """Only the sender has the VLAN."""
+    lab.source.run("ethtool", "-K", "eth0", "txvlan", offload, "tx", offload)
+    undo(lab.source.run, "ethtool", "-K", "eth0", "tx", "off")
+    router = start("--iface", "eth0,eth1", "--xdp-mode", mode)
     _settle(router, lab.source_port, lab.sink_port)
     undo(lab.source.ip, "link delete eth0.99")
     lab.source.ip("link add eth0.99 link eth0 type vlan id 99", "link set eth0.99 up")

@@ -8,6 +8,7 @@ End E of subnet S has the MAC address 02:00:00:00:S:E.
 """
 
 import os
+import re
 import secrets
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -24,6 +25,10 @@ FIRST_INDEX = 100
 T = TypeVar("T")
 
 
+def kernel_release() -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+
+
 @dataclass(frozen=True)
 class Port:
     """One end of a link."""
@@ -38,7 +43,8 @@ class Port:
 class Lab:
     """Raised on entry. On exit, also by Ctrl-C or SIGTERM, its processes and namespaces go.
 
-    Offloads are veth's defaults, and neighbours are unresolved until pin_neighbours().
+    Neighbours are unresolved until pin_neighbours(). Offloads are veth's defaults, except before
+    Linux 6.8, where XDP cannot see them and the router would leave everything to the kernel.
     """
 
     source: Host
@@ -54,6 +60,7 @@ class Lab:
         self.queues = queues
         self.links: list[tuple[Port, Port]] = []
         self._cleanup = ExitStack()
+        self._hides_offloads = kernel_release() < (6, 8)
 
     def __enter__(self) -> "Lab":
         if os.geteuid():
@@ -116,6 +123,8 @@ class Lab:
                    *_bring_up(near))
         host.ip(*_bring_up(far), *routes)
         self.links.append((near, far))
+        if self._hides_offloads:
+            host.run("ethtool", "-K", far.name, "tx", "off", "txvlan", "off")
         for port in (near, far):
             wait_for(lambda: _is_ready(port), f"{port.name} of {port.host.namespace} to come up")
         return near, far

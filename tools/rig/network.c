@@ -28,7 +28,6 @@ struct network *network_create(void)
             abort();
         network->fib->tables[family] = network->tables[family];
     }
-    network->fib->hash_seed = 1; /* so that tests repeat */
 
     for (uint8_t id = 1; id <= NETWORK_IFACES; id++) {
         network->ifaces[id] = (struct iface){
@@ -44,7 +43,7 @@ struct network *network_create(void)
 
         network->gateways[g].mac = adjacency_pack_mac((const uint8_t[]){2, 0, 0, 1, 0, g});
         *route = (struct route){.kind = ROUTE_FORWARD, .hop_count = 1, .mtu = UINT32_MAX};
-        route->hops[0] = (struct hop){&network->gateways[g], UINT32_MAX, 2 + g % 3};
+        route->hops[0] = (struct hop){&network->gateways[g], 2 + g % 3};
         network->routes[g] = route;
         for (unsigned family = 0; family < LLR_FAMILIES; family++)
             network->tables[family]->routes[ROUTE_ID_FIRST + g] = route;

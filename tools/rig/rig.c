@@ -25,7 +25,7 @@ static int kick_ignore(struct egress *egress, const struct frames *frames)
 
 static void rig_connect_queue(struct rig *rig, unsigned index, uint32_t frames)
 {
-    struct ingress *ingress = rig->worker->ingresses;
+    struct ingress *ingress = &rig->worker->ingress;
     struct rig_queue *queue = &rig->queues[index];
     uint32_t fill_size = RIG_RING_SIZE;
 
@@ -62,11 +62,12 @@ struct rig *rig_create(const struct network *network, const struct rig_config *c
     memcpy(rig->tuning.prb, config->prb, sizeof(rig->tuning.prb));
     rig->published_tuning = &rig->tuning;
     rig->queues = rig_allocate(queues, sizeof(*rig->queues));
-    rig->worker = worker_create(&worker_config, 1, LLR_FRAME_SIZE, queues * lanes * RIG_RING_SIZE);
-    if (!rig->worker || ingress_init(rig->worker->ingresses, queues, lanes) < 0 ||
-        socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK, 0, pair) < 0)
+    rig->worker =
+        worker_create(&worker_config, queues, LLR_FRAME_SIZE, queues * lanes * RIG_RING_SIZE);
+    if (!rig->worker || socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK, 0, pair) < 0)
         abort();
-    rig->worker->ingresses->punt_fd = pair[0];
+    for (unsigned i = 0; i < queues; i++)
+        rig->worker->ingress.queues[i].punt_fd = pair[0];
     rig->punted_fd = pair[1];
 
     for (unsigned i = 0; i < queues; i++)
@@ -85,7 +86,7 @@ struct rig *rig_create(const struct network *network, const struct rig_config *c
 
 void rig_destroy(struct rig *rig)
 {
-    close(rig->worker->ingresses->punt_fd);
+    close(rig->worker->ingress.queues[0].punt_fd);
     close(rig->punted_fd);
     worker_destroy(rig->worker);
     free(rig->queues);
@@ -95,7 +96,7 @@ void rig_destroy(struct rig *rig)
 uint8_t *rig_receive(struct rig *rig, unsigned queue, unsigned class, uint16_t flags,
                      const void *frame, uint32_t given, uint32_t length)
 {
-    const struct ingress *ingress = rig->worker->ingresses;
+    const struct ingress *ingress = &rig->worker->ingress;
     struct rig_ring *fill = &rig->queues[queue].fill;
     unsigned lane = MIN(class, ingress->lane_count - 1);
     struct rig_ring *rx = &rig->queues[queue].rx[lane];
@@ -138,7 +139,7 @@ uint32_t rig_frames_at_rest(const struct rig *rig)
 {
     uint32_t count = rig->worker->frames.free_count;
 
-    for (unsigned i = 0; i < rig->worker->ingresses->queue_count; i++)
+    for (unsigned i = 0; i < rig->worker->ingress.queue_count; i++)
         count += rig->queues[i].fill.producer - rig->queues[i].fill.consumer;
     return count;
 }

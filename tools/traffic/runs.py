@@ -4,7 +4,7 @@ import time
 from contextlib import contextmanager
 from typing import Callable, Iterator, Optional
 
-from lab import Lab
+from lab import Lab, Port
 
 from .programs import CLASSES, Generator, Load, Sink
 from .results import ClassResult, Result
@@ -19,10 +19,10 @@ class Traffic:
     sink: Sink
 
     def __init__(self, lab: Lab, cpu: Optional[int] = None, xdp_sink: bool = False,
-                 quiet: float = 0.25) -> None:
+                 quiet: float = 0.25, sink_port: Optional[Port] = None) -> None:
         self.generator = Generator(lab.source_port, lab.ingress, lab.sink_port, cpu)
         self.quiet = quiet
-        self._sink_port = lab.sink_port
+        self._sink_port = sink_port or lab.sink_port
         self._xdp_sink = xdp_sink
 
     def __enter__(self) -> "Traffic":

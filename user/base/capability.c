@@ -1,5 +1,6 @@
 #include "base/capability.h"
 
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -13,12 +14,19 @@ bool capability_is_held(unsigned number)
     return sets[CAP_TO_INDEX(number)].effective >> number % 32 & 1;
 }
 
-int capabilities_drop(void)
+int capabilities_keep(uint64_t kept)
 {
     struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {0};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
 
-    return (int)syscall(SYS_capset, &header, none);
+    prctl(PR_SET_NO_NEW_PRIVS, 1UL, 0UL, 0UL, 0UL); /* or root would get them back by exec() */
+    syscall(SYS_capget, &header, sets);
+    for (unsigned i = 0; i < _LINUX_CAPABILITY_U32S_3; i++, kept >>= 32) {
+        sets[i].effective &= kept;
+        sets[i].permitted &= kept;
+        sets[i].inheritable &= kept;
+    }
+    return (int)syscall(SYS_capset, &header, sets);
 }
 
 bool memlock_is_unlimited(void)

@@ -63,6 +63,8 @@ int netlink_request(struct netlink *netlink, struct nlmsghdr *request, netlink_r
         netlink->socket = mnl_socket_open2(netlink->protocol, SOCK_CLOEXEC);
     if (!netlink->socket)
         return -errno;
+    if (netlink->strict)
+        mnl_socket_setsockopt(netlink->socket, NETLINK_GET_STRICT_CHK, &(int){1}, sizeof(int));
 
     request->nlmsg_flags |= NLM_F_REQUEST | (request->nlmsg_flags & NLM_F_DUMP ? 0 : NLM_F_ACK);
     if (mnl_socket_sendto(netlink->socket, request, request->nlmsg_len) < 0)

@@ -9,6 +9,7 @@
 struct netlink {
     int protocol;
     struct mnl_socket *socket; /* opened on demand */
+    bool strict;               /* the kernel filters a dump by the request's header */
 };
 
 /* Returns 0 for the next message, NETLINK_ENOUGH, or a negative errno. */

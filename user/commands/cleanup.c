@@ -2,28 +2,21 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/log.h"
 #include "commands/commands.h"
-#include "control/protocol.h"
+#include "control/claim.h"
+#include "control/locate.h"
 #include "nic/journal.h"
 
-/* Holding the daemon's address shows that none runs, and keeps one from starting meanwhile. */
-static int daemon_exclude(void)
+static bool daemon_runs(void)
 {
-    struct sockaddr_un address;
-    socklen_t size = protocol_address(&address);
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    int fd = locate_daemon();
 
-    if (fd < 0)
-        return -errno;
-    if (bind(fd, (struct sockaddr *)&address, size) == 0)
-        return fd;
-    int result = -errno;
-    close(fd);
-    return result;
+    if (fd >= 0)
+        close(fd);
+    return fd != -ECONNREFUSED;
 }
 
 static int leftovers_undo(void)
@@ -46,18 +39,19 @@ static int leftovers_undo(void)
 
 int command_cleanup(const struct options *options)
 {
-    int lock = daemon_exclude();
+    /* The claim keeps a daemon from starting meanwhile. Who cannot take it can undo nothing. */
+    int claim = daemon_runs() ? -EADDRINUSE : claim_take();
 
     (void)options;
-    if (lock < 0) {
-        log_error(
-            "cannot clean up: %s",
-            lock == -EADDRINUSE
-                ? "the router runs in this network namespace; stop it, and it undoes its changes"
-                : strerror(-lock));
+    if (claim == -EADDRINUSE) {
+        log_error("cannot clean up: the router runs in this network namespace; stop it, and it "
+                  "undoes its changes");
         return EXIT_FAILURE;
     }
+
     int status = leftovers_undo();
-    close(lock);
+
+    if (claim >= 0)
+        close(claim);
     return status;
 }

@@ -7,8 +7,8 @@
 #include <sys/time.h>
 #include <unistd.h>
 
-/* The daemon answers nobody while it loads routes, which takes seconds for the largest tables. */
-#define TIMEOUT_S 15
+#include "control/locate.h"
+
 #define ANSWER_MAX_SIZE (64 << 20) /* far above the status of the largest router */
 
 static int text_send(int fd, const char *text)
@@ -43,18 +43,15 @@ static int answer_receive(int fd, FILE *out)
 
 static int daemon_exchange(enum request_kind kind, const char *operands, FILE *out)
 {
-    const struct timeval timeout = {.tv_sec = TIMEOUT_S};
-    struct sockaddr_un address;
-    socklen_t length = protocol_address(&address);
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    const struct timeval timeout = {.tv_sec = LOCATE_TIMEOUT_S};
+    int fd = locate_daemon();
 
     if (fd < 0)
-        return -errno;
+        return fd;
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof(timeout));
     setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
 
-    bool failed = connect(fd, (const struct sockaddr *)&address, length) < 0 ||
-                  text_send(fd, request_name(kind)) < 0 || text_send(fd, "\n") < 0 ||
+    bool failed = text_send(fd, request_name(kind)) < 0 || text_send(fd, "\n") < 0 ||
                   text_send(fd, operands) < 0 || shutdown(fd, SHUT_WR) < 0 ||
                   answer_receive(fd, out) < 0;
     int result = failed ? -errno : 0;
@@ -70,7 +67,7 @@ static int answer_check(int result, const char *text, size_t size, struct error 
                          "xdp-llrouter is not running in this network namespace");
     if (result == -EAGAIN)
         return error_set(error, ETIMEDOUT, "the daemon did not answer in %d s; is it stopped?",
-                         TIMEOUT_S);
+                         LOCATE_TIMEOUT_S);
     if (result < 0)
         return error_set(error, EIO, "cannot ask the daemon: %s", strerror(-result));
     if (size < 2 || text[1] != '\n')

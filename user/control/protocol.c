@@ -1,8 +1,7 @@
 #include "control/protocol.h"
 
+#include <stdio.h>
 #include <string.h>
-
-#define SOCKET_NAME "\0xdp-llrouter"
 
 const char *request_name(enum request_kind kind)
 {
@@ -25,8 +24,11 @@ bool request_parse(const char *bytes, size_t size, struct request *request)
     return false;
 }
 
-socklen_t protocol_address(struct sockaddr_un *address)
+socklen_t protocol_address(struct sockaddr_un *address, const char *suffix)
 {
-    *address = (struct sockaddr_un){.sun_family = AF_UNIX, .sun_path = SOCKET_NAME};
-    return offsetof(struct sockaddr_un, sun_path) + sizeof(SOCKET_NAME) - 1;
+    char *name = address->sun_path + 1;
+
+    *address = (struct sockaddr_un){.sun_family = AF_UNIX};
+    snprintf(name, sizeof(address->sun_path) - 1, SOCKET_NAME "%s", suffix);
+    return offsetof(struct sockaddr_un, sun_path) + 1 + strlen(name);
 }

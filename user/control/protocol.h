@@ -10,6 +10,9 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
+/* If another user has taken the name, the daemon adds a dot and a random number. */
+#define SOCKET_NAME "xdp-llrouter"
+
 #define REQUEST_MAX_SIZE (256 * 1024) /* over 5,000 addresses for `route get` */
 
 /* Beside EXIT_SUCCESS and EXIT_FAILURE. */
@@ -35,4 +38,4 @@ const char *request_name(enum request_kind kind);
 bool request_parse(const char *bytes, size_t size, struct request *request);
 
 /* Fills in the socket's address, and returns its length. */
-socklen_t protocol_address(struct sockaddr_un *address);
+socklen_t protocol_address(struct sockaddr_un *address, const char *suffix);

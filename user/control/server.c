@@ -6,8 +6,11 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "base/macros.h"
 #include "base/text.h"
+#include "control/claim.h"
+#include "control/locate.h"
 
 /* When all places are taken one client is dropped, so those that hang on lock nobody out. */
 #define MAX_CLIENTS 64
@@ -23,53 +26,72 @@ struct client {
 };
 
 struct server {
-    int listener, epoll;
+    int claim, listener, epoll;
     server_handler *handler;
     void *context;
     uint64_t accepted;
     struct client clients[MAX_CLIENTS];
 };
 
-static struct ucred peer_of(int fd)
+/* Returns 0 if no daemon runs. One of an earlier release has no claim, but answers as root. */
+static int daemon_check_none_runs(bool is_claimed, struct error *error)
 {
-    struct ucred peer = {.uid = (uid_t)-1};
-    socklen_t size = sizeof(peer);
-
-    getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size);
-    return peer;
-}
-
-static int address_explain_taken(const struct sockaddr_un *address, socklen_t length,
-                                 struct error *error)
-{
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    int fd = locate_daemon();
     struct text holder = {""};
 
-    if (fd >= 0 && connect(fd, (const struct sockaddr *)address, length) == 0)
-        text_append(&holder, " (pid %d)", peer_of(fd).pid);
-    if (fd >= 0)
+    if (fd < 0 && !is_claimed)
+        return 0;
+    if (fd >= 0) {
+        text_append(&holder, " (pid %d)", socket_peer(fd).pid);
         close(fd);
+    }
     return error_set(error, EADDRINUSE,
                      "xdp-llrouter is already running in this network namespace%s; stop it first, "
                      "and give one daemon all the interfaces",
                      holder.bytes);
 }
 
-static int server_listen(struct server *server, struct error *error)
+static int server_claim(struct server *server, struct error *error)
+{
+    int result = daemon_check_none_runs(false, error);
+
+    if (result < 0)
+        return result;
+    server->claim = claim_take();
+    if (server->claim == -EADDRINUSE)
+        return daemon_check_none_runs(true, error);
+    if (server->claim < 0)
+        return error_set(error, -server->claim, "cannot open a packet socket: %s",
+                         strerror(-server->claim));
+    return 0;
+}
+
+static int server_bind(const struct server *server)
 {
     struct sockaddr_un address;
-    socklen_t length = protocol_address(&address);
+    struct text suffix = {""};
+
+    if (bind(server->listener, (struct sockaddr *)&address, protocol_address(&address, "")) == 0)
+        return 0;
+    if (errno != EADDRINUSE)
+        return -1;
+    log_warning("another program holds the socket name @" SOCKET_NAME "; commands will find the "
+                "daemon all the same");
+    text_append(&suffix, ".%08x%08x", arc4random(), arc4random());
+    return bind(server->listener, (struct sockaddr *)&address,
+                protocol_address(&address, suffix.bytes));
+}
+
+static int server_listen(struct server *server, struct error *error)
+{
     struct epoll_event event = {.events = EPOLLIN, .data.ptr = NULL};
 
     server->listener = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     server->epoll = epoll_create1(EPOLL_CLOEXEC);
-    if (server->listener >= 0 && server->epoll >= 0 &&
-        bind(server->listener, (const struct sockaddr *)&address, length) == 0 &&
+    if (server->listener >= 0 && server->epoll >= 0 && server_bind(server) == 0 &&
         listen(server->listener, SOMAXCONN) == 0 &&
         epoll_ctl(server->epoll, EPOLL_CTL_ADD, server->listener, &event) == 0)
         return 0;
-    if (errno == EADDRINUSE)
-        return address_explain_taken(&address, length, error);
     return error_set(error, errno, "cannot open the control socket: %m");
 }
 
@@ -79,12 +101,13 @@ int server_open(server_handler *handler, void *context, struct server **opened, 
 
     if (!server)
         return error_set(error, ENOMEM, "out of memory");
+    server->claim = server->listener = server->epoll = -1;
     server->handler = handler;
     server->context = context;
     for (size_t i = 0; i < MAX_CLIENTS; i++)
         server->clients[i].fd = -1;
 
-    int result = server_listen(server, error);
+    int result = server_claim(server, error) ?: server_listen(server, error);
 
     if (result < 0)
         server_close(server);
@@ -112,6 +135,8 @@ void server_close(struct server *server)
         close(server->listener);
     if (server->epoll >= 0)
         close(server->epoll);
+    if (server->claim >= 0)
+        close(server->claim);
     free(server);
 }
 
@@ -141,7 +166,7 @@ static void server_accept(struct server *server)
 
     struct client *client = server_find_place(server);
     struct epoll_event event = {.events = EPOLLIN, .data.ptr = client};
-    uid_t user = peer_of(fd).uid;
+    uid_t user = socket_peer(fd).uid;
 
     client_close(client);
     *client = (struct client){

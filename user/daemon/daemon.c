@@ -177,6 +177,7 @@ static int daemon_open(struct daemon *daemon, struct ruleset *ruleset, struct er
         ruleset_free(ruleset);
         return result;
     }
+    preflight_drop_privileges(options);
     result =
         forwarding_open(options, ruleset, (struct feed_progress){dump_advanced, &daemon->notify},
                         &daemon->forwarding, error);

@@ -118,10 +118,8 @@ static void forwarding_rescan(struct forwarding *forwarding)
         forwarding_open_sockets(forwarding, &forwarding->trouble);
         forwarding->reopen_at = clock_now() + REOPEN_GAP_NS;
     }
-    if (sockets->open && egress_ports_follow(sockets, links, &forwarding->trouble) < 0) {
-        forwarding_close_sockets(forwarding);
-        forwarding->reopen_at = clock_now() + REOPEN_GAP_NS;
-    }
+    if (sockets->open)
+        egress_ports_follow(sockets, links);
 
     xdp_path_follow(&forwarding->xdp_path, sockets, links,
                     ruleset_uses_path(forwarding->ruleset, PATH_XDP));
@@ -154,6 +152,8 @@ static void forwarding_follow(struct forwarding *forwarding, bool rescan)
     struct mirror *mirror = forwarding->mirror;
 
     feed_read(&forwarding->feed, mirror);
+    if (mirror->phase == MIRROR_LIVE && clock_now() >= mirror->expiry.read_at)
+        feed_refresh(mirror);
     if (clock_now() >= mirror->valid_until)
         mirror_invalidate(mirror);
     if (mirror->phase == MIRROR_STALE && !forwarding_resync(forwarding))
@@ -180,6 +180,7 @@ static void forwarding_tick(struct forwarding *forwarding)
     if (mirror->phase == MIRROR_LIVE)
         neighbours_refresh(&mirror->neighbours, &forwarding->feed.requests);
     socket_path_tick(&forwarding->socket_path);
+    selector_watch_unscheduled(&forwarding->selector);
     xdp_path_watch(&forwarding->xdp_path, &forwarding->program, &mirror->links);
     if (egress_ports_watch(&forwarding->socket_path, &mirror->links)) {
         forwarding_close_sockets(forwarding);
@@ -288,6 +289,24 @@ static void local_changed(void *context, const struct llr_address *address, bool
         forwarding->mirror->locals_incomplete = forwarding->mirror->links.changed = true;
 }
 
+static bool multipath_prefix_changed(void *context, const struct llr_prefix *prefix, bool present)
+{
+    struct forwarding *forwarding = context;
+
+    return program_set_multipath_prefix(&forwarding->program, prefix, present) == 0;
+}
+
+static bool multipath_hop_changed(void *context, const struct llr_hop *hop, bool present)
+{
+    struct forwarding *forwarding = context;
+    bool had_any = forwarding->program.state->multipath_hops;
+    int result = program_set_multipath_hop(&forwarding->program, hop, present);
+
+    forwarding->mirror->links.changed |=
+        had_any != (forwarding->program.state->multipath_hops != 0);
+    return result == 0;
+}
+
 static int egress_rates_check(const struct options *options, const struct links *links,
                               struct error *error)
 {
@@ -313,6 +332,8 @@ static int forwarding_open_parts(struct forwarding *forwarding, struct error *er
         mirror_create(MIRROR_LIMITS, (struct local_observer){local_changed, forwarding});
     if (!forwarding->tuning || !forwarding->mirror)
         return error_set(error, ENOMEM, "out of memory");
+    forwarding->mirror->multipath.observer =
+        (struct multipath_observer){multipath_hop_changed, multipath_prefix_changed, forwarding};
     xdp_features_open(&forwarding->xdp_path.features);
 
     return journal_open(&forwarding->journal, error)

@@ -91,14 +91,10 @@ bool controller_apply(const struct controller *controller, uint64_t target_ns, u
         return true;
     }
 
-    /* A packet also waits for the other devices' turns, so they all share the allowance. */
-    double allowed = (double)target_ns * (1 - controller->top_load) / controller->service_ns /
-                     scheduler->device_count;
+    double allowed = (double)target_ns * (1 - controller->top_load) / controller->service_ns;
     unsigned total =
         (unsigned)MIN(allowed * (1 - controller_kept_back(controller)), scheduler->device_budget);
 
     budgets_scale(scheduler->budgets, lanes - 1, total);
-    if (scheduler->device_count > 1)
-        scheduler->device_budget = MAX(total, 1);
     return allowed >= lanes - 1;
 }

@@ -48,15 +48,3 @@ enum verdict forward_refuse_size(struct packet packet, const struct iface *out)
 
     return may_fragment || may_fit || unusable ? VERDICT_KERNEL : VERDICT_TOO_BIG;
 }
-
-const struct hop *forward_choose_hop(const struct fib *fib, struct packet packet,
-                                     const struct route *route)
-{
-    bool with_ports = load_relaxed(&fib->flow_fields[packet.family]) == FLOW_ADDRESSES_AND_PORTS;
-    uint32_t hash = packet_flow_hash(packet, with_ports, fib->hash_seed);
-    const struct hop *hop = route->hops;
-
-    while (hash > hop->last_hash)
-        hop++;
-    return hop;
-}

@@ -30,8 +30,6 @@ enum verdict forward_check_source(const struct fib *fib, struct packet packet,
                                   enum source_check check);
 enum verdict forward_refuse_route(const struct route *route);
 enum verdict forward_refuse_size(struct packet packet, const struct iface *out);
-const struct hop *forward_choose_hop(const struct fib *fib, struct packet packet,
-                                     const struct route *route);
 
 static ALWAYS_INLINE struct adjacency *
 forward_find_on_link(const struct fib *fib, const struct packet *packet, uint16_t iface)
@@ -50,7 +48,7 @@ static ALWAYS_INLINE enum verdict forward_decide(const struct fib *fib, const st
                                                  const struct iface *in, const struct route *route,
                                                  struct next_hop *next)
 {
-    if (unlikely(route->kind != ROUTE_FORWARD))
+    if (unlikely(route->kind != ROUTE_FORWARD || route->hop_count != 1)) /* Linux picks a hop */
         return forward_refuse_route(route);
 
     if (unlikely(in->source_check) && packet->family == LLR_IPV4) { /* 5.3.8 */
@@ -60,8 +58,7 @@ static ALWAYS_INLINE enum verdict forward_decide(const struct fib *fib, const st
             return verdict;
     }
 
-    const struct hop *hop =
-        likely(route->hop_count == 1) ? route->hops : forward_choose_hop(fib, *packet, route);
+    const struct hop *hop = route->hops;
     const struct iface *out = load_acquire(&fib->ifaces[hop->iface]);
 
     if (unlikely(!out))

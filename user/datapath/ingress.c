@@ -17,7 +17,6 @@ int ingress_init(struct ingress *ingress, unsigned queues, unsigned lanes)
         .queues = calloc(queues, sizeof(*ingress->queues)),
         .queue_count = queues,
         .lane_count = lanes,
-        .punt_fd = -1,
     };
     if (!rings || !ingress->queues) {
         ingress_destroy(ingress);
@@ -29,7 +28,7 @@ int ingress_init(struct ingress *ingress, unsigned queues, unsigned lanes)
             rings[queue] = (struct rx_ring){
                 .lane = lane,
                 .next = &rings[(queue + 1) % queues],
-                .ingress = ingress,
+                .queue = &ingress->queues[queue],
             };
     }
     for (unsigned queue = 0; queue < queues; queue++)

@@ -24,7 +24,7 @@ struct rx_ring {
     unsigned lane;
     bool is_copied;       /* by the kernel: not zero-copy */
     struct rx_ring *next; /* in its lane, in a circle */
-    const struct ingress *ingress;
+    const struct rx_queue *queue;
     struct llr_ring *shared; /* how full it is, for the XDP program */
     const struct route *routes[LOOKAHEAD];
     struct delay_reserve reserve; /* under `max-delay` */
@@ -33,6 +33,7 @@ struct rx_ring {
 struct rx_queue {
     struct xsk_ring_prod fill; /* with room for all its frames twice over, so it is never full */
     int fd;
+    int punt_fd;      /* its port's TAP */
     int busy_poll_fd; /* a socket that makes the kernel poll the queue, or -1 */
 };
 
@@ -47,7 +48,6 @@ struct ingress {
     struct rx_queue *queues;
     unsigned queue_count;
     unsigned lane_count;
-    int punt_fd;
 };
 
 /* The rings come zeroed, for the caller to connect to sockets or to memory. */

@@ -3,7 +3,6 @@
 #include "base/address.h"
 #include "llr/packet.h"
 
-#define IPV6_FLOW_LABEL_MASK 0x000fffff
 #define IPV6_ECN_SHIFT 4 /* in the header's second byte */
 
 void packet_finish_checksum(struct packet packet)
@@ -26,37 +25,6 @@ void packet_finish_checksum(struct packet packet)
 
     /* To UDP, zero means that there is no checksum (RFC 768). */
     write16(segment + offset, checksum || tcp ? checksum : 0xffff);
-}
-
-static uint32_t hash_add_word(uint32_t hash, uint32_t word)
-{
-    uint64_t product = (hash ^ word) * UINT64_C(0x9e3779b97f4a7c15);
-
-    return product >> 32 ^ (uint32_t)product >> 7;
-}
-
-static bool packet_has_ports(const struct packet *packet)
-{
-    if (packet->family == LLR_IPV4 &&
-        read16(packet->ip + IPV4_AT(frag_off)) & llr_be16(IP_MF | IP_OFFMASK))
-        return false;
-    return llr_has_ports(packet_protocol(packet)) &&
-           packet->ip_length >= packet_header_length(packet) + sizeof(uint32_t);
-}
-
-uint32_t packet_flow_hash(struct packet packet, bool with_ports, uint32_t seed)
-{
-    const uint8_t *addresses = packet_source(&packet); /* the destination follows it */
-    uint32_t hash = seed;
-
-    for (size_t i = 0; i < 2 * family_address_size(packet.family); i += sizeof(uint32_t))
-        hash = hash_add_word(hash, read32(addresses + i));
-
-    if (with_ports && packet_has_ports(&packet))
-        hash = hash_add_word(hash, read32(packet.ip + packet_header_length(&packet)));
-    else if (!with_ports && packet.family == LLR_IPV6) /* RFC 6438 */
-        hash = hash_add_word(hash, read32(packet.ip) & llr_be32(IPV6_FLOW_LABEL_MASK));
-    return hash_add_word(hash, seed);
 }
 
 bool packet_mark_congestion(struct packet packet)

@@ -121,8 +121,5 @@ static inline uint32_t packet_header_length(const struct packet *packet)
 /* Finishes a TCP or UDP checksum that holds only the pseudo-header's sum. */
 void packet_finish_checksum(struct packet packet);
 
-/* The same for all packets of a flow. */
-uint32_t packet_flow_hash(struct packet packet, bool with_ports, uint32_t seed);
-
 /* Sets Congestion Experienced (RFC 3168). False if the sender would not understand it. */
 bool packet_mark_congestion(struct packet packet);

@@ -1,8 +1,5 @@
 #include "datapath/scheduler.h"
 
-#include <errno.h>
-#include <stdlib.h>
-
 unsigned policy_lanes(enum policy policy, unsigned classes)
 {
     return policy == POLICY_SQ ? 1 : classes;
@@ -21,29 +18,13 @@ uint32_t policy_budget(enum policy policy, const uint32_t *prb, unsigned lane,
     }
 }
 
-int scheduler_init(struct scheduler *scheduler, enum policy policy, unsigned ingresses,
-                   unsigned classes)
+void scheduler_init(struct scheduler *scheduler, enum policy policy, unsigned classes)
 {
     unsigned lanes = policy_lanes(policy, classes);
     unsigned width = policy == POLICY_RR ? 1 : lanes; /* lanes in a device */
 
-    *scheduler = (struct scheduler){.devices = calloc(ingresses * lanes, sizeof(struct device))};
-    if (!scheduler->devices)
-        return -ENOMEM;
-
-    for (unsigned ingress = 0; ingress < ingresses; ingress++)
-        for (unsigned above = lanes; above > 0; above -= width)
-            scheduler->devices[scheduler->device_count++] = (struct device){
-                .ingress = ingress,
-                .lowest = above - width,
-                .highest = above - 1,
-                .lane = above - 1,
-            };
-    return 0;
-}
-
-void scheduler_destroy(struct scheduler *scheduler)
-{
-    free(scheduler->devices);
     *scheduler = (struct scheduler){0};
+    for (unsigned above = lanes; above > 0; above -= width)
+        scheduler->devices[scheduler->device_count++] =
+            (struct device){.lowest = above - width, .highest = above - 1, .lane = above - 1};
 }

@@ -1,8 +1,9 @@
 /*
  * Who is served next: Fig. 2 of Beifuß et al., "Building a Low Latency Linux Software Router".
  *
- * A device is a worker's share of one ingress, with a lane for each class; a lane is that class's
- * rings on the worker's queues. The scheduler sees neither: it only calls `scheduler_steps`.
+ * A lane is a class's rings on all of the worker's queues, so budgets mean the same however many
+ * ports there are. The lanes form one device, or under `rr` a device each. The scheduler sees no
+ * ring: it only calls `scheduler_steps`.
  */
 #pragma once
 
@@ -13,26 +14,25 @@
 #include "llr/types.h"
 
 struct device {
-    unsigned ingress;
     unsigned lowest, highest; /* its lanes */
     unsigned lane;            /* where the next turn starts */
     unsigned spent;           /* of that lane's budget, by a turn that was cut short */
 };
 
 struct scheduler {
-    struct device *devices;
+    struct device devices[LLR_MAX_CLASSES];
     unsigned device_count;
     unsigned device_budget;
     uint32_t budgets[LLR_MAX_CLASSES];
 };
 
 struct scheduler_steps {
-    void (*turn_begin)(void *context, unsigned ingress);
+    void (*turn_begin)(void *context);
     /* Takes up to `budget` packets from a lane, and returns how many. */
-    unsigned (*serve)(void *context, unsigned ingress, unsigned lane, unsigned budget);
+    unsigned (*serve)(void *context, unsigned lane, unsigned budget);
     /* Sends what the round has taken, highest class first: one system call for all of them. */
     void (*round_end)(void *context);
-    void (*turn_end)(void *context, unsigned ingress);
+    void (*turn_end)(void *context);
 };
 
 unsigned policy_lanes(enum policy policy, unsigned classes);
@@ -42,9 +42,7 @@ uint32_t policy_budget(enum policy policy, const uint32_t *prb, unsigned lane,
                        unsigned device_budget);
 
 /* Lays out the devices. The caller sets the budgets, at any time; none may be 0. */
-int scheduler_init(struct scheduler *scheduler, enum policy policy, unsigned ingresses,
-                   unsigned classes);
-void scheduler_destroy(struct scheduler *scheduler);
+void scheduler_init(struct scheduler *scheduler, enum policy policy, unsigned classes);
 
 /* Inline, with constant `steps`, so that no call is left on the packet's way. */
 static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, struct device *device,
@@ -57,10 +55,10 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
     unsigned found_empty = 0;
     bool cut_short = false;
 
-    steps->turn_begin(context, device->ingress);
+    steps->turn_begin(context);
     while (left > 0) {
         unsigned budget = scheduler->budgets[lane] - spent;
-        unsigned served = steps->serve(context, device->ingress, lane, MIN(budget, left));
+        unsigned served = steps->serve(context, lane, MIN(budget, left));
 
         left -= served;
         if (left == 0 && served < budget) { /* cut short: the next turn resumes here */
@@ -86,7 +84,7 @@ static ALWAYS_INLINE unsigned device_turn(const struct scheduler *scheduler, str
     /* A device that is alone goes on with its round at once, and so saves a system call. */
     if (!cut_short || scheduler->device_count > 1)
         steps->round_end(context);
-    steps->turn_end(context, device->ingress);
+    steps->turn_end(context);
 
     device->lane = lane;
     device->spent = spent;

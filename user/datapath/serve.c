@@ -86,7 +86,7 @@ static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet 
     enum verdict verdict = forward_decide(batch->fib, &packet, in, route, &next);
 
     if (likely(verdict == VERDICT_SEND)) {
-        struct egress *egress = worker->egresses[next.iface->port];
+        struct egress *egress = load_acquire(&worker->egresses[next.iface->port]);
 
         if (likely(egress && !egress->stalled)) {
             packet_send(batch, &packet, &next, egress);
@@ -94,7 +94,7 @@ static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet 
         }
         verdict = VERDICT_KERNEL;
     }
-    packet_divert(worker, batch->rx->ingress->punt_fd, packet, in, verdict);
+    packet_divert(worker, batch->rx->queue->punt_fd, packet, in, verdict);
 }
 
 static ALWAYS_INLINE void packet_send(const struct batch *batch, const struct packet *packet,

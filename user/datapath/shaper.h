@@ -2,7 +2,8 @@
  * --egress-rate: the paper's egress stage, which AF_XDP would otherwise go round with the qdisc.
  * Each worker queues by class; the workers of a port share one meter. A worker sends first and then
  * waits until the meter has caught up with that packet. So workers take turns, whereas in a race
- * for the meter one that spins would shut out one that sleeps.
+ * for the meter one that spins would shut out one that sleeps. A worker sits its turn out while
+ * another has a higher class waiting.
  */
 #pragma once
 
@@ -27,12 +28,20 @@ struct shaper_queue {
     uint64_t backlog_ns;
 };
 
+/* What the workers of a port share. */
+struct shaped_link {
+    struct llr_meter meter;
+    int64_t owed; /* bytes that higher classes have sent past the waiting lowest one */
+    uint32_t waiting[LLR_MAX_CLASSES];       /* workers that have packets of the class */
+    uint64_t claimed_until[LLR_MAX_CLASSES]; /* by then one of them sends, unless they all hang */
+};
+
 struct shaper {
     uint64_t bits_per_s;
-    struct llr_meter *meter;
-    uint64_t paid_at; /* the meter's time after this worker's last packet */
-    uint32_t waiting; /* a bit for each class with packets */
-    uint64_t owed;    /* bytes that higher classes have sent past the waiting lowest one */
+    struct shaped_link *link;
+    uint64_t paid_at;  /* the meter's time after this worker's last packet */
+    uint32_t waiting;  /* a bit for each class with packets */
+    uint64_t retry_at; /* while it gives way to another worker; or 0 */
     struct shaper_queue queues[LLR_MAX_CLASSES];
 };
 
@@ -43,7 +52,7 @@ void shaper_enqueue(struct shaper *shaper, unsigned class, struct xdp_desc packe
 /* Takes the next packet, if one waits and the rate allows it at `now`. */
 bool shaper_dequeue(struct shaper *shaper, uint64_t now, struct xdp_desc *packet);
 
-/* When shaper_dequeue() will next give a packet; UINT64_MAX if none waits. */
+/* When shaper_dequeue() may next give a packet; UINT64_MAX if none waits. */
 uint64_t shaper_deadline(const struct shaper *shaper);
 
 /* Forgets all that waits. The frames are the caller's to free. */

@@ -1,7 +1,6 @@
 #include "datapath/thread.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -9,6 +8,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/capability.h"
 #include "tables/rcu.h"
 
 /*
@@ -17,39 +17,7 @@
  */
 #define FAVOURED_NICENESS (-10)
 
-/* The lowest descriptor from `least` up that the thread uses, or INT_MAX. */
-static int thread_next_fd(const struct worker_thread *thread, int least)
-{
-    const struct worker *worker = thread->worker;
-    int next = INT_MAX;
-
-#define CONSIDER(fd) next = (fd) >= least && (fd) < next ? (fd) : next
-    for (unsigned i = 0; i < thread->fd_count; i++)
-        CONSIDER(thread->fds[i].fd);
-    for (unsigned i = 0; i < worker->ingress_count; i++)
-        CONSIDER(worker->ingresses[i].punt_fd);
-    for (unsigned port = 0; port < LLR_MAX_IFACES; port++)
-        if (worker->egresses[port])
-            CONSIDER(worker->egresses[port]->fd);
-#undef CONSIDER
-    return next;
-}
-
-/*
- * With a descriptor table of its own, a thread's system calls skip the file's reference count.
- * It closes its copies of all others, or they would outlive the control thread's close().
- */
-static void thread_take_own_fds(const struct worker_thread *thread)
-{
-    if (unshare(CLONE_FILES) < 0)
-        return;
-    for (int first = STDERR_FILENO + 1, kept = 0; kept != INT_MAX;
-         first = kept + (kept < INT_MAX)) {
-        kept = thread_next_fd(thread, first);
-        if (kept > first)
-            close_range(first, kept - 1, 0);
-    }
-}
+#define HANDOVER_POLL_NS (50 * NS_PER_US) /* about a wake-up */
 
 static void *thread_main(void *argument)
 {
@@ -60,7 +28,7 @@ static void *thread_main(void *argument)
         setpriority(PRIO_PROCESS, gettid(), FAVOURED_NICENESS);
     prctl(PR_SET_NAME, "llr-worker");
     prctl(PR_SET_TIMERSLACK, 1UL); /* the default 50 µs would blur the shaper */
-    thread_take_own_fds(thread);
+    capabilities_keep(0);
     rcu_reader_start();
     worker_thread_loop(argument);
     rcu_reader_stop();
@@ -69,26 +37,19 @@ static void *thread_main(void *argument)
 
 static int thread_open_fds(struct worker_thread *thread)
 {
-    const struct worker *worker = thread->worker;
-    unsigned count = 1;
+    const struct ingress *ingress = &thread->worker->ingress;
 
-    for (unsigned i = 0; i < worker->ingress_count; i++)
-        count += worker->ingresses[i].queue_count * worker->lane_count;
-    thread->fds = calloc(count, sizeof(*thread->fds));
+    thread->fds = calloc(1 + ingress->queue_count * ingress->lane_count, sizeof(*thread->fds));
     if (!thread->fds)
         return -ENOMEM;
 
     thread->fds[0] =
         (struct pollfd){.fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), .events = POLLIN};
     thread->fd_count = 1;
-    for (unsigned i = 0; i < worker->ingress_count; i++) {
-        const struct ingress *ingress = &worker->ingresses[i];
-
-        for (unsigned lane = 0; lane < worker->lane_count; lane++)
-            for (unsigned queue = 0; queue < ingress->queue_count; queue++)
-                thread->fds[thread->fd_count++] =
-                    (struct pollfd){.fd = ingress->lanes[lane].rings[queue].fd, .events = POLLIN};
-    }
+    for (unsigned lane = 0; lane < ingress->lane_count; lane++)
+        for (unsigned queue = 0; queue < ingress->queue_count; queue++)
+            thread->fds[thread->fd_count++] =
+                (struct pollfd){.fd = ingress->lanes[lane].rings[queue].fd, .events = POLLIN};
     return thread->fds[0].fd < 0 ? -errno : 0;
 }
 
@@ -139,6 +100,18 @@ void worker_thread_wake(const struct worker_thread *thread)
 {
     if (thread->running)
         eventfd_write(thread->fds[0].fd, 1);
+}
+
+void worker_thread_remove_egress(const struct worker_thread *thread, struct egress *egress)
+{
+    if (!thread->running) {
+        worker_remove_egress(thread->worker, egress);
+        return;
+    }
+    store_release(&thread->worker->leaving, egress);
+    worker_thread_wake(thread);
+    while (load_acquire(&thread->worker->leaving))
+        clock_sleep(HANDOVER_POLL_NS);
 }
 
 void worker_thread_stop(struct worker_thread *thread)

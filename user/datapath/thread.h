@@ -27,6 +27,9 @@ int worker_thread_start(struct worker_thread *thread);
 /* Makes it look at its rings, if it sleeps. */
 void worker_thread_wake(const struct worker_thread *thread);
 
+/* Returns once the worker has let go of the egress. It serves the others meanwhile. */
+void worker_thread_remove_egress(const struct worker_thread *thread, struct egress *egress);
+
 /* Returns once the thread has ended. Packets that arrive meanwhile wait in the rings. */
 void worker_thread_stop(struct worker_thread *thread);
 

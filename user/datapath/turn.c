@@ -2,11 +2,10 @@
 #include "datapath/serve.h"
 #include "datapath/shaper.h"
 
-static ALWAYS_INLINE unsigned lane_serve(void *context, unsigned ingress, unsigned index,
-                                         unsigned budget)
+static ALWAYS_INLINE unsigned lane_serve(void *context, unsigned index, unsigned budget)
 {
     struct worker *worker = context;
-    struct lane *lane = &worker->ingresses[ingress].lanes[index];
+    struct lane *lane = &worker->ingress.lanes[index];
     struct rx_ring *const first = lane->first;
     struct rx_ring *rx = first;
     unsigned served = 0;
@@ -40,25 +39,23 @@ static ALWAYS_INLINE void round_end(void *context)
         egress_flush(egress, &worker->frames, worker->config.stats);
     }
     if (unlikely(load_relaxed(&worker->busy_poll)))
-        for (unsigned i = 0; i < worker->ingress_count; i++)
-            ingress_busy_poll(&worker->ingresses[i]);
+        ingress_busy_poll(&worker->ingress);
 }
 
-static ALWAYS_INLINE void turn_end(void *context, unsigned ingress)
+static ALWAYS_INLINE void turn_end(void *context)
 {
     struct worker *worker = context;
 
-    ingress_refill(&worker->ingresses[ingress], &worker->frames);
+    ingress_refill(&worker->ingress, &worker->frames);
 }
 
-static void turn_begin(void *context, unsigned ingress)
+static void turn_begin(void *context)
 {
     struct worker *worker = context;
 
     /* These are served first and at once, so the reclaiming is all that can hide their misses. */
     if (worker->active && worker->lane_count > 1)
-        ingress_prefetch_highest(&worker->ingresses[ingress], worker->config.fib,
-                                 worker->frames.memory);
+        ingress_prefetch_highest(&worker->ingress, worker->config.fib, worker->frames.memory);
 
     for (struct egress **link = &worker->active; *link;) {
         struct egress *egress = *link;

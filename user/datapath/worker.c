@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "datapath/shaper.h"
+
 static void worker_set_budgets(struct worker *worker)
 {
     const struct worker_config *config = &worker->config;
@@ -36,7 +38,7 @@ static void worker_read_tuning(struct worker *worker)
     worker_set_budgets(worker);
 }
 
-struct worker *worker_create(const struct worker_config *config, unsigned ingresses,
+struct worker *worker_create(const struct worker_config *config, unsigned queues,
                              uint32_t frame_size, uint32_t receiving)
 {
     struct worker *worker = calloc(1, sizeof(*worker));
@@ -46,14 +48,12 @@ struct worker *worker_create(const struct worker_config *config, unsigned ingres
 
     worker->config = *config;
     worker->lane_count = policy_lanes(config->policy, config->classes);
-    worker->ingresses = calloc(ingresses, sizeof(*worker->ingresses));
-    if (!worker->ingresses ||
-        frames_init(&worker->frames, frame_size, receiving, worker->lane_count) < 0 ||
-        scheduler_init(&worker->scheduler, config->policy, ingresses, config->classes) < 0) {
+    if (ingress_init(&worker->ingress, queues, worker->lane_count) < 0 ||
+        frames_init(&worker->frames, frame_size, receiving, worker->lane_count) < 0) {
         worker_destroy(worker);
         return NULL;
     }
-    worker->ingress_count = ingresses;
+    scheduler_init(&worker->scheduler, config->policy, config->classes);
     worker->controller.last = (struct load_reading){
         .busy_ns = config->stats->busy_ns,
         .packets = config->stats->packets,
@@ -66,10 +66,7 @@ void worker_destroy(struct worker *worker)
 {
     if (!worker)
         return;
-    for (unsigned i = 0; i < worker->ingress_count; i++)
-        ingress_destroy(&worker->ingresses[i]);
-    free(worker->ingresses);
-    scheduler_destroy(&worker->scheduler);
+    ingress_destroy(&worker->ingress);
     frames_destroy(&worker->frames);
     free(worker);
 }
@@ -100,28 +97,25 @@ void worker_remove_egress(struct worker *worker, struct egress *egress)
         }
     }
     worker->egresses[egress->port] = NULL;
+    if (egress->shaper)
+        shaper_clear(egress->shaper);
     egress_abandon(egress, &worker->frames, worker->config.stats);
 }
 
 void worker_refresh(struct worker *worker)
 {
     uint64_t version = load_acquire(&worker->config.fib->version);
+    struct egress *leaving = load_acquire(&worker->leaving);
 
+    if (unlikely(leaving)) {
+        worker_remove_egress(worker, leaving);
+        store_release(&worker->leaving, NULL);
+    }
     if (likely(version == worker->fib_version))
         return;
     worker->fib_version = version;
-    for (unsigned i = 0; i < worker->ingress_count; i++)
-        ingress_forget_routes(&worker->ingresses[i]);
+    ingress_forget_routes(&worker->ingress);
     worker_read_tuning(worker);
-}
-
-static uint64_t worker_top_packets(const struct worker *worker)
-{
-    uint64_t packets = 0;
-
-    for (unsigned i = 0; i < worker->ingress_count; i++)
-        packets += worker->ingresses[i].lanes[worker->lane_count - 1].served;
-    return packets;
 }
 
 void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets)
@@ -139,7 +133,8 @@ void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsig
     for (struct egress *egress = worker->active; egress; egress = egress->next_active)
         egress_watch(egress, &worker->frames, stats, now);
 
-    struct load_reading reading = {now, stats->busy_ns, stats->packets, worker_top_packets(worker)};
+    struct load_reading reading = {now, stats->busy_ns, stats->packets,
+                                   worker->ingress.lanes[worker->lane_count - 1].served};
 
     controller_observe(controller, &reading);
     store_relaxed(&stats->service_ns, (uint32_t)MIN(controller->service_ns, UINT32_MAX));

@@ -31,8 +31,7 @@ struct worker {
     struct worker_config config;
     struct frames frames;
     struct scheduler scheduler;
-    struct ingress *ingresses;
-    unsigned ingress_count;
+    struct ingress ingress;
     unsigned lane_count;
     struct egress *active; /* the egresses that hold frames */
     bool busy_poll;        /* some queue has it; set by the control thread */
@@ -42,11 +41,14 @@ struct worker {
     struct controller controller;
     struct delay_control delays[LLR_MAX_CLASSES]; /* by lane */
     struct punt_limits punt_limits;
-    struct egress *egresses[LLR_MAX_IFACES]; /* by port; changed only while the worker is stopped */
+    struct egress
+        *leaving; /* the control thread sets it, and the worker clears it when it is gone */
+    struct egress
+        *egresses[LLR_MAX_IFACES]; /* by port; the control thread may add one at any time */
 };
 
-/* The caller then sets up each ingress, and gives the fill rings `receiving` frames in all. */
-struct worker *worker_create(const struct worker_config *config, unsigned ingresses,
+/* The caller then connects the rings, and gives the fill rings `receiving` frames in all. */
+struct worker *worker_create(const struct worker_config *config, unsigned queues,
                              uint32_t frame_size, uint32_t receiving);
 void worker_destroy(struct worker *worker);
 
@@ -56,7 +58,8 @@ void worker_activate_egress(struct worker *worker, struct egress *egress);
 /* Counts a received frame as dropped, and frees it. */
 void worker_drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason);
 
-/* Forgets an egress whose socket is about to close, and takes its frames back. */
+/* Forgets an egress whose socket is about to close, and takes its frames back. While the worker
+ * runs, set `leaving` instead. */
 void worker_remove_egress(struct worker *worker, struct egress *egress);
 
 /* Catches up with the control thread. Due after each rcu_rest() or rcu_wake(), before a pass. */

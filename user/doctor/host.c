@@ -52,10 +52,13 @@ void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror)
     if (findings.firewall[0])
         diagnosis_add(diagnosis, FINDING_NOTE, "firewall",
                       "everything would take the kernel path, to pass %s", findings.firewall);
+    else if (findings.hooks[0])
+        diagnosis_add(diagnosis, FINDING_NOTE, "firewall",
+                      "everything would take the kernel path, to pass %s", findings.hooks);
     if (findings.ipsec[0])
         diagnosis_add(diagnosis, FINDING_NOTE, "ipsec",
                       "everything would take the kernel path, to pass %s", findings.ipsec);
-    if (!findings.firewall[0] && !findings.ipsec[0])
+    if (!findings.firewall[0] && !findings.hooks[0] && !findings.ipsec[0])
         diagnosis_add(diagnosis, FINDING_OK, "firewall",
                       "no rule or policy sees forwarded packets");
 }

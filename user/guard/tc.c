@@ -2,6 +2,7 @@
 
 #include <bpf/bpf.h>
 #include <errno.h>
+#include <linux/pkt_cls.h>
 #include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
 #include <stdalign.h>
@@ -58,6 +59,20 @@ int tc_filter_read(const struct nlmsghdr *message, void *context)
     return found->overflowed ? NETLINK_ENOUGH : 0;
 }
 
+struct filters {
+    struct name_list found;
+    unsigned actions;
+};
+
+static int filter_count(const struct nlmsghdr *message, void *context)
+{
+    const struct nlattr *options = attribute_of_message(message, sizeof(struct tcmsg), TCA_OPTIONS);
+    struct filters *filters = context;
+
+    filters->actions += attribute_nested(options, TCA_U32_ACT) != NULL;
+    return tc_filter_read(message, &filters->found);
+}
+
 static int tc_dump(struct netlink *netlink, uint16_t type, struct tcmsg selector,
                    netlink_reader *reader, void *context)
 {
@@ -73,42 +88,40 @@ static int tc_dump(struct netlink *netlink, uint16_t type, struct tcmsg selector
 }
 
 static int filters_list(struct netlink *netlink, const struct tc_qdiscs *qdiscs, bool egress,
-                        char *text, size_t size)
+                        struct filters *filters)
 {
     struct tcmsg selector = {
         .tcm_ifindex = qdiscs->ifindex,
         .tcm_parent = TC_H_MAKE(TC_H_CLSACT, egress ? TC_H_MIN_EGRESS : TC_H_MIN_INGRESS),
     };
     uint32_t programs[TCX_PROGRAMS], count = TCX_PROGRAMS, flags;
-    struct name_list found = {0};
-    int result = 0;
 
     /* This fails on a kernel without tcx. */
     if (bpf_prog_query(qdiscs->ifindex, egress ? TCX_EGRESS : TCX_INGRESS, 0, &flags, programs,
                        &count) == 0)
         for (uint32_t i = 0; i < count; i++)
-            name_list_add(&found, "tcx program %u", programs[i]);
+            name_list_add(&filters->found, "tcx program %u", programs[i]);
     if (egress ? qdiscs->egress_hook : qdiscs->ingress_hook)
-        result = tc_dump(netlink, RTM_GETTFILTER, selector, tc_filter_read, &found);
-    name_list_write(&found, text, size);
-    return result;
+        return tc_dump(netlink, RTM_GETTFILTER, selector, filter_count, filters);
+    return 0;
 }
 
 int guard_scan_tc(int ifindex, struct guard_tc *found, struct error *error)
 {
     struct netlink netlink = {.protocol = NETLINK_ROUTE};
     struct tc_qdiscs qdiscs = {.ifindex = ifindex};
+    struct filters ingress = {0}, egress = {0};
     int result = tc_dump(&netlink, RTM_GETQDISC, (struct tcmsg){.tcm_ifindex = ifindex},
                          tc_qdisc_read, &qdiscs);
 
     memset(found, 0, sizeof(*found));
     name_list_write(&qdiscs.found, found->qdisc, sizeof(found->qdisc));
     if (result == 0)
-        result = filters_list(&netlink, &qdiscs, false, found->ingress_filters,
-                              sizeof(found->ingress_filters));
-    if (result == 0)
-        result = filters_list(&netlink, &qdiscs, true, found->egress_filters,
-                              sizeof(found->egress_filters));
+        result = filters_list(&netlink, &qdiscs, false, &ingress)
+                     ?: filters_list(&netlink, &qdiscs, true, &egress);
+    name_list_write(&ingress.found, found->ingress_filters, sizeof(found->ingress_filters));
+    name_list_write(&egress.found, found->egress_filters, sizeof(found->egress_filters));
+    found->ingress_actions = ingress.actions;
     netlink_close(&netlink);
     if (result < 0)
         return error_set(error, -result, "cannot read the qdiscs and filters of interface %d: %s",

@@ -45,7 +45,7 @@ static void thread_confine(const struct exporter *exporter)
         sched_setaffinity(0, sizeof(exporter->cpus), &exporter->cpus);
     else /* only beside a worker: on a busy host it can starve the thread for seconds */
         setpriority(PRIO_PROCESS, gettid(), THREAD_NICENESS);
-    if (capabilities_drop() < 0)
+    if (capabilities_keep(0) < 0)
         log_warning("the metrics thread keeps its capabilities: %m; allow the system call capset");
 }
 

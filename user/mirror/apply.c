@@ -32,7 +32,9 @@ static void mirror_apply_nexthop(struct mirror *mirror, const struct nlmsghdr *m
     /* Routes show the type of their object, so they change if it becomes a blackhole. */
     bool changes_routes = old && old->kind != nexthop.kind;
 
-    links_use(&mirror->links, &nexthop.hop);
+    links_use(&mirror->links, &nexthop.hop, false);
+    if (nexthop.member_count > 1)
+        mirror_note_multipath(mirror);
     if (nexthops_update(&mirror->nexthops, &nexthop) < 0 || changes_routes)
         mirror_invalidate(mirror);
 }
@@ -59,17 +61,29 @@ static void mirror_apply_neighbour(struct mirror *mirror, const struct nlmsghdr 
 }
 
 /*
- * Losing an IPv4 address flushes routes, and gaining one revives dead hops. So does disable_ipv6,
- * whose only sure sign is that the link-local address goes or comes.
+ * Gaining an IPv4 address revives dead hops. Losing one flushes routes, which is judged when its
+ * local route goes, if it has one. disable_ipv6 kills and revives hops, and its only sure sign is
+ * that the link-local address goes or comes.
  */
 static void mirror_apply_address(struct mirror *mirror, const struct nlmsghdr *message)
 {
     const struct ifaddrmsg *header = message_header(message, sizeof(*header));
     const struct link *link = header ? links_find(&mirror->links, (int)header->ifa_index) : NULL;
+    const struct rib *ipv4 = mirror->families[LLR_IPV4].rib;
+    struct llr_address address;
+    bool hides_changes;
 
-    if (header && header->ifa_family == AF_INET6 && header->ifa_scope != RT_SCOPE_LINK)
+    if (!link || (header->ifa_family == AF_INET6 && header->ifa_scope != RT_SCOPE_LINK))
         return;
-    if (message->nlmsg_type == RTM_DELADDR || (link && link->routed.has_dead_hop))
+    if (message->nlmsg_type == RTM_NEWADDR)
+        hides_changes = link->routed.has_dead_hop;
+    else if (header->ifa_family == AF_INET6)
+        hides_changes = link->routed.in_multipath || (link->routed.used && mirror->skips_notices);
+    else
+        hides_changes = mirror->phase == MIRROR_LIVE && ipv4 &&
+                        ipv4_address_parse(message, &address) && !rib_has_address(ipv4, &address);
+    mirror->links.changed = true;
+    if (hides_changes)
         mirror_invalidate(mirror);
 }
 
@@ -114,6 +128,7 @@ void mirror_apply(struct mirror *mirror, const struct nlmsghdr *message)
         return;
     }
 
+    mirror->unsettled = true;
     switch (message->nlmsg_type) {
     case RTM_NEWROUTE:
     case RTM_DELROUTE:

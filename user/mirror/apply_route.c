@@ -45,20 +45,57 @@ static int mirror_replay_route(struct mirror *mirror, const struct route_facts *
 }
 
 /*
- * The kernel ignores an expired route long before it says so, and prolongs one without a word. In
- * the very moment of expiry it reports "never", so no dump from then may be the last.
+ * The kernel ignores an expired route long before it says so, and prolongs one without a word. So
+ * such routes are read again. In the very moment of expiry it reports "never", so no reading from
+ * then may be the last.
  */
 static void mirror_follow_expiry(struct mirror *mirror, struct route_facts *route)
 {
-    uint64_t left = (uint64_t)route->expires * 10 * NS_PER_MS;
+    uint64_t now = clock_now(), left = (uint64_t)route->expires * 10 * NS_PER_MS;
+    struct expiry *expiry = &mirror->expiry;
 
+    expiry->protocols[route->protocol] = true;
     if (left > LAPSING_NS) {
-        mirror_dump_again_in(mirror, left - LAPSING_NS / 2);
+        expiry->read_at = MIN(expiry->read_at, now + left - LAPSING_NS / 2);
         return;
     }
-    route->path.kind = ROUTE_KERNEL;
-    mirror->lapsing_until = clock_now() + LAPSING_NS + LAPSING_NS / 2;
-    mirror->valid_until = MIN(mirror->valid_until, mirror->lapsing_until);
+    if (route->path.kind != ROUTE_LOCAL)
+        route->path.kind = ROUTE_KERNEL;
+    expiry->lapsing_until = now + LAPSING_NS + LAPSING_NS / 2;
+    expiry->read_at = MIN(expiry->read_at, expiry->lapsing_until);
+}
+
+void mirror_refresh_route(struct mirror *mirror, const struct nlmsghdr *message)
+{
+    struct mirror_family *family = &mirror->families[LLR_IPV6];
+    struct route_facts route;
+
+    if (mirror->phase != MIRROR_LIVE || family->overflowed || !route_parse(message, &route) ||
+        route.prefix.family != LLR_IPV6 || route.table != RT_TABLE_MAIN)
+        return;
+    if (route.expires > 0)
+        mirror_follow_expiry(mirror, &route);
+    mirror->unsettled = true;
+    if (rib_apply(family->rib, &route, EDIT_REFRESH, false) < 0)
+        mirror_overflow(mirror, LLR_IPV6);
+}
+
+/*
+ * An address's local route is the last whose end the kernel reports. It then flushes the routes
+ * that have the address as their source and, if the link has no other, all that lead through it.
+ */
+static bool mirror_loses_routes_with(const struct mirror *mirror, const struct route_facts *address)
+{
+    const struct rib *rib = mirror->families[LLR_IPV4].rib;
+    int ifindex = address->path.hop_count ? address->path.hops[0].ifindex : 0;
+    const struct link *link = links_find(&mirror->links, ifindex);
+
+    if (rib->routes_of_source[source_hash(address->prefix.words[0])])
+        return true;
+    /* During the replay, the count may include an address that came later. */
+    return link &&
+           (mirror->phase == MIRROR_LIVE ? !link->routed.ipv4_addresses : link->routed.used) &&
+           paths_name_link(&rib->paths, ifindex);
 }
 
 static int mirror_follow_ipv6_ties(struct mirror *mirror, const struct route_facts *route,
@@ -94,6 +131,8 @@ void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *message)
     unsigned flags = dumping ? NLM_F_APPEND : message->nlmsg_flags;
 
     family->dumped += dumping;
+    if (route.path.hop_count > 1)
+        mirror_note_multipath(mirror);
     if (route.table == RT_TABLE_DEFAULT) {
         family->default_table = true;
         if (deleted)
@@ -110,8 +149,9 @@ void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *message)
         result = mirror_follow_ipv6_ties(mirror, &route, flags);
     if (mirror->phase == MIRROR_REPLAYING && (result == 0 || result == -ENOENT))
         result = mirror_replay_route(mirror, &route, flags, deleted);
-    if (result == -ENOENT) /* so our copy was not what the kernel had */
-        mirror_invalidate(mirror);
-    else if (result < 0)
+    if (result < 0 && result != -ENOENT)
         mirror_overflow(mirror, route.prefix.family);
+    else if (result < 0 /* so our copy was not what the kernel had */ ||
+             (deleted && route.is_address && mirror_loses_routes_with(mirror, &route)))
+        mirror_invalidate(mirror);
 }

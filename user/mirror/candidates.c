@@ -86,7 +86,12 @@ static int edit_insert(struct edit *edit, struct candidate **place, const struct
         free(candidate);
         return -ENOMEM;
     }
-    *candidate = (struct candidate){*place, path, edit->route->order, edit->route->identity};
+    *candidate = (struct candidate){*place,
+                                    path,
+                                    edit->route->order,
+                                    edit->route->identity,
+                                    source_hash(edit->route->source),
+                                    edit->route->is_address};
     *place = candidate;
     ties_begin(edit);
     return 0;
@@ -105,6 +110,8 @@ int candidates_add(struct edit *edit)
     struct candidate **place = ties_find(edit, first);
 
     edit->known = edit_ties_with(edit, *place);
+    if (!edit->known && edit->flags & EDIT_REFRESH)
+        return 0;
     if (!edit->known && edit->flags & NLM_F_REPLACE)
         place = ties_find_replaced(edit, first);
     if (edit_ties_with(edit, *place))

@@ -6,11 +6,27 @@
 
 #include "mirror/paths.h"
 
+#define SOURCE_HASH_BITS 12
+
+/* Never 0, which stands for no source. */
+static inline uint16_t source_hash(uint32_t source)
+{
+    return source ? llr_address_hash(&(struct llr_address){.words = {source}}) >>
+                            (32 - SOURCE_HASH_BITS)
+                        ?: 1
+                  : 0;
+}
+
+/* Beside NLM_F_*: changes a route that is there, and adds none. */
+#define EDIT_REFRESH (1U << 16)
+
 struct candidate {
     struct candidate *next;
     struct path *path;
     uint64_t order;
     uint32_t identity;
+    uint16_t source; /* a hash of its preferred source */
+    bool is_address;
 };
 
 /*

@@ -7,7 +7,7 @@
 #include "base/address.h"
 #include "tables/fib.h"
 
-/* A route with more is left to the kernel. FRR and BIRD default to no more. */
+/* A route with more leaves its family to the kernel. FRR and BIRD default to no more. */
 #define MAX_HOPS 64
 
 struct link_facts {
@@ -16,9 +16,10 @@ struct link_facts {
     char kind[IF_NAMESIZE]; /* "veth", "vlan", ...; empty for hardware */
     unsigned flags;         /* IFF_* */
     bool ethernet;
-    int master;    /* its bridge, bond or VRF; 0: none */
-    int parent;    /* in this namespace; 0: none */
-    uint16_t vlan; /* set only for 802.1Q without an egress priority map */
+    bool has_vnet_header; /* a TAP whose writer may leave segmentation and checksums undone */
+    int master;           /* its bridge, bond or VRF; 0: none */
+    int parent;           /* in this namespace; 0: none */
+    uint16_t vlan;        /* set only for 802.1Q without an egress priority map */
     uint8_t mac[6];
     uint32_t mtu;
 };
@@ -62,6 +63,9 @@ struct route_facts {
     uint32_t table;
     uint64_t order;    /* rank, TOS and metric: the least wins, and routes may tie */
     uint32_t identity; /* a hash of what else tells tied routes apart */
+    uint32_t source;   /* IPv4's preferred source, with which the route goes; or 0 */
+    uint8_t protocol;  /* RTPROT_* */
+    bool is_address;   /* the local route that the kernel keeps for an IPv4 address */
     int32_t expires;   /* in hundredths of a second; 0: never */
     struct path_facts path;
 };
@@ -71,10 +75,7 @@ struct nexthop_facts {
     uint16_t kind; /* enum route_kind */
     uint16_t member_count;
     struct hop_facts hop; /* if it has no members */
-    struct {
-        uint32_t id;
-        uint16_t weight;
-    } members[MAX_HOPS];
+    uint32_t members[MAX_HOPS];
 };
 
 enum rule_role {
@@ -98,6 +99,7 @@ static inline size_t path_facts_size(const struct path_facts *path)
 
 /* Each returns false for a message that is malformed, or is of no concern to IP forwarding. */
 bool link_parse(const struct nlmsghdr *message, struct link_facts *link);
+bool ipv4_address_parse(const struct nlmsghdr *message, struct llr_address *address);
 bool neighbour_parse(const struct nlmsghdr *message, struct neighbour_facts *neighbour);
 bool route_parse(const struct nlmsghdr *message, struct route_facts *route);
 bool nexthop_parse(const struct nlmsghdr *message, struct nexthop_facts *nexthop);

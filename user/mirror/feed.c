@@ -137,3 +137,31 @@ int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error)
     mirror_end_replay(mirror);
     return 0;
 }
+
+static int refresh_apply(const struct nlmsghdr *message, void *mirror)
+{
+    mirror_refresh_route(mirror, message);
+    return 0;
+}
+
+void feed_refresh(struct mirror *mirror)
+{
+    struct netlink filtered = {.protocol = NETLINK_ROUTE, .strict = true};
+
+    mirror_begin_refresh(mirror);
+    for (unsigned protocol = 0; protocol < ARRAY_SIZE(mirror->expiry.protocols); protocol++) {
+        if (!mirror->expiry.protocols[protocol])
+            continue;
+
+        alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE];
+        struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
+        struct rtmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
+
+        request->nlmsg_type = RTM_GETROUTE;
+        request->nlmsg_flags = NLM_F_DUMP;
+        *header = (struct rtmsg){.rtm_family = AF_INET6, .rtm_protocol = protocol};
+        if (netlink_request(&filtered, request, refresh_apply, mirror) < 0)
+            mirror_invalidate(mirror);
+    }
+    netlink_close(&filtered);
+}

@@ -32,3 +32,6 @@ bool feed_read(struct feed *feed, struct mirror *mirror);
 
 /* Loads everything anew. The mirror may be stale again on return, if the kernel was busy. */
 int feed_dump(struct feed *feed, struct mirror *mirror, struct error *error);
+
+/* Reads again the routes that may have expired or been prolonged. Packets keep their paths. */
+void feed_refresh(struct mirror *mirror);

@@ -74,8 +74,8 @@ bool links_update(struct links *links, const struct link_facts *facts)
     link->restarts += (facts->flags & ~old.flags & IFF_UP) || facts->mtu != old.mtu;
     link->facts = *facts;
     link->listed = true;
-    /* A change of MTU rewrites the MTU of IPv6 routes. */
-    return link->routed.used &&
+    /* A change of MTU rewrites the MTU of IPv6 routes. An ingress's filters are verified too. */
+    return (link->routed.used || link->ingress) &&
            ((old.flags ^ facts->flags) & LINK_STATE || old.master != facts->master ||
             old.vlan != facts->vlan || old.mtu != facts->mtu);
 }
@@ -185,7 +185,7 @@ unsigned links_collect_ports(const struct links *links, struct link *link, struc
     return count;
 }
 
-void links_use(struct links *links, const struct hop_facts *hop)
+void links_use(struct links *links, const struct hop_facts *hop, bool is_one_of_several)
 {
     struct link *link = links_find(links, hop->ifindex);
     struct link *parent = link && link->facts.vlan ? links_find(links, link->facts.parent) : NULL;
@@ -193,6 +193,7 @@ void links_use(struct links *links, const struct hop_facts *hop)
     if (link) {
         link->routed.used = true;
         link->routed.has_dead_hop |= hop->dead;
+        link->routed.in_multipath |= is_one_of_several;
     }
     if (parent)
         parent->routed.used = true;

@@ -5,9 +5,10 @@
 
 /* What the routes have shown of a link since the last dump. */
 struct link_routing {
-    bool used;           /* a route or nexthop object names it, or a VLAN on it */
-    bool egress;         /* we may forward to it */
-    bool has_dead_hop;   /* which the kernel revives without a word */
+    bool used;         /* a nexthop object or a route that can forward names it, or a VLAN on it */
+    bool egress;       /* we may forward to it */
+    bool has_dead_hop; /* which the kernel revives without a word */
+    bool in_multipath; /* where the kernel kills a hop without a word */
     bool foreign_egress; /* routes lead to it, but we cannot */
     bool cannot_send;    /* the control plane failed to open a socket on it */
     unsigned ipv4_addresses;
@@ -31,8 +32,9 @@ struct link {
 
     /* The control plane's. */
     bool ingress;
-    bool has_ingress_tc,
-        has_egress_tc; /* filters, or a qdisc; known where we would go round them */
+    bool has_egress_tc; /* a qdisc or filters; this and the next are known only where they matter */
+    enum llr_reason ingress_reason; /* something has to see what arrives on it */
+    bool peer_offloads;             /* a veth's peer may leave tags and checksums to it */
     struct link_redirects redirects;
 
     bool forwards[LLR_FAMILIES]; /* by its sysctls; known only for an ingress and its VLANs */
@@ -90,7 +92,7 @@ unsigned links_collect_ports(const struct links *links, struct link *link, struc
                              unsigned room);
 
 /* Notes that a route or nexthop object names the link. */
-void links_use(struct links *links, const struct hop_facts *hop);
+void links_use(struct links *links, const struct hop_facts *hop, bool is_one_of_several);
 
 /* Reads the sysctls, and republishes each interface that differs. */
 void links_publish(struct links *links, bool check_local_sources);

@@ -53,6 +53,7 @@ void mirror_destroy(struct mirror *mirror)
 void mirror_invalidate(struct mirror *mirror)
 {
     mirror->phase = MIRROR_STALE;
+    mirror->unsettled = true;
     mirror_withdraw(mirror);
 }
 
@@ -70,20 +71,29 @@ void mirror_overflow(struct mirror *mirror, unsigned family)
     mirror_dump_again_in(mirror, MIRROR_RETRY_NS);
 }
 
+void mirror_begin_refresh(struct mirror *mirror)
+{
+    struct expiry *expiry = &mirror->expiry;
+
+    expiry->read_at = expiry->lapsing_until > clock_now() ? expiry->lapsing_until : UINT64_MAX;
+}
+
 void mirror_begin_dump(struct mirror *mirror)
 {
     mirror_clear(mirror);
     malloc_trim(0); /* a full table is a million small blocks */
     mirror->phase = MIRROR_DUMPING;
-    mirror->valid_until = mirror->lapsing_until > clock_now() ? mirror->lapsing_until : UINT64_MAX;
-    mirror->locals_incomplete = false;
+    mirror->valid_until = UINT64_MAX;
+    mirror->locals_incomplete = mirror->has_multipath = mirror->multipath.incomplete = false;
+    mirror->unsettled = true;
+    mirror_begin_refresh(mirror);
 
     links_begin_dump(&mirror->links);
 
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
         mirror->families[family].rib =
             rib_create(family, &mirror->links, &mirror->neighbours, &mirror->nexthops,
-                       mirror->limits, mirror->observer);
+                       &mirror->multipath, mirror->limits, mirror->observer);
         if (!mirror->families[family].rib)
             mirror_overflow(mirror, family);
     }
@@ -103,20 +113,40 @@ void mirror_end_replay(struct mirror *mirror)
 {
     if (mirror->phase == MIRROR_REPLAYING)
         mirror->phase = MIRROR_LIVE;
+    mirror->unsettled = true;
+}
+
+/* A redirect makes an exception to a route, and no message tells of it. */
+static bool mirror_may_follow_redirects(const struct mirror *mirror)
+{
+    if (!snmp_read("Icmp:", "InRedirects"))
+        return false;
+
+    bool all = sysctl_read_conf("ipv4", "all", "accept_redirects", 1);
+
+    links_for_each (&mirror->links, link) {
+        const char *name = link->facts.name;
+        bool own = link->routed.egress && sysctl_read_conf("ipv4", name, "accept_redirects", 1);
+
+        if (link->routed.egress &&
+            (sysctl_read_conf("ipv4", name, "forwarding", 0) ? all && own : all || own))
+            return true;
+    }
+    return false;
 }
 
 static void mirror_read_settings(struct mirror *mirror)
 {
-    static const char *const hash_policies[] = {"ipv4/fib_multipath_hash_policy",
-                                                "ipv6/fib_multipath_hash_policy"};
     const struct rib *ipv4 = mirror->families[LLR_IPV4].rib;
+    const long by_ports = 1;
 
     mirror->learns_path_mtus = sysctl_read("ipv4/ip_forward_use_pmtu", 0);
+    mirror->may_follow_redirects = mirror_may_follow_redirects(mirror);
     mirror->forwards_ipv6 = sysctl_read("ipv6/conf/all/forwarding", 0);
-    for (unsigned family = 0; family < LLR_FAMILIES; family++)
-        store_relaxed(&mirror->fib->flow_fields[family], sysctl_read(hash_policies[family], 0) == 1
-                                                             ? FLOW_ADDRESSES_AND_PORTS
-                                                             : FLOW_ADDRESSES);
+    mirror->skips_notices = sysctl_read("ipv6/route/skip_notify_on_dev_down", 0);
+    mirror->uses_nic_hash =
+        mirror->has_multipath && (sysctl_read("ipv4/fib_multipath_hash_policy", 0) == by_ports ||
+                                  sysctl_read("ipv6/fib_multipath_hash_policy", 0) == by_ports);
     links_publish(&mirror->links, mirror->locals_incomplete || (ipv4 && ipv4->local_networks));
 }
 
@@ -135,6 +165,14 @@ static struct obstacle mirror_find_obstacle(const struct mirror *mirror, unsigne
         return (struct obstacle){LLR_REASON_ROUTING, "there are routes in table default"};
     if (family->overflowed)
         return (struct obstacle){LLR_REASON_ROUTING, "there are more routes than the tables hold"};
+    if (family->rib && family->rib->paths.too_wide)
+        return (struct obstacle){LLR_REASON_MULTIPATH, "a route has more than 64 next hops"};
+    if (mirror->multipath.incomplete)
+        return (struct obstacle){LLR_REASON_MULTIPATH,
+                                 "multipath routes have more than 65,536 next hops in all"};
+    if (index == LLR_IPV4 && mirror->may_follow_redirects)
+        return (struct obstacle){LLR_REASON_ROUTING,
+                                 "ICMP redirects have come, and accept_redirects is on"};
     if (index == LLR_IPV4 && mirror->learns_path_mtus)
         return (struct obstacle){LLR_REASON_ROUTING, "net.ipv4.ip_forward_use_pmtu is on"};
     return (struct obstacle){0};
@@ -142,6 +180,10 @@ static struct obstacle mirror_find_obstacle(const struct mirror *mirror, unsigne
 
 bool mirror_commit(struct mirror *mirror)
 {
+    if (!mirror->unsettled && !mirror->links.changed)
+        return false;
+    mirror->unsettled = false;
+
     for (unsigned index = 0; index < LLR_FAMILIES; index++)
         if (mirror->nexthops_changed && mirror->families[index].rib)
             paths_follow_nexthops(&mirror->families[index].rib->paths);
@@ -154,8 +196,10 @@ bool mirror_commit(struct mirror *mirror)
 
     for (unsigned index = 0; index < LLR_FAMILIES; index++) {
         struct mirror_family *family = &mirror->families[index];
+        const char *cause = family->obstacle.cause;
 
         family->obstacle = mirror_find_obstacle(mirror, index);
+        links_changed |= family->obstacle.cause != cause;
         store_release(&mirror->fib->tables[index],
                       family->obstacle.cause || !family->rib ? NULL : family->rib->paths.table);
     }

@@ -3,7 +3,7 @@
  * socket (feed.h does), so it is tested on messages alone.
  *
  * The kernel changes some routes without a message. Whatever may have done so makes the mirror
- * stale: the tables are withdrawn, the kernel forwards, and a dump builds them anew.
+ * stale: the tables are withdrawn, packets take the kernel path, and a dump builds them anew.
  */
 #pragma once
 
@@ -43,21 +43,34 @@ struct mirror_family {
     struct obstacle obstacle; /* without a cause if we may forward */
 };
 
+/* The IPv6 routes that have a lifetime. */
+struct expiry {
+    uint64_t read_at;       /* when to read them again */
+    uint64_t lapsing_until; /* when every one that was about to expire will have */
+    bool protocols[256];    /* that they came by */
+};
+
 struct mirror {
     struct fib *fib;
     struct rib_limits limits;
     struct local_observer observer;
     enum mirror_phase phase;
-    uint64_t valid_until;   /* when to dump again even if nothing happens */
-    uint64_t lapsing_until; /* when every route that was about to expire will have */
+    uint64_t valid_until; /* when to dump again even if nothing happens */
+    struct expiry expiry;
     bool locals_incomplete; /* the observer's owner could not take them all */
     bool nexthops_changed;
     bool forwards_ipv6;
     bool learns_path_mtus;
+    bool may_follow_redirects;
+    bool skips_notices;    /* of IPv6 routes that go with their link */
+    bool has_multipath;    /* or had, since the last dump */
+    bool uses_nic_hash;    /* to choose among hops */
+    bool unsettled;        /* the tables may have changed since the last commit */
     struct ties ipv6_ties; /* kept from dump to dump */
     struct links links;
     struct neighbours neighbours;
     struct nexthops nexthops;
+    struct multipath multipath;
     struct mirror_family families[LLR_FAMILIES];
 };
 
@@ -73,6 +86,11 @@ void mirror_end_dump(struct mirror *mirror);
 void mirror_end_replay(struct mirror *mirror);
 
 void mirror_apply(struct mirror *mirror, const struct nlmsghdr *message);
+
+/* At `expiry.read_at`: call the first, then the second for each IPv6 route of those protocols. */
+void mirror_begin_refresh(struct mirror *mirror);
+void mirror_refresh_route(struct mirror *mirror, const struct nlmsghdr *message);
+
 void mirror_invalidate(struct mirror *mirror);
 
 /* In the main table. */
@@ -86,6 +104,6 @@ static inline size_t mirror_route_count(const struct mirror *mirror, unsigned fa
 /*
  * Ends a batch of messages: publishes interfaces and tables, or withdraws them, and frees what the
  * workers are done with. Reads the sysctls if links changed, or `links.changed` is set for that.
- * Returns whether it did.
+ * Returns whether it did, or a family's obstacle changed. With no news it costs nothing.
  */
 bool mirror_commit(struct mirror *mirror);

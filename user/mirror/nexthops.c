@@ -52,16 +52,15 @@ void nexthops_clear(struct nexthops *nexthops)
     nexthops->by_id = NULL;
 }
 
-static void path_add(struct path_facts *path, const struct nexthop_facts *nexthop, uint16_t weight)
+static void path_add(struct path_facts *path, const struct nexthop_facts *nexthop)
 {
     if (!nexthop || nexthop->member_count) {
         path->kind = ROUTE_KERNEL;
-    } else if (nexthop->kind != ROUTE_FORWARD) {
-        path->kind = nexthop->kind;
-    } else {
-        path->hops[path->hop_count] = nexthop->hop;
-        path->hops[path->hop_count++].weight = weight;
+        return;
     }
+    if (nexthop->kind != ROUTE_FORWARD)
+        path->kind = nexthop->kind;
+    path->hops[path->hop_count++] = nexthop->hop;
 }
 
 void nexthops_expand(const struct nexthops *nexthops, struct path_facts *path)
@@ -72,10 +71,9 @@ void nexthops_expand(const struct nexthops *nexthops, struct path_facts *path)
     const struct nexthop_facts *nexthop = nexthops_find_mutable(nexthops, path->nexthop_id);
 
     if (!nexthop || !nexthop->member_count) {
-        path_add(path, nexthop, 1);
+        path_add(path, nexthop);
         return;
     }
     for (unsigned i = 0; i < nexthop->member_count; i++)
-        path_add(path, nexthops_find_mutable(nexthops, nexthop->members[i].id),
-                 nexthop->members[i].weight);
+        path_add(path, nexthops_find_mutable(nexthops, nexthop->members[i]));
 }

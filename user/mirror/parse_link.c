@@ -54,7 +54,19 @@ bool link_parse(const struct nlmsghdr *message, struct link_facts *link)
         link->parent = (int)attribute_u32(attribute_find(&attributes, IFLA_LINK), 0);
     if (strcmp(link->kind, "vlan") == 0)
         link->vlan = plain_vlan_id(attribute_nested(info, IFLA_INFO_DATA));
+    if (strcmp(link->kind, "tun") == 0) {
+        const uint8_t *flag = attribute_payload(
+            attribute_nested(attribute_nested(info, IFLA_INFO_DATA), IFLA_TUN_VNET_HDR), 1);
+
+        link->has_vnet_header = !flag || *flag;
+    }
     return link->mtu != 0; /* wireless events carry little but the name */
+}
+
+bool ipv4_address_parse(const struct nlmsghdr *message, struct llr_address *address)
+{
+    return attribute_address(attribute_of_message(message, sizeof(struct ifaddrmsg), IFA_LOCAL),
+                             LLR_IPV4, address);
 }
 
 bool neighbour_parse(const struct nlmsghdr *message, struct neighbour_facts *neighbour)

@@ -55,17 +55,19 @@ static void path_add_hop(struct path_facts *path, unsigned family, const struct 
         .has_gateway = gateway || via,
         .dead = header->rtnh_flags & RTNH_F_DEAD,
     };
-    bool understood = !attribute_find(attributes, RTA_ENCAP) && path->hop_count < MAX_HOPS;
+    bool understood = !attribute_find(attributes, RTA_ENCAP);
 
     if (via)
         understood &= via_parse(via, &hop.gateway);
     else if (gateway)
         understood &= attribute_address(gateway, family, &hop.gateway);
 
-    if (path->hop_count < MAX_HOPS)
-        path->hops[path->hop_count++] = hop;
     if (!understood)
         path->kind = ROUTE_KERNEL;
+    if (path->hop_count < MAX_HOPS)
+        path->hops[path->hop_count++] = hop;
+    else
+        path->kind = ROUTE_TOO_WIDE;
 }
 
 static void path_add_hops(struct path_facts *path, unsigned family, const struct nlattr *multipath)
@@ -132,6 +134,16 @@ static uint32_t route_identity(const struct rtmsg *header, const struct attribut
     return hash_add_attribute(hash, attribute_find(attributes, RTA_METRICS));
 }
 
+/* Within fe80::/10 or ff00::/8. Every link has such routes, and nothing is forwarded by them. */
+static bool route_is_link_scoped(const struct route_facts *route)
+{
+    uint32_t first = ntohl(route->prefix.words[0]);
+
+    return route->prefix.family == LLR_IPV6 &&
+           ((route->length >= 10 && first >> 22 == 0xfe80 >> 6) ||
+            (route->length >= 8 && first >> 24 == 0xff));
+}
+
 bool route_parse(const struct nlmsghdr *message, struct route_facts *route)
 {
     struct attributes attributes;
@@ -158,10 +170,17 @@ bool route_parse(const struct nlmsghdr *message, struct route_facts *route)
     route->order = rank << ORDER_RANK_SHIFT | (uint64_t)header->rtm_tos << 32 |
                    attribute_u32(attribute_find(&attributes, RTA_PRIORITY), 0);
     route->identity = route_identity(header, &attributes);
+    route->source =
+        family == LLR_IPV4 ? attribute_u32(attribute_find(&attributes, RTA_PREFSRC), 0) : 0;
+    route->protocol = header->rtm_protocol;
+    route->is_address = family == LLR_IPV4 && header->rtm_type == RTN_LOCAL &&
+                        header->rtm_protocol == RTPROT_KERNEL && header->rtm_dst_len == 32;
     route->expires = cache ? cache->rta_expires : 0;
     path_parse(&route->path, family, header, &attributes);
     if (selective || route->expires < 0)
         route->path.kind = ROUTE_KERNEL;
+    if (route_is_link_scoped(route))
+        route->path.kind = ROUTE_LOCAL;
     return true;
 }
 
@@ -171,16 +190,11 @@ static void nexthop_add_members(struct nexthop_facts *nexthop, const struct nlat
     size_t count = mnl_attr_get_payload_len(group) / sizeof(*members);
 
     if (count == 0 || count > MAX_HOPS) {
-        nexthop->kind = ROUTE_KERNEL;
+        nexthop->kind = count ? ROUTE_TOO_WIDE : ROUTE_KERNEL;
         return;
     }
-    for (size_t i = 0; i < count; i++) {
-        /* Linux 6.12 made the byte after the weight its high byte; it was zero before. */
-        unsigned high = ((const uint8_t *)&members[i])[offsetof(struct nexthop_grp, weight) + 1];
-
-        nexthop->members[i].id = members[i].id;
-        nexthop->members[i].weight = MIN((high << 8 | members[i].weight) + 1, UINT16_MAX);
-    }
+    for (size_t i = 0; i < count; i++)
+        nexthop->members[i] = members[i].id;
     nexthop->member_count = count;
 }
 
@@ -197,7 +211,6 @@ bool nexthop_parse(const struct nlmsghdr *message, struct nexthop_facts *nexthop
         .id = attribute_u32(attribute_find(&attributes, NHA_ID), 0),
         .kind = attribute_find(&attributes, NHA_BLACKHOLE) ? ROUTE_BLACKHOLE : ROUTE_FORWARD,
         .hop.ifindex = (int)attribute_u32(attribute_find(&attributes, NHA_OIF), 0),
-        .hop.weight = 1,
         .hop.has_gateway = attribute_find(&attributes, NHA_GATEWAY) != NULL,
     };
     if (attribute_find(&attributes, NHA_GROUP))

@@ -27,11 +27,10 @@ static void route_release_gateways(struct paths *paths, const struct route *rout
             neighbours_release(paths->neighbours, route->hops[i].gateway);
 }
 
-static bool route_add_hop(struct paths *paths, struct route *route, const struct hop_facts *facts,
-                          uint32_t last_hash)
+static bool route_add_hop(struct paths *paths, struct route *route, const struct hop_facts *facts)
 {
     struct link *link = links_find(paths->links, facts->ifindex);
-    struct hop hop = {.last_hash = last_hash};
+    struct hop hop = {0};
 
     if (!link)
         return false;
@@ -52,37 +51,49 @@ static bool route_add_hop(struct paths *paths, struct route *route, const struct
     return true;
 }
 
-/* Hash-threshold (RFC 2992), as in Linux. One hop that we cannot serve leaves all to the kernel. */
-static const struct route *route_build(struct paths *paths, const struct path_facts *stored)
+/* One hop that we cannot serve leaves all to the kernel. */
+static const struct route *route_build(struct paths *paths, const struct path_facts *facts)
 {
-    struct path_facts facts;
-    uint64_t total = 0, so_far = 0;
+    if (facts->kind != ROUTE_FORWARD)
+        return route_of_kind(facts->kind);
 
-    memcpy(&facts, stored, path_facts_size(stored));
-    nexthops_expand(paths->nexthops, &facts);
-    for (unsigned i = 0; i < facts.hop_count; i++)
-        total += facts.hops[i].dead ? 0 : facts.hops[i].weight;
-    if (facts.kind != ROUTE_FORWARD || total == 0)
-        return route_of_kind(facts.kind);
-
-    struct route *route = malloc(sizeof(*route) + facts.hop_count * sizeof(route->hops[0]));
+    struct route *route = malloc(sizeof(*route) + facts->hop_count * sizeof(route->hops[0]));
+    bool is_ours = true;
 
     if (!route)
         return route_of_kind(ROUTE_KERNEL);
-    *route = (struct route){.kind = ROUTE_FORWARD, .mtu = facts.mtu ? facts.mtu : UINT32_MAX};
-    links_note_route_mtu(paths->links, facts.mtu);
+    *route = (struct route){.kind = ROUTE_FORWARD, .mtu = facts->mtu ?: UINT32_MAX};
+    links_note_route_mtu(paths->links, facts->mtu);
 
-    for (unsigned i = 0; i < facts.hop_count; i++) {
-        if (facts.hops[i].dead)
-            continue;
-        so_far += facts.hops[i].weight;
-        if (!route_add_hop(paths, route, &facts.hops[i], so_far * UINT32_MAX / total)) {
-            route_release_gateways(paths, route);
-            free(route);
-            return route_of_kind(ROUTE_KERNEL);
-        }
+    for (unsigned i = 0; i < facts->hop_count && is_ours; i++)
+        is_ours = facts->hops[i].dead || route_add_hop(paths, route, &facts->hops[i]);
+    if (is_ours && route->hop_count)
+        return route;
+    route_release_gateways(paths, route);
+    free(route);
+    return route_of_kind(ROUTE_KERNEL);
+}
+
+/* `facts` is NULL for a path that goes. Hops that stay never leave the set in between. */
+static void path_set_choices(struct paths *paths, struct path *path, const struct path_facts *facts)
+{
+    struct path_facts *old = path->choices;
+
+    path->choices = NULL;
+    if (facts && (facts->hop_count > 1 || facts->kind == ROUTE_TOO_WIDE)) {
+        path->choices = malloc(path_facts_size(facts));
+        paths->multipath->incomplete |= !path->choices;
     }
-    return route;
+    if (path->choices) {
+        memcpy(path->choices, facts, path_facts_size(facts));
+        paths->too_wide += facts->kind == ROUTE_TOO_WIDE;
+        for (unsigned i = 0; i < facts->hop_count; i++)
+            multipath_hold(paths->multipath, &facts->hops[i]);
+    }
+    for (unsigned i = 0; old && i < old->hop_count; i++)
+        multipath_release(paths->multipath, &old->hops[i]);
+    paths->too_wide -= old && old->kind == ROUTE_TOO_WIDE;
+    free(old);
 }
 
 static void path_publish(struct paths *paths, struct path *path, const struct route *route)
@@ -99,6 +110,17 @@ static void path_publish(struct paths *paths, struct path *path, const struct ro
     }
 }
 
+static void path_build(struct paths *paths, struct path *path)
+{
+    struct path_facts facts;
+
+    memcpy(&facts, path->facts, path_facts_size(path->facts));
+    nexthops_expand(paths->nexthops, &facts);
+    path_set_choices(paths, path, &facts);
+    if (path->id != ROUTE_ID_KERNEL)
+        path_publish(paths, path, route_build(paths, &facts));
+}
+
 static uint16_t paths_take_id(struct paths *paths)
 {
     if (paths->reusable) {
@@ -112,12 +134,15 @@ static uint16_t paths_take_id(struct paths *paths)
 
 static struct path *paths_add(struct paths *paths, const struct path_facts *facts)
 {
+    const struct nexthop_facts *nexthop = nexthops_find(paths->nexthops, facts->nexthop_id);
     struct path *path = malloc(sizeof(*path) + path_facts_size(facts));
 
     if (!path)
         return NULL;
     *path = (struct path){
         .facts = memcpy(path + 1, facts, path_facts_size(facts)),
+        .may_branch =
+            facts->hop_count > 1 || (facts->nexthop_id && (!nexthop || nexthop->member_count)),
         .dead = facts->hop_count > 0,
     };
     if (!tsearch(path, &paths->by_facts, path_compare)) {
@@ -126,14 +151,16 @@ static struct path *paths_add(struct paths *paths, const struct path_facts *fact
     }
 
     for (unsigned i = 0; i < facts->hop_count; i++) {
-        links_use(paths->links, &facts->hops[i]);
+        if (facts->kind != ROUTE_LOCAL)
+            links_use(paths->links, &facts->hops[i], facts->hop_count > 1);
         path->dead &= facts->hops[i].dead;
     }
     path->id = paths_take_id(paths);
-    if (path->id != ROUTE_ID_KERNEL) {
+    if (path->id != ROUTE_ID_KERNEL)
         paths->by_id[path->id] = path;
-        path_publish(paths, path, route_build(paths, facts));
-    }
+    else
+        paths->links->changed |= !paths->without_id++;
+    path_build(paths, path);
     return path;
 }
 
@@ -157,7 +184,10 @@ void paths_release(struct paths *paths, struct path *path)
         path_publish(paths, path, route_of_kind(ROUTE_KERNEL));
         paths->by_id[path->id] = NULL;
         paths->unused_ids[paths->unused++] = path->id;
+    } else {
+        paths->links->changed |= !--paths->without_id;
     }
+    path_set_choices(paths, path, NULL);
     tdelete(path, &paths->by_facts, path_compare);
     free(path);
 }
@@ -171,22 +201,56 @@ void paths_set_default(struct paths *paths, uint16_t id)
                   id == ROUTE_ID_DEFAULT ? route_of_kind(ROUTE_REJECT) : routes[id]);
 }
 
+static const struct path *node_path(const void *node, VISIT visit)
+{
+    return visit == postorder || visit == leaf ? *(struct path *const *)node : NULL;
+}
+
+static void node_follow_nexthops(const void *node, VISIT visit, void *paths)
+{
+    const struct path *path = node_path(node, visit);
+
+    if (path && path->facts->nexthop_id)
+        path_build(paths, (struct path *)path);
+}
+
 void paths_follow_nexthops(struct paths *paths)
 {
-    for (unsigned id = ROUTE_ID_FIRST; id < paths->end_id; id++) {
-        struct path *path = paths->by_id[id];
+    twalk_r(paths->by_facts, node_follow_nexthops, paths);
+}
 
-        if (path && path->facts->nexthop_id)
-            path_publish(paths, path, route_build(paths, path->facts));
-    }
+/* For one of the two; the other is 0. */
+struct search {
+    uint32_t nexthop_id;
+    int ifindex;
+    bool found;
+};
+
+static void node_search(const void *node, VISIT visit, void *context)
+{
+    const struct path *path = node_path(node, visit);
+    struct search *search = context;
+
+    if (path && search->nexthop_id)
+        search->found |= path->facts->nexthop_id == search->nexthop_id;
+    for (unsigned i = 0; path && search->ifindex && i < path->facts->hop_count; i++)
+        search->found |= path->facts->hops[i].ifindex == search->ifindex;
+}
+
+static bool paths_search(const struct paths *paths, struct search search)
+{
+    twalk_r(paths->by_facts, node_search, &search);
+    return search.found;
 }
 
 bool paths_name_nexthop(const struct paths *paths, uint32_t nexthop_id)
 {
-    for (unsigned id = ROUTE_ID_FIRST; id < paths->end_id; id++)
-        if (paths->by_id[id] && paths->by_id[id]->facts->nexthop_id == nexthop_id)
-            return true;
-    return false;
+    return paths_search(paths, (struct search){.nexthop_id = nexthop_id});
+}
+
+bool paths_name_link(const struct paths *paths, int ifindex)
+{
+    return paths_search(paths, (struct search){.ifindex = ifindex});
 }
 
 void paths_reclaim(struct paths *paths)

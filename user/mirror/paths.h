@@ -4,21 +4,25 @@
  */
 #pragma once
 
+#include "mirror/multipath.h"
 #include "mirror/neighbours.h"
 #include "mirror/nexthops.h"
 
 struct path {
     const struct path_facts *facts; /* cut to path_facts_size() */
     const struct route *route;
+    struct path_facts *choices; /* with its nexthop object's hops, if Linux has a choice; or NULL */
     uint32_t holders;
-    uint16_t id; /* ROUTE_ID_KERNEL once the ids have run out */
-    bool dead;   /* all its hops are, so the kernel looks further */
+    uint16_t id;     /* ROUTE_ID_KERNEL once the ids have run out */
+    bool may_branch; /* it has several hops, or names a group, which never becomes anything else */
+    bool dead;       /* all its hops are, so the kernel looks further */
 };
 
 struct paths {
     struct links *links;
     struct neighbours *neighbours;
     const struct nexthops *nexthops;
+    struct multipath *multipath;
     struct route_table *table;
 
     void *by_facts;
@@ -27,7 +31,8 @@ struct paths {
     /* Ids given up: the first `reusable` have waited for the workers, the others not yet. */
     uint16_t unused_ids[ROUTE_ID_LIMIT];
     unsigned reusable, unused;
-    unsigned end_id; /* starts at ROUTE_ID_FIRST */
+    unsigned end_id;               /* starts at ROUTE_ID_FIRST */
+    unsigned without_id, too_wide; /* paths */
 };
 
 /* Finds or makes the path, and holds it. NULL: no memory. */
@@ -42,6 +47,9 @@ void paths_set_default(struct paths *paths, uint16_t id);
 /* Rebuilds the paths that name nexthop objects, after one has changed. */
 void paths_follow_nexthops(struct paths *paths);
 bool paths_name_nexthop(const struct paths *paths, uint32_t nexthop_id);
+
+/* Whether some path has a hop of its own on the link. */
+bool paths_name_link(const struct paths *paths, int ifindex);
 
 /* Call after fib_settle(). */
 void paths_reclaim(struct paths *paths);

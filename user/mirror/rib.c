@@ -9,7 +9,8 @@
 struct prefix {
     struct llr_address address;
     uint8_t length;
-    uint16_t id; /* what the LPM has for it; ROUTE_ID_DEFAULT: nothing */
+    uint8_t multipath; /* enum multipath_listing */
+    uint16_t id;       /* what the LPM has for it; ROUTE_ID_DEFAULT: nothing */
     struct candidate *candidates;
 };
 
@@ -90,13 +91,18 @@ static void node_reinstall(const void *node, VISIT visit, void *rib)
         rib_install(rib, *(struct prefix *const *)node);
 }
 
+/* Wider than one address, and not 127/8 or ff00::/8, which XDP never accepts. */
+static bool prefix_is_network(const struct rib *rib, const struct prefix *prefix)
+{
+    return prefix->length < family_address_bits(rib->family) &&
+           (prefix->length < 8 || llr_address_is_routable(&prefix->address));
+}
+
 static void rib_follow_local(struct rib *rib, const struct prefix *prefix, bool present)
 {
-    const unsigned special_length = 8; /* of 127/8 and ff00::/8, which XDP never accepts */
-
     if (prefix->length == family_address_bits(rib->family)) {
         rib->observer.changed(rib->observer.context, &prefix->address, present);
-    } else if (prefix->length < special_length || llr_address_is_routable(&prefix->address)) {
+    } else if (prefix_is_network(rib, prefix)) {
         rib->local_networks += present ? 1 : -1;
         rib->paths.links->changed = true;
         twalk_r(rib->prefixes, node_reinstall, rib);
@@ -111,7 +117,8 @@ static void rib_count(struct rib *rib, const struct candidate *list, int sign)
 
         if (order_rank(list->order) != RANK_LOCAL) {
             rib->main_routes += sign;
-        } else if (rib->family == LLR_IPV4 && path->hop_count) {
+            rib->routes_of_source[list->source] += sign;
+        } else if (list->is_address && path->hop_count) {
             struct link *link = links_find(rib->paths.links, path->hops[0].ifindex);
 
             if (link)
@@ -119,6 +126,15 @@ static void rib_count(struct rib *rib, const struct candidate *list, int sign)
             rib->paths.links->changed = true;
         }
     }
+}
+
+static void rib_follow_multipath(struct rib *rib, struct prefix *prefix,
+                                 const struct candidate *list)
+{
+    while (list && !list->path->may_branch)
+        list = list->next;
+    multipath_set_prefix(rib->paths.multipath, &prefix->address, prefix->length, list != NULL,
+                         &prefix->multipath);
 }
 
 static struct prefix *rib_obtain(struct rib *rib, const struct route_facts *route)
@@ -153,11 +169,14 @@ int rib_apply(struct rib *rib, const struct route_facts *route, unsigned flags, 
     rib_count(rib, prefix->candidates, -1);
     int result = deleted ? candidates_delete(&edit) : candidates_add(&edit);
     rib_count(rib, prefix->candidates, 1);
+    rib_follow_multipath(rib, prefix, prefix->candidates);
 
     int installed = rib_install(rib, prefix);
 
     if (prefix_is_local(prefix) != was_local)
         rib_follow_local(rib, prefix, !was_local);
+    if (route->path.kind == ROUTE_LOCAL && prefix_is_network(rib, prefix) && route->path.hop_count)
+        links_use(rib->paths.links, route->path.hops, false);
     rib->last_was_tied = edit.tied;
     rib->last_was_known = edit.known;
     rib->has_ties |= edit.tied;
@@ -185,9 +204,16 @@ int rib_distrust(struct rib *rib, const struct route_facts *route)
     return rib_apply(rib, &marker, 0, false);
 }
 
+bool rib_has_address(const struct rib *rib, const struct llr_address *address)
+{
+    const struct prefix *prefix = rib_find(rib, address, family_address_bits(rib->family));
+
+    return prefix && prefix_is_local(prefix);
+}
+
 struct rib *rib_create(unsigned family, struct links *links, struct neighbours *neighbours,
-                       const struct nexthops *nexthops, struct rib_limits limits,
-                       struct local_observer observer)
+                       const struct nexthops *nexthops, struct multipath *multipath,
+                       struct rib_limits limits, struct local_observer observer)
 {
     struct rib *rib = calloc(1, sizeof(*rib));
     struct route_table *table = rib ? route_table_create(limits.lpm_nodes) : NULL;
@@ -202,6 +228,7 @@ struct rib *rib_create(unsigned family, struct links *links, struct neighbours *
     rib->paths.links = links;
     rib->paths.neighbours = neighbours;
     rib->paths.nexthops = nexthops;
+    rib->paths.multipath = multipath;
     rib->paths.table = table;
     rib->paths.end_id = ROUTE_ID_FIRST;
     return rib;
@@ -209,13 +236,14 @@ struct rib *rib_create(unsigned family, struct links *links, struct neighbours *
 
 static void node_empty(const void *node, VISIT visit, void *context)
 {
-    const struct prefix *prefix = *(struct prefix *const *)node;
+    struct prefix *prefix = *(struct prefix *const *)node;
     struct rib *rib = context;
 
     if (visit != postorder && visit != leaf)
         return;
     if (prefix_is_local(prefix) && prefix->length == family_address_bits(rib->family))
         rib->observer.changed(rib->observer.context, &prefix->address, false);
+    rib_follow_multipath(rib, prefix, NULL);
     candidates_free(&rib->paths, prefix->candidates);
 }
 

@@ -21,6 +21,7 @@ struct rib {
     void *prefixes;
     uint32_t prefixes_of_length[129];
     size_t main_routes;
+    uint32_t routes_of_source[1 << SOURCE_HASH_BITS]; /* of those, by source_hash() */
     unsigned local_networks; /* local prefixes wider than one address, as for AnyIP */
     bool has_ties;           /* ever, since it was made */
     bool last_was_tied;      /* these two are struct edit's, for the latest message */
@@ -29,8 +30,8 @@ struct rib {
 };
 
 struct rib *rib_create(unsigned family, struct links *links, struct neighbours *neighbours,
-                       const struct nexthops *nexthops, struct rib_limits limits,
-                       struct local_observer observer);
+                       const struct nexthops *nexthops, struct multipath *multipath,
+                       struct rib_limits limits, struct local_observer observer);
 
 /* No worker may still be using its table. Takes NULL. */
 void rib_destroy(struct rib *rib);
@@ -43,3 +44,6 @@ int rib_apply(struct rib *rib, const struct route_facts *route, unsigned flags, 
 
 /* Leaves the route's prefix to the kernel for as long as this rib lasts. */
 int rib_distrust(struct rib *rib, const struct route_facts *route);
+
+/* Whether the local table has a route for just this address. */
+bool rib_has_address(const struct rib *rib, const struct llr_address *address);

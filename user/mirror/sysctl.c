@@ -1,8 +1,10 @@
 #include "mirror/sysctl.h"
 
 #include <fcntl.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 long sysctl_read(const char *path, long otherwise)
@@ -29,4 +31,23 @@ long sysctl_read_conf(const char *protocol, const char *iface, const char *name,
 
     snprintf(path, sizeof(path), "%s/conf/%s/%s", protocol, iface, name);
     return sysctl_read(path, otherwise);
+}
+
+/* Each group is a line of names, then a line of values. */
+unsigned long snmp_read(const char *group, const char *name)
+{
+    FILE *file = fopen("/proc/thread-self/net/snmp", "re");
+    char names[2048], values[2048];
+    bool found = false;
+
+    while (file && !found && fgets(names, sizeof(names), file) &&
+           fgets(values, sizeof(values), file))
+        found = strncmp(names, group, strlen(group)) == 0;
+    if (file)
+        fclose(file);
+
+    for (char *each = names, *value = values; found && each && value; strsep(&value, " "))
+        if (strcmp(strsep(&each, " \n"), name) == 0)
+            return strtoul(value, NULL, 10);
+    return 0;
 }

@@ -69,14 +69,11 @@ static const struct {
     {"virtio_net", QUIRK_NEEDS_HEADROOM, ALL_KERNELS, "__virtnet_xdp_xmit_one"},
     {"virtio_net", QUIRK_NO_ZERO_COPY, BEFORE(6, 13), "virtnet_poll_tx"}, /* 6.11 only receives */
     {"virtio_net", QUIRK_KEEPS_PROGRAM, BEFORE(6, 3), "virtnet_xdp_set"},
-    {"virtio_net", QUIRK_PARTIAL_CHECKSUMS, ALL_KERNELS, "virtio_net_hdr_to_skb"},
 
     {"veth", QUIRK_NO_ZERO_COPY, ALL_KERNELS, "veth_xdp"},
-    {"veth", QUIRK_PARTIAL_CHECKSUMS, ALL_KERNELS, "veth_xdp_rcv_skb"},
     {"tun", QUIRK_NO_ZERO_COPY, ALL_KERNELS, "tun_xdp"},
-    {"tun", QUIRK_PARTIAL_CHECKSUMS, ALL_KERNELS, "tun_get_user"},
-    {"vif", QUIRK_PARTIAL_CHECKSUMS, ALL_KERNELS, "xennet_poll"},
-    {"hv_netvsc", QUIRK_PARTIAL_CHECKSUMS, ALL_KERNELS, "netvsc_recv_callback"},
+    {"vif", QUIRK_HIDES_OFFLOADS, ALL_KERNELS, "xennet_poll"},
+    {"hv_netvsc", QUIRK_HIDES_OFFLOADS, ALL_KERNELS, "netvsc_recv_callback"},
 };
 /* clang-format on */
 

@@ -21,7 +21,7 @@ enum quirk {
     QUIRK_REDIRECT_QUEUE_IS_CPU = 1 << 9, /* and it fails on a CPU beyond its queues */
     QUIRK_RESETS_LINK = 1 << 10,          /* when a program comes or goes */
     QUIRK_KEEPS_PROGRAM = 1 << 11,        /* see mtu_bounce.h */
-    QUIRK_PARTIAL_CHECKSUMS = 1 << 12,    /* senders may leave them unfinished */
+    QUIRK_HIDES_OFFLOADS = 1 << 12,       /* native XDP gets frames with unfinished checksums */
 };
 
 /* The running kernel's, as KERNEL_VERSION(major, minor, 0). */

@@ -1,10 +1,14 @@
 #include "path/selector.h"
 
 #include <bpf/bpf.h>
+#include <inttypes.h>
 
 #include "base/log.h"
+#include "base/reasons.h"
+#include "path/kernel_path.h"
 
 #define LEASE_NS NS_PER_S
+#define WARNING_GAP_NS (10 * NS_PER_S) /* keeps a lasting fault from filling the log */
 
 int selector_open(struct selector *selector, const struct options *options, struct program *program,
                   struct error *error)
@@ -24,6 +28,23 @@ void selector_renew_lease(struct selector *selector)
 {
     store_release(&selector->program->state->lease, clock_now() + LEASE_NS);
     store_release(&selector->program->state->reason, selector->reason);
+}
+
+void selector_watch_unscheduled(struct selector *selector)
+{
+    if (clock_now() < selector->next_unscheduled_warning)
+        return;
+    /* The last of them is a lack of the kernel's, and was logged at the start. */
+    for (unsigned reason = LLR_REASON_FIRST_UNSCHEDULED; reason < LLR_REASON_UNTRACED; reason++) {
+        uint64_t count = kernel_path_count(selector->program, reason);
+
+        if (count == selector->unscheduled[reason])
+            continue;
+        log_warning("%" PRIu64 " packets went to Linux unscheduled: %s",
+                    count - selector->unscheduled[reason], reason_meaning(reason));
+        selector->unscheduled[reason] = count;
+        selector->next_unscheduled_warning = clock_now() + WARNING_GAP_NS;
+    }
 }
 
 void selector_suspend(struct selector *selector)
@@ -55,18 +76,21 @@ static void selector_scan_barrier(struct selector *selector, const struct links 
 {
     struct error *text = &selector->barrier_text, bypassed = {""};
     struct guard_findings findings;
+    int result = selector_scan_links(selector->guard, links, &findings, text);
+    const char *firewall = findings.firewall[0] ? findings.firewall : findings.hooks;
 
+    store_relaxed(&selector->program->state->reassembles, findings.reassembles);
     selector->barrier = LLR_REASON_NONE;
-    if (selector_scan_links(selector->guard, links, &findings, text) < 0) {
+    if (result < 0) {
         selector->barrier = LLR_REASON_FIREWALL;
-    } else if (findings.firewall[0] && !selector->options->bypass_firewall) {
+    } else if (firewall[0] && !selector->options->bypass_firewall) {
         selector->barrier = LLR_REASON_FIREWALL;
-        error_format(text, "a firewall has to see forwarded packets: %s", findings.firewall);
+        error_format(text, "a firewall has to see forwarded packets: %s", firewall);
     } else if (findings.ipsec[0]) {
         selector->barrier = LLR_REASON_IPSEC;
         error_format(text, "IPsec may apply to forwarded packets: %s", findings.ipsec);
     } else {
-        error_format(&bypassed, "%s", findings.firewall);
+        error_format(&bypassed, "%s", firewall);
     }
 
     if (bypassed.text[0] && strcmp(bypassed.text, selector->bypassed.text) != 0)
@@ -84,7 +108,8 @@ static void link_scan_tc(struct link *link, bool receives, bool sends, struct no
     struct error error;
     bool unknown = (receives || sends) && guard_scan_tc(link->facts.ifindex, &tc, &error) < 0;
 
-    link->has_ingress_tc = receives && (unknown || tc.ingress_filters[0]);
+    link->ingress_reason =
+        receives && (unknown || tc.ingress_filters[0]) ? LLR_REASON_TC : LLR_REASON_NONE;
     link->has_egress_tc = sends && (unknown || tc.qdisc[0] || tc.egress_filters[0]);
     if (unknown)
         notices_add(found, "%s: %s", name, error.text);
@@ -95,6 +120,34 @@ static void link_scan_tc(struct link *link, bool receives, bool sends, struct no
     if (sends && tc.egress_filters[0])
         notices_add(found, "routes through %s: it has tc egress filters: %s", name,
                     tc.egress_filters);
+}
+
+/* A bridge or bond has an rx_handler too, but netlink shows those. */
+static void link_scan_uppers(struct guard *guard, struct link *link, struct notices *found)
+{
+    const char *name = link->facts.name;
+    struct llr_link_hooks hooks;
+    struct error error;
+
+    if (guard_scan_link(guard, link->facts.ifindex, &hooks, &error) < 0) {
+        notices_add(found, "%s: %s", name, error.text);
+        link->peer_offloads = true;
+        link->ingress_reason = LLR_REASON_STACKED;
+        return;
+    }
+    link->peer_offloads = hooks.peer_offloads;
+    if (link->facts.master)
+        return;
+    if (hooks.rx_handler[0])
+        notices_add(found, "%s: a device above it, in whatever namespace, may take its frames (%s)",
+                    name, hooks.rx_handler);
+    else if (hooks.is_dsa_conduit)
+        notices_add(found, "%s: it carries the ports of a DSA switch", name);
+    else if (hooks.has_generic_xdp && !link->ingress)
+        notices_add(found, "%s: it has an XDP program of its own", name);
+    else
+        return;
+    link->ingress_reason = LLR_REASON_STACKED;
 }
 
 void selector_scan(struct selector *selector, struct links *links)
@@ -108,12 +161,14 @@ void selector_scan(struct selector *selector, struct links *links)
     links_for_each (links, link)
         if (link->routed.egress && links_port(links, link))
             carries_egress[link->id] = carries_egress[links_port(links, link)->id] = true;
-    selector->tc.count = 0;
+    selector->hooked.count = 0;
     links_for_each (links, link) {
         const struct link *port = links_port(links, link);
         bool had_egress_tc = link->has_egress_tc;
 
-        link_scan_tc(link, port && port->ingress, carries_egress[link->id], &selector->tc);
+        link_scan_tc(link, port && port->ingress, carries_egress[link->id], &selector->hooked);
+        if (link->ingress || (port && port->ingress))
+            link_scan_uppers(selector->guard, link, &selector->hooked);
         links->changed |= link->has_egress_tc != had_egress_tc;
     }
 }
@@ -139,19 +194,14 @@ static enum llr_reason port_find_obstacle(const struct port *port, const struct 
         error_format(text, "it %s", link_obstacle(own));
         return stacked_reason(links, own);
     }
-    links_for_each (links, link) {
-        const struct link_facts *facts = &link->facts;
-        bool vlan = strcmp(facts->kind, "vlan") == 0;
-
-        if (link == own || facts->parent != port->ifindex || strcmp(facts->kind, "veth") == 0)
-            continue;
-        if (vlan ? port->tags_may_hide : memcmp(facts->mac, own->facts.mac, ETH_ALEN) == 0) {
-            error_format(text, "XDP cannot tell its frames from those of %s", facts->name);
-            return LLR_REASON_STACKED;
-        }
+    if (port_blind_spot(port, own)) {
+        error_format(text, "%s", port_blind_spot(port, own));
+        return LLR_REASON_OFFLOAD;
     }
-    error_format(text, "%s", own->has_ingress_tc ? "it has tc ingress filters" : "");
-    return own->has_ingress_tc ? LLR_REASON_TC : LLR_REASON_NONE;
+    error_format(text, "%s",
+                 own->ingress_reason == LLR_REASON_TC ? "it has tc ingress filters"
+                                                      : "a device above it may take its frames");
+    return own->ingress_reason;
 }
 
 static struct obstacle family_find_obstacle(const struct mirror *mirror, const struct link *link,
@@ -232,12 +282,13 @@ static void port_log_path(struct selector *selector, const struct mirror *mirror
     port->path_reason = why;
 }
 
-static uint16_t iface_flags(const struct port *port, const struct iface *iface)
+static uint16_t iface_flags(const struct port *port, const struct mirror *mirror,
+                            const struct iface *iface)
 {
-    uint16_t flags = port->nic.quirks & QUIRK_PARTIAL_CHECKSUMS ? LLR_IFACE_VIRTUAL : 0;
+    bool has_more =
+        mirror->uses_nic_hash || port_blind_spot(port, mirror->links.by_id[port->link_id]);
+    uint16_t flags = has_more ? LLR_IFACE_NO_QUEUE : 0;
 
-    if (port->tags_may_hide)
-        flags |= LLR_IFACE_TAGS_MAY_HIDE;
     if (!port->attachment.native)
         return flags | LLR_IFACE_SKB;
     return flags | LLR_IFACE_XDP_PATH_IPV6 | (iface->source_check ? 0 : LLR_IFACE_XDP_PATH_IPV4);
@@ -251,7 +302,7 @@ static void port_enter(const struct port *port, const struct mirror *mirror, int
     struct error why;
     enum llr_reason obstacle = port_find_obstacle(port, links, &why);
 
-    if (obstacle && obstacle != LLR_REASON_TC) /* the scan has named those filters */
+    if (obstacle && obstacle != links->by_id[port->link_id]->ingress_reason) /* the scan's notice */
         notices_add(reasons, "%s: %s", port->nic.name, why.text);
 
     links_for_each (links, link) {
@@ -269,11 +320,9 @@ static void port_enter(const struct port *port, const struct mirror *mirror, int
             .first_slot = port->first_slot,
             .queues = port->nic.rx_queues,
             .mtu = MIN(link->facts.mtu, UINT16_MAX),
-            .flags = iface_flags(port, iface),
+            .flags = iface_flags(port, mirror, iface),
             .least_route_mtu = links->least_route_mtu,
-            .reason = obstacle
-                          ?: link->has_ingress_tc ? LLR_REASON_TC
-                                                  : LLR_REASON_NONE,
+            .reason = obstacle ?: link->ingress_reason,
         };
 
         for (unsigned family = 0; family < LLR_FAMILIES; family++)
@@ -371,7 +420,7 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
     const struct ruleset *ruleset = ports->context.ruleset;
     int map = program_map_fd(selector->program, "llr_ifaces");
     bool entered[LLR_MAX_IFACES] = {0};
-    struct notices now = selector->tc;
+    struct notices now = selector->hooked;
     bool leaves = now.count;
 
     selector->reason = selector->barrier ?: sockets->open ? LLR_REASON_NONE : LLR_REASON_NOT_READY;
@@ -381,14 +430,23 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
         notices_add(&now, "everything: %s", selector->barrier_text.text);
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
         const struct obstacle *obstacle = &mirror->families[family].obstacle;
+        const struct rib *rib = mirror->families[family].rib;
 
         selector->takes[family] =
             !selector->reason && !obstacle->reason &&
             (ruleset_uses_path(ruleset, PATH_SOCKET) || ruleset_uses_path(ruleset, PATH_XDP));
         leaves |= obstacle->reason == LLR_REASON_ROUTING;
+        if (rib && rib->paths.without_id)
+            notices_add(&now,
+                        "%s: some routes, as there are more than %d distinct sets of next hops",
+                        family_name(family), ROUTE_ID_LIMIT - ROUTE_ID_FIRST);
         if (obstacle->reason)
             notices_add(&now, "%s: %s", family_name(family), obstacle->cause);
     }
+
+    if (mirror->multipath.hops)
+        notices_add(&now, "multipath routes: only Linux knows which hop a flow takes");
+    leaves |= mirror->multipath.hops != NULL;
 
     selector->uses_sockets = false;
     ports_for_each (ports, port) {
@@ -407,5 +465,9 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
 
     now.count = 0;
     ineffective_list(selector->options, ruleset, leaves, &now);
+    ports_for_each (ports, port)
+        if (mirror->uses_nic_hash && port->attachment.native)
+            notices_add(&now, "helper CPUs, as a queue would lose the NIC's hash, which "
+                              "fib_multipath_hash_policy 1 uses; policy 3 does not");
     notices_replace(&selector->ineffective, &now, "without effect", true);
 }

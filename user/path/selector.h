@@ -21,7 +21,7 @@ struct selector {
     enum llr_reason barrier; /* a firewall or IPsec policy that has to see everything */
     struct error barrier_text;
     struct error bypassed; /* the rules that --bypass-firewall goes round; or empty */
-    struct notices tc;
+    struct notices hooked; /* what single links have on them */
 
     /* From the last update. */
     enum llr_reason reason;     /* for everything to take the kernel path */
@@ -30,6 +30,9 @@ struct selector {
     struct notices reasons;     /* for all that takes the kernel path as a rule */
     struct notices ineffective; /* settings that have no effect on a path in use */
     uint64_t changes;
+
+    uint64_t unscheduled[LLR_REASON_COUNT]; /* as last logged */
+    uint64_t next_unscheduled_warning;
 };
 
 /* Scans for what AF_XDP would go round between the links' ingresses and egresses. */
@@ -56,6 +59,9 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
 
 /* Due at every tick, and ends a suspension. If the control thread hangs, the lease runs out. */
 void selector_renew_lease(struct selector *selector);
+
+/* Due at every tick: logs the packets that have missed their priority. */
+void selector_watch_unscheduled(struct selector *selector);
 
 /* Everything takes the kernel path from here on, until the next renewal. */
 void selector_suspend(struct selector *selector);

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 
-#include "base/log.h"
 #include "nic/settings.h"
 
 static bool port_is_veth(const struct port *port)
@@ -12,22 +11,34 @@ static bool port_is_veth(const struct port *port)
 
 static int port_attach(struct port *port, const struct port_context *context, struct error *error)
 {
-    const char *name = port->nic.name;
-    struct error why = {"veth keeps them outside the frame, and only native XDP on Linux 6.8 or "
-                        "later can ask for them"};
-    bool tags_in_frame =
-        !port_is_veth(port) && (!port->nic.strips_vlan_tags ||
-                                nic_show_vlan_tags(context->journal, port->ifindex, &why) == 0);
-    int result = program_attach(context->program, port->ifindex, name, context->options->xdp_mode,
-                                port_is_veth(port), &port->attachment, error);
+    struct error why = {""};
 
-    port->tags_may_hide = !tags_in_frame && !port->attachment.tag_reader;
-    if (result == 0 && port->tags_may_hide)
-        log_warning(
-            "%s: VLAN tags may be hidden from XDP: %s. A stray tagged frame would be routed "
-            "as untagged; if %s gets a VLAN, the kernel will forward for it",
-            name, why.text, name);
+    if (!port_is_veth(port) && port->nic.strips_vlan_tags &&
+        nic_show_vlan_tags(context->journal, port->ifindex, &why) < 0)
+        error_format(&port->blind_spot, "the NIC strips VLAN tags: %s", why.text);
+
+    int result =
+        program_attach(context->program, port->ifindex, port->nic.name, context->options->xdp_mode,
+                       port_is_veth(port), &port->attachment, error);
+
+    if (result == 0 && !port->attachment.native &&
+        program_watch_skbs(context->program, &port->blind_spot) == 0)
+        port->blind_spot.text[0] = '\0';
     return result;
+}
+
+const char *port_blind_spot(const struct port *port, const struct link *link)
+{
+    if (port->blind_spot.text[0])
+        return port->blind_spot.text;
+    if (!port->attachment.native || port->attachment.for_veth)
+        return NULL;
+    if (port_is_veth(port) && link->peer_offloads)
+        return "before Linux 6.8, native XDP cannot see what a veth's peer offloads; run `ethtool "
+               "-K PEER tx off txvlan off`, or use --xdp-mode skb";
+    if (link->facts.has_vnet_header || port->nic.quirks & QUIRK_HIDES_OFFLOADS)
+        return "native XDP cannot see what its senders offload, and --xdp-mode skb could";
+    return NULL;
 }
 
 void port_use_copy_mode(struct port *port, const struct error *why)
@@ -64,7 +75,7 @@ static int port_set_up(struct port *port, const struct link *link,
     const unsigned rx_queues = port->nic.rx_queues, tx_queues = port->nic.tx_queues;
 
     if (result == 0)
-        result = tap_open(&port->tap, port->ifindex, link->facts.mac, error);
+        result = tap_open(&port->tap, &link->facts, error);
     if (result == 0)
         result = steering_open(context->journal, port->ifindex, context->options, context->ruleset,
                                &port->steering, error);

@@ -148,14 +148,14 @@ static bool port_refresh(struct port *port, const struct link *link)
     struct nic_info nic;
     struct error ignored;
 
-    if (!link || link->id != port->link_id || !tap_is_usable(&port->tap) ||
+    if (!link || link->id != port->link_id || !program_is_attached(&port->attachment) ||
         port_mode_may_change(port, link) || nic_describe(port->ifindex, &nic, &ignored) < 0 ||
         nic.rx_queues != port->nic.rx_queues || nic.tx_queues != port->nic.tx_queues ||
         nic.rx_ring_size != port->nic.rx_ring_size || nic.tx_ring_size != port->nic.tx_ring_size ||
         nic.strips_vlan_tags > port->nic.strips_vlan_tags)
         return false;
     port->nic = nic;
-    return tap_set_mac(&port->tap, link->facts.mac) == 0;
+    return tap_keep(&port->tap, &link->facts);
 }
 
 bool ports_follow(struct ports *ports, const struct links *links, struct port_user user)

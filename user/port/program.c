@@ -10,8 +10,9 @@
 #include "base/log.h"
 #include "llr_overload.skel.h"
 #include "llr_redirect.skel.h"
+#include "llr_skb_watch.skel.h"
 #include "llr_xdp.skel.h"
-#include "llr_xdp_vlan.skel.h"
+#include "llr_xdp_veth.skel.h"
 
 #define RINGS_SIZE (sizeof(struct llr_ring) * LLR_MAX_QUEUES * LLR_MAX_CLASSES)
 
@@ -67,6 +68,7 @@ void program_unload(struct program *program)
         munmap(program->kernel, sizeof(*program->kernel));
     if (program->cpus)
         munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
+    llr_skb_watch__destroy(program->skb_watch);
     llr_overload__destroy(program->overload_watch);
     llr_redirect__destroy(program->redirect_counter);
     llr_xdp__destroy(program->plain);
@@ -112,6 +114,14 @@ static int program_load_plain(struct program *program, struct error *error)
     return result;
 }
 
+static int trace_failure_explain(struct error *error, const char *what)
+{
+    return error_set(error, errno,
+                     "cannot trace %s: %m; that needs a kernel with CONFIG_DEBUG_INFO_BTF and "
+                     "CONFIG_BPF_EVENTS",
+                     what);
+}
+
 int program_watch_overload(struct program *program, struct error *error)
 {
     struct llr_overload *watch = program->overload_watch = llr_overload__open();
@@ -121,6 +131,25 @@ int program_watch_overload(struct program *program, struct error *error)
         return 0;
     return error_set(error, errno,
                      "cannot trace NAPI polls: %m; that needs a kernel with CONFIG_BPF_EVENTS");
+}
+
+int program_watch_skbs(struct program *program, struct error *error)
+{
+    if (program->skb_watch)
+        return 0;
+
+    struct llr_skb_watch *watch = llr_skb_watch__open();
+
+    if (watch && object_share_maps(watch->obj, program) && llr_skb_watch__load(watch) == 0 &&
+        llr_skb_watch__attach(watch) == 0) {
+        program->skb_watch = watch;
+        return 0;
+    }
+
+    int result = trace_failure_explain(error, "received packets");
+
+    llr_skb_watch__destroy(watch);
+    return result;
 }
 
 int program_count_redirects(struct program *program, struct error *error)
@@ -136,28 +165,26 @@ int program_count_redirects(struct program *program, struct error *error)
         return 0;
     }
 
-    int result = error_set(error, errno,
-                           "cannot trace XDP's redirects: %m; that needs a kernel with "
-                           "CONFIG_DEBUG_INFO_BTF and CONFIG_BPF_EVENTS");
+    int result = trace_failure_explain(error, "XDP's redirects");
 
     llr_redirect__destroy(counter);
     return result;
 }
 
 /* NULL on a kernel or driver that cannot tell a program the tag. */
-static struct llr_xdp_vlan *tag_reader_load(const struct program *program, int ifindex)
+static struct llr_xdp_veth *veth_variant_load(const struct program *program, int ifindex)
 {
     libbpf_print_fn_t print = libbpf_set_print(NULL);
-    struct llr_xdp_vlan *reader = llr_xdp_vlan__open();
+    struct llr_xdp_veth *reader = llr_xdp_veth__open();
 
     if (reader) {
-        struct bpf_program *entry = reader->progs.llr_xdp_vlan;
+        struct bpf_program *entry = reader->progs.llr_xdp_veth;
 
         bpf_program__set_ifindex(entry, ifindex);
         bpf_program__set_flags(entry, bpf_program__flags(entry) | PROGRAM_BOUND_TO_DEVICE);
     }
-    if (!reader || !object_share_maps(reader->obj, program) || llr_xdp_vlan__load(reader) != 0) {
-        llr_xdp_vlan__destroy(reader);
+    if (!reader || !object_share_maps(reader->obj, program) || llr_xdp_veth__load(reader) != 0) {
+        llr_xdp_veth__destroy(reader);
         reader = NULL;
     }
     libbpf_set_print(print);
@@ -172,21 +199,21 @@ static int link_create(const struct bpf_program *entry, int ifindex, uint32_t fl
 }
 
 /* Takes the reader over. Without one, the plain program must be loaded. */
-static int program_attach_native(struct program *program, int ifindex, struct llr_xdp_vlan *reader,
+static int program_attach_native(struct program *program, int ifindex, struct llr_xdp_veth *reader,
                                  struct attachment *attachment)
 {
-    int fd = link_create(reader ? reader->progs.llr_xdp_vlan : program->plain->progs.llr_xdp,
+    int fd = link_create(reader ? reader->progs.llr_xdp_veth : program->plain->progs.llr_xdp,
                          ifindex, XDP_FLAGS_DRV_MODE);
 
     if (fd < 0)
-        llr_xdp_vlan__destroy(reader);
+        llr_xdp_veth__destroy(reader);
     else
-        *attachment = (struct attachment){.link_fd = fd, .native = true, .tag_reader = reader};
+        *attachment = (struct attachment){.link_fd = fd, .native = true, .for_veth = reader};
     return fd;
 }
 
 int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
-                   bool ask_for_tags, struct attachment *attachment, struct error *error)
+                   bool is_veth, struct attachment *attachment, struct error *error)
 {
     LIBBPF_OPTS(bpf_xdp_query_opts, query);
     int result;
@@ -200,7 +227,7 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
                          query.skb_prog_id ? "xdpgeneric" : "xdp");
 
     if (mode != XDP_MODE_SKB) {
-        struct llr_xdp_vlan *reader = ask_for_tags ? tag_reader_load(program, ifindex) : NULL;
+        struct llr_xdp_veth *reader = is_veth ? veth_variant_load(program, ifindex) : NULL;
 
         if (!reader && (result = program_load_plain(program, error)) < 0)
             return result;
@@ -224,24 +251,50 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
     return 0;
 }
 
+bool program_is_attached(const struct attachment *attachment)
+{
+    struct bpf_link_info link = {0};
+    uint32_t size = sizeof(link);
+
+    return bpf_obj_get_info_by_fd(attachment->link_fd, &link, &size) < 0 || link.xdp.ifindex;
+}
+
 void program_detach(struct attachment *attachment)
 {
     if (attachment->link_fd >= 0)
         close(attachment->link_fd);
-    llr_xdp_vlan__destroy(attachment->tag_reader);
+    llr_xdp_veth__destroy(attachment->for_veth);
     *attachment = (struct attachment){.link_fd = -1};
+}
+
+static int set_update(const struct bpf_map *set, const void *key, bool present)
+{
+    const __u8 value = 1;
+
+    return present ? bpf_map_update_elem(bpf_map__fd(set), key, &value, BPF_ANY)
+                   : bpf_map_delete_elem(bpf_map__fd(set), key);
 }
 
 int program_set_local(struct program *program, const struct llr_address *address, bool present)
 {
-    int fd = bpf_map__fd(program->skeleton->maps.llr_locals);
     unsigned index = llr_local_filter_index(address);
-    const __u8 value = 1;
 
     program->local_counts[index] += present ? 1 : -1;
     store_relaxed(&program->state->local_filter[index], program->local_counts[index] != 0);
-    return present ? bpf_map_update_elem(fd, address, &value, BPF_ANY)
-                   : bpf_map_delete_elem(fd, address);
+    return set_update(program->skeleton->maps.llr_locals, address, present);
+}
+
+int program_set_multipath_hop(struct program *program, const struct llr_hop *hop, bool present)
+{
+    store_relaxed(&program->state->multipath_hops,
+                  program->state->multipath_hops + (present ? 1 : -1));
+    return set_update(program->skeleton->maps.llr_ecmp_hops, hop, present);
+}
+
+int program_set_multipath_prefix(struct program *program, const struct llr_prefix *prefix,
+                                 bool present)
+{
+    return set_update(program->skeleton->maps.llr_ecmp_nets, prefix, present);
 }
 
 int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd)

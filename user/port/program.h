@@ -10,9 +10,10 @@
 
 struct program {
     struct llr_xdp *skeleton;              /* its maps only: verifying a program takes some 0.2 s */
-    struct llr_xdp *plain;                 /* loaded for the first port that has no tag reader */
+    struct llr_xdp *plain;                 /* loaded for the first port that needs it */
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_overload *overload_watch;
+    struct llr_skb_watch *skb_watch; /* loaded for the first port in skb mode */
     struct llr_kernel *kernel;
     struct llr_cpu *cpus;
     unsigned cpu_count; /* that the machine can have */
@@ -24,7 +25,7 @@ struct program {
 struct attachment {
     int link_fd;
     bool native;
-    struct llr_xdp_vlan *tag_reader; /* set if it is the variant that asks the driver for tags */
+    struct llr_xdp_veth *for_veth; /* set if it is the variant that sees a veth's offloads */
 };
 
 /* Every packet takes the kernel path until `state` says otherwise. */
@@ -34,16 +35,24 @@ void program_unload(struct program *program);
 struct bpf_object *program_object(const struct program *program);
 int program_map_fd(const struct program *program, const char *name);
 
-/* `ask_for_tags`: try the variant for drivers that keep VLAN tags beside the frame. */
 int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
-                   bool ask_for_tags, struct attachment *attachment, struct error *error);
+                   bool is_veth, struct attachment *attachment, struct error *error);
 void program_detach(struct attachment *attachment);
 
+/* False once someone has detached it by force. */
+bool program_is_attached(const struct attachment *attachment);
+
 int program_set_local(struct program *program, const struct llr_address *address, bool present);
+int program_set_multipath_hop(struct program *program, const struct llr_hop *hop, bool present);
+int program_set_multipath_prefix(struct program *program, const struct llr_prefix *prefix,
+                                 bool present);
 int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd);
 
 /* Starts the program that tells the kernel path when a CPU is overloaded. */
 int program_watch_overload(struct program *program, struct error *error);
+
+/* Starts to tell the XDP program what comes with each frame in skb mode, unless it does already. */
+int program_watch_skbs(struct program *program, struct error *error);
 
 /* Starts to count what becomes of the frames of `path: xdp`, unless it does already. */
 int program_count_redirects(struct program *program, struct error *error);

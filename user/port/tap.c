@@ -7,15 +7,16 @@
 #include <linux/pkt_cls.h>
 #include <linux/rtnetlink.h>
 #include <linux/tc_act/tc_mirred.h>
-#include <net/if_arp.h>
 #include <poll.h>
 #include <stdalign.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "base/macros.h"
 #include "base/netlink.h"
+#include "guard/guard.h"
 
 #define INGRESS_HANDLE TC_H_MAKE(TC_H_INGRESS, 0)
 
@@ -51,6 +52,14 @@ static struct tcmsg *request_put_tc(struct nlmsghdr *request, uint16_t type, int
     header->tcm_ifindex = ifindex;
     mnl_attr_put_strz(request, TCA_KIND, kind);
     return header;
+}
+
+static void request_no_qdisc(struct nlmsghdr *request, int tap)
+{
+    struct tcmsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
+
+    request->nlmsg_type = RTM_DELQDISC;
+    *header = (struct tcmsg){.tcm_ifindex = tap, .tcm_parent = TC_H_INGRESS};
 }
 
 static void request_qdisc(struct nlmsghdr *request, int tap, int port)
@@ -92,12 +101,14 @@ static int tap_configure(int tap, int port)
     static void (*const steps[])(struct nlmsghdr *, int, int) = {request_no_ipv6, request_qdisc,
                                                                  request_filter, request_up};
     struct netlink rtnetlink = {.protocol = NETLINK_ROUTE};
+    alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE] = {0};
+    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
     int result = 0;
 
+    request_no_qdisc(request, tap);
+    netlink_request(&rtnetlink, request, netlink_ignore, NULL); /* a new TAP has none */
     for (size_t i = 0; i < ARRAY_SIZE(steps) && result == 0; i++) {
-        alignas(struct nlmsghdr) char buffer[NETLINK_REQUEST_SIZE] = {0};
-        struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-
+        request = mnl_nlmsg_put_header(memset(buffer, 0, sizeof(buffer)));
         steps[i](request, tap, port);
         result = netlink_request(&rtnetlink, request, netlink_ignore, NULL);
     }
@@ -105,7 +116,20 @@ static int tap_configure(int tap, int port)
     return result;
 }
 
-int tap_open(struct tap *tap, int port_ifindex, const uint8_t mac[6], struct error *error)
+/* The TAP decides whether a frame is addressed to this host, so it needs the port's address. */
+static int tap_follow_mac(const struct tap *tap, const uint8_t mac[6])
+{
+    struct ifreq request = {0};
+
+    if (ioctl(tap->fd, SIOCGIFHWADDR, &request) < 0)
+        return -errno;
+    if (memcmp(request.ifr_hwaddr.sa_data, mac, ETH_ALEN) == 0)
+        return 0;
+    memcpy(request.ifr_hwaddr.sa_data, mac, ETH_ALEN);
+    return ioctl(tap->fd, SIOCSIFHWADDR, &request) < 0 ? -errno : 0;
+}
+
+int tap_open(struct tap *tap, const struct link_facts *port, struct error *error)
 {
     struct ifreq request = {.ifr_name = TAP_PREFIX "%d", .ifr_flags = IFF_TAP | IFF_NO_PI};
 
@@ -115,10 +139,10 @@ int tap_open(struct tap *tap, int port_ifindex, const uint8_t mac[6], struct err
                          "cannot create the TAP device that hands packets to the kernel: %m; run "
                          "`modprobe tun`, and allow access to /dev/net/tun");
 
-    int result = tap_set_mac(tap, mac);
+    tap->ifindex = (int)if_nametoindex(request.ifr_name);
 
-    if (result == 0)
-        result = tap_configure((int)if_nametoindex(request.ifr_name), port_ifindex);
+    int result = tap_follow_mac(tap, port->mac) ?: tap_configure(tap->ifindex, port->ifindex);
+
     if (result < 0)
         return error_set(error, -result,
                          "cannot set up %s, which hands packets to the kernel: %s; it needs the "
@@ -134,22 +158,24 @@ void tap_close(struct tap *tap)
     tap->fd = -1;
 }
 
-bool tap_is_usable(const struct tap *tap)
+static bool tap_is_intact(const struct tap *tap)
 {
     struct pollfd device = {.fd = tap->fd, .events = POLLOUT};
+    struct guard_tc tc;
+    struct error ignored;
 
-    return poll(&device, 1, 0) == 1 && device.revents == POLLOUT;
+    return poll(&device, 1, 0) == 1 && device.revents == POLLOUT && /* it is up */
+           (guard_scan_tc(tap->ifindex, &tc, &ignored) < 0 ||
+            (strcmp(tc.ingress_filters, "u32 pref 1") == 0 && tc.ingress_actions == 1));
 }
 
-int tap_set_mac(struct tap *tap, const uint8_t mac[6])
+bool tap_keep(const struct tap *tap, const struct link_facts *port)
 {
-    struct ifreq request = {.ifr_hwaddr.sa_family = ARPHRD_ETHER};
-
-    if (memcmp(tap->mac, mac, ETH_ALEN) == 0)
-        return 0;
-    memcpy(request.ifr_hwaddr.sa_data, mac, ETH_ALEN);
-    if (ioctl(tap->fd, SIOCSIFHWADDR, &request) < 0)
-        return -errno;
-    memcpy(tap->mac, mac, ETH_ALEN);
-    return 0;
+    if (tap_follow_mac(tap, port->mac) < 0)
+        return false;
+    if (tap_is_intact(tap))
+        return true;
+    log_warning("%s: another program has changed its TAP device; setting that up again",
+                port->name);
+    return tap_configure(tap->ifindex, port->ifindex) == 0;
 }

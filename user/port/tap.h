@@ -5,24 +5,21 @@
  */
 #pragma once
 
-#include <net/if.h>
-#include <stdbool.h>
-#include <stdint.h>
-
 #include "base/error.h"
+#include "mirror/facts.h"
 
 #define TAP_PREFIX "llr-punt"
 
 struct tap {
     int fd;
-    uint8_t mac[6];
+    int ifindex;
 };
 
-int tap_open(struct tap *tap, int port_ifindex, const uint8_t mac[6], struct error *error);
+int tap_open(struct tap *tap, const struct link_facts *port, struct error *error);
 void tap_close(struct tap *tap);
 
-/* False once someone has deleted the device or set it down. */
-bool tap_is_usable(const struct tap *tap);
-
-/* The TAP decides whether a frame is addressed to this host, so it needs the port's address. */
-int tap_set_mac(struct tap *tap, const uint8_t mac[6]);
+/*
+ * Gives it the port's present address, and undoes what udev, a network manager or anyone else has
+ * done to it. False if it is gone, or beyond repair.
+ */
+bool tap_keep(const struct tap *tap, const struct link_facts *port);

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/log.h"
-#include "datapath/shaper.h"
 
 /* A driver gets this long after its carrier came back to send what waited, as it resets first. */
 #define RECOVERY_NS (2 * NS_PER_S)
@@ -51,7 +50,7 @@ struct egress_port *egress_port_create(struct socket_path *path, const struct li
             return NULL;
         }
         egress->shaper->bits_per_s = out->bits_per_s;
-        egress->shaper->meter = &out->meter;
+        egress->shaper->link = &out->shaped;
     }
     return out;
 }
@@ -75,14 +74,14 @@ static int egress_port_complete(struct socket_path *path, struct egress_port *ou
 static void egress_port_install(struct socket_path *path, struct egress_port *out)
 {
     for (unsigned i = 0; i < path->worker_count; i++)
-        path->threads[i].worker->egresses[out->link_id] = &out->queues[i].egress;
+        store_release(&path->threads[i].worker->egresses[out->link_id], &out->queues[i].egress);
 }
 
 static void egress_port_uninstall(struct socket_path *path, struct egress_port *out)
 {
     for (unsigned i = 0; i < path->worker_count; i++)
         if (path->threads[i].worker->egresses[out->link_id])
-            worker_remove_egress(path->threads[i].worker, &out->queues[i].egress);
+            worker_thread_remove_egress(&path->threads[i], &out->queues[i].egress);
 }
 
 int egress_port_adopt_ingress(struct socket_path *path, struct egress_port *out,
@@ -165,28 +164,24 @@ static bool egress_port_is_obsolete(const struct socket_path *path, const struct
             link_obstacle(link) || link_configured_rate(path->options, link) != out->bits_per_s);
 }
 
-/* Opening and closing a socket takes milliseconds, so both are done while the workers run. */
-int egress_ports_follow(struct socket_path *path, const struct links *links, struct error *error)
+void egress_ports_follow(struct socket_path *path, const struct links *links)
 {
     unsigned count = 0;
-    int result = 0;
 
-    for (struct egress_port *out = path->egress_ports, *next; out && result == 0; out = next) {
+    for (struct egress_port *out = path->egress_ports, *next; out; out = next) {
         next = out->next;
         if (!egress_port_is_obsolete(path, out, links)) {
             count++;
             continue;
         }
-        socket_path_pause(path);
         egress_port_uninstall(path, out);
-        result = socket_path_resume(path, error);
         egress_port_destroy(path, out);
     }
 
     links_for_each (links, link) {
         struct link *port = link->routed.egress ? links_port(links, link) : NULL;
 
-        if (!port || result < 0 || !(port->facts.flags & IFF_UP))
+        if (!port || !(port->facts.flags & IFF_UP))
             continue;
         if (egress_ports_find(path, port->id) || count >= MAX_EGRESS_PORTS ||
             port->routed.cannot_send)
@@ -197,12 +192,9 @@ int egress_ports_follow(struct socket_path *path, const struct links *links, str
         port->routed.cannot_send = !out;
         if (out) {
             count++;
-            socket_path_pause(path);
             egress_port_install(path, out);
-            result = socket_path_resume(path, error);
         }
     }
-    return result;
 }
 
 bool egress_port_is_stalled(const struct socket_path *path, const struct egress_port *out)

@@ -4,7 +4,7 @@
 #include "socket_path/socket_path.h"
 
 /* Opens and closes egress ports. Packets for a port that has none go through the kernel. */
-int egress_ports_follow(struct socket_path *path, const struct links *links, struct error *error);
+void egress_ports_follow(struct socket_path *path, const struct links *links);
 
 /*
  * Due a few times a second: logs stalls. Returns true if a port has given up zero-copy because of

@@ -116,27 +116,25 @@ static bool cpu_is_for_worker_alone(const struct socket_path *path, unsigned cpu
     return MIN(path->cpu_count, path->queue_count) < sysconf(_SC_NPROCESSORS_ONLN);
 }
 
-/* The worker's queues are every cpu_count-th slot, so those of one port follow each other. */
+/* The worker's queues are every cpu_count-th slot. */
 static int socket_path_create_worker(struct socket_path *path, unsigned index)
 {
     const unsigned step = path->cpu_count;
     struct worker_config config = path->config;
-    unsigned ingresses = 0, receiving = 0;
+    unsigned queues = 0, receiving = 0;
     uint32_t frame_size = LLR_FRAME_SIZE;
 
     for (unsigned slot = index; slot < path->queue_count; slot += step) {
         struct ingress_queue *queue = &path->queues[slot];
-        bool same_port = slot >= step && (queue - step)->port == queue->port;
 
-        queue->index = same_port ? (queue - step)->index + 1 : 0;
-        ingresses += !same_port;
+        queue->index = queues++;
         receiving += queue_frame_count(path, queue->port);
         if (queue->port->zero_copy)
             frame_size = LLR_ZERO_COPY_FRAME_SIZE;
     }
 
     config.stats += index;
-    struct worker *worker = worker_create(&config, ingresses, frame_size, receiving);
+    struct worker *worker = worker_create(&config, queues, frame_size, receiving);
 
     if (!worker)
         return -ENOMEM;
@@ -148,17 +146,11 @@ static int socket_path_create_worker(struct socket_path *path, unsigned index)
         .favoured = cpu_is_for_worker_alone(path, path->cpus[index]),
     };
 
-    struct ingress *ingress = worker->ingresses;
-
     for (unsigned slot = index; slot < path->queue_count; slot += step) {
         struct ingress_queue *queue = &path->queues[slot];
 
-        queue->ingress = ingress;
-        if (queue->number + step < queue->port->nic.rx_queues)
-            continue;
-        if (ingress_init(ingress, queue->index + 1, worker->lane_count) < 0)
-            return -ENOMEM;
-        ingress++->punt_fd = queue->port->tap.fd;
+        queue->ingress = &worker->ingress;
+        worker->ingress.queues[queue->index].punt_fd = queue->port->tap.fd;
     }
     return 0;
 }
@@ -214,7 +206,7 @@ static int socket_path_open_queue(struct socket_path *path, unsigned slot, struc
 {
     struct ingress_queue *queue = &path->queues[slot];
     struct port *port = queue->port;
-    bool sends = queue->index == 0 && queue->number < port->tx_queues;
+    bool sends = queue->number < MIN(path->cpu_count, port->tx_queues); /* the worker's first */
     struct queue_request request = {
         .binding = {port->nic.name, port->ifindex, queue->number, queue->zero_copy,
                     &path->threads[queue->worker].worker->frames, socket_path_lanes(path),
@@ -273,6 +265,28 @@ static int socket_path_open_port(struct socket_path *path, struct port *port,
     return result;
 }
 
+static void workers_stop(struct socket_path *path)
+{
+    for (unsigned i = 0; i < path->worker_count; i++)
+        worker_thread_stop(&path->threads[i]);
+}
+
+static int workers_start(struct socket_path *path, struct error *error)
+{
+    for (unsigned i = 0; i < path->worker_count; i++) {
+        int result = worker_thread_start(&path->threads[i]);
+
+        if (result == -EPERM)
+            return error_set(error, EPERM,
+                             "no permission for --realtime; grant CAP_SYS_NICE and, in a cgroup, "
+                             "real-time run time");
+        if (result < 0)
+            return error_set(error, -result, "cannot start a worker on CPU %u: %s; check --cpus",
+                             path->threads[i].cpu, strerror(-result));
+    }
+    return 0;
+}
+
 static int socket_path_try_open(struct socket_path *path, struct port *ports, unsigned port_count,
                                 const struct links *links, struct error *error)
 {
@@ -285,7 +299,7 @@ static int socket_path_try_open(struct socket_path *path, struct port *ports, un
         if (ports[i].ifindex)
             result = socket_path_open_port(path, &ports[i], links, error);
     if (result == 0)
-        result = socket_path_resume(path, error);
+        result = workers_start(path, error);
 
     if (result < 0)
         socket_path_close(path);
@@ -343,7 +357,7 @@ static void socket_path_drain(struct socket_path *path)
     do /* the first wait is for packets that the XDP program was still handling */
         clock_sleep(2 * NS_PER_MS);
     while (!socket_path_is_drained(path) && clock_now() < deadline);
-    socket_path_pause(path);
+    workers_stop(path);
 
     for (unsigned slot = 0; slot < path->queue_count; slot++) {
         for (unsigned lane = 0; lane < socket_path_lanes(path); lane++) {
@@ -359,7 +373,7 @@ void socket_path_close(struct socket_path *path)
 {
     if (path->open)
         socket_path_drain(path);
-    socket_path_pause(path);
+    workers_stop(path);
     path->open = false;
 
     /* An egress port may use a queue's rings. */
@@ -388,26 +402,4 @@ void socket_path_set_dormant(struct socket_path *path, bool dormant)
         if (wakes)
             worker_thread_wake(thread);
     }
-}
-
-void socket_path_pause(struct socket_path *path)
-{
-    for (unsigned i = 0; i < path->worker_count; i++)
-        worker_thread_stop(&path->threads[i]);
-}
-
-int socket_path_resume(struct socket_path *path, struct error *error)
-{
-    for (unsigned i = 0; i < path->worker_count; i++) {
-        int result = worker_thread_start(&path->threads[i]);
-
-        if (result == -EPERM)
-            return error_set(error, EPERM,
-                             "no permission for --realtime; grant CAP_SYS_NICE and, in a cgroup, "
-                             "real-time run time");
-        if (result < 0)
-            return error_set(error, -result, "cannot start a worker on CPU %u: %s; check --cpus",
-                             path->threads[i].cpu, strerror(-result));
-    }
-    return 0;
 }

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "datapath/shaper.h"
 #include "datapath/thread.h"
 #include "port/ports.h"
 #include "socket_path/sockets.h"
@@ -39,7 +40,7 @@ struct egress_port {
     uint64_t bits_per_s; /* 0: not shaped */
     bool stall_logged;
     uint64_t stalled_since; /* while the link had a carrier; 0: it is not */
-    struct llr_meter meter __attribute__((aligned(LLR_CACHE_LINE)));
+    struct shaped_link shaped __attribute__((aligned(LLR_CACHE_LINE)));
     struct egress_queue queues[];
 };
 
@@ -81,10 +82,6 @@ const struct xsk *socket_path_find_umem(const struct socket_path *path, unsigned
 
 /* While all traffic takes the kernel path, the workers leave their CPUs to Linux. */
 void socket_path_set_dormant(struct socket_path *path, bool dormant);
-
-/* Stop and restart the workers, whose tables of egresses may be changed in between. */
-void socket_path_pause(struct socket_path *path);
-int socket_path_resume(struct socket_path *path, struct error *error);
 
 /* Due a few times a second: counts the kernel's losses, and starts busy polling where it helps. */
 void socket_path_tick(struct socket_path *path);

@@ -1,7 +1,6 @@
 #include "tables/fib.h"
 
 #include <stdlib.h>
-#include <sys/random.h>
 
 #include "tables/rcu.h"
 
@@ -26,12 +25,7 @@ const struct route *route_of_kind(enum route_kind kind)
 
 struct fib *fib_create(void)
 {
-    struct fib *fib = calloc(1, sizeof(*fib));
-
-    /* Routers in a row that hash alike would each use only some of their paths. */
-    if (fib && getrandom(&fib->hash_seed, sizeof(fib->hash_seed), GRND_NONBLOCK) < 0)
-        fib->hash_seed = (uint32_t)(uintptr_t)fib;
-    return fib;
+    return calloc(1, sizeof(struct fib));
 }
 
 void fib_destroy(struct fib *fib)

@@ -15,11 +15,11 @@ enum route_kind {
     ROUTE_LOCAL,
     ROUTE_REJECT, /* no route, unreachable or prohibit: an ICMP error is due */
     ROUTE_BLACKHOLE,
+    ROUTE_TOO_WIDE, /* for the mirror: the kernel's, with more hops than it keeps */
 };
 
 struct hop {
     struct adjacency *gateway; /* NULL: the destination is on the link */
-    uint32_t last_hash;        /* it takes the flows that hash above the hop before, up to this */
     uint16_t iface;
 };
 
@@ -50,12 +50,6 @@ struct iface {
     bool sends_redirects;       /* for IPv4 that leaves the way it came */
 };
 
-/* Which fields keep a flow on one of several hops, after fib_multipath_hash_policy. */
-enum flow_fields {
-    FLOW_ADDRESSES,
-    FLOW_ADDRESSES_AND_PORTS,
-};
-
 #define ROUTE_ID_DEFAULT 0 /* what the LPM gives an address in no prefix */
 #define ROUTE_ID_KERNEL 1
 #define ROUTE_ID_FIRST 2
@@ -71,8 +65,6 @@ struct fib {
     const struct route_table *tables[LLR_FAMILIES];
     /* Changes before anything is freed, so that a worker can keep look-ups made in advance. */
     uint64_t version;
-    uint32_t hash_seed;
-    uint8_t flow_fields[LLR_FAMILIES];
     const struct iface *ifaces[LLR_MAX_IFACES];
     struct adjacency_table adjacencies;
     void *retired[1024];

@@ -1,0 +1,57 @@
+/* The few members of the kernel's inner types that we read. libbpf finds them by its BTF. */
+#pragma once
+
+#include "llr/types.h"
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct nf_hook_entry {
+    void *hook;
+};
+
+struct nf_hook_entries {
+    __u16 num_hook_entries;
+    struct nf_hook_entry hooks[];
+};
+
+struct netns_nf {
+    struct nf_hook_entries *hooks_ipv4[5], *hooks_ipv6[5];
+};
+
+struct net {
+    struct netns_nf nf;
+};
+
+typedef struct {
+    struct net *net;
+} possible_net_t;
+
+struct net_device {
+    int ifindex;
+    __u64 features;
+    void *rx_handler, *xdp_prog, *dsa_ptr;
+    possible_net_t nd_net;
+};
+
+struct sk_buff {
+    struct net_device *dev;
+    unsigned char *head;
+    __u32 end;
+    __u32 vlan_all; /* since Linux 6.2, in place of vlan_present */
+    __be16 vlan_proto;
+    __u16 vlan_tci;
+    __u8 vlan_present : 1, ip_summed : 2, encapsulation : 1;
+};
+
+struct skb_shared_info {
+    __u16 gso_size;
+};
+
+struct xdp_buff {
+    void *data_hard_start;
+};
+
+#pragma clang attribute pop
