@@ -22,6 +22,7 @@ struct frame {
     bool tag_is_foreign; /* and not 802.1Q's */
     bool has_options;    /* that are meant for routers */
     bool expires;        /* by its TTL */
+    bool is_admitted;    /* by shed.bpf.h */
     bool skb_is_known;   /* in skb mode: llr_skb_watch.bpf.c has seen it */
     __u8 offload;        /* enum llr_offload */
 };

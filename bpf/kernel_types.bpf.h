@@ -46,12 +46,32 @@ struct sk_buff {
     __u8 vlan_present : 1, ip_summed : 2, encapsulation : 1;
 };
 
+struct sk_buff_list {
+    struct sk_buff *next;
+};
+
 struct skb_shared_info {
     __u16 gso_size;
 };
 
 struct xdp_buff {
     void *data_hard_start;
+};
+
+struct rq {
+    unsigned int nr_running;
+};
+
+struct cfs_rq {
+    struct rq *rq;
+};
+
+struct sched_entity {
+    struct cfs_rq *cfs_rq;
+};
+
+struct task_struct {
+    struct sched_entity se;
 };
 
 #pragma clang attribute pop

@@ -1,5 +1,5 @@
 /*
- * Tells the kernel path when a receiving CPU is overloaded, and which classes to defer.
+ * Tells the XDP program when a receiving CPU is overloaded, and which classes to defer or shed.
  *
  * XDP cannot see how long the stack takes over what it passes. The end of each NAPI poll shows it.
  */
@@ -15,9 +15,12 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 #define FIRST_COST_NS 1000   /* until then */
 #define STACK_COST_RATIO 8   /* a packet in the stack, against one that XDP took elsewhere */
 
-#define LEAST_ALLOWANCE 4 /* the paper's BE budget */
-#define MOST_ALLOWANCE 64 /* NAPI's budget: no limit any more */
-#define ALLOWANCE_STEP 2
+#define FIRST_ALLOWANCE 16
+#define ALLOWANCE_CUT 5 /* by one part in this many, so that 4 is left: the paper's BE budget */
+#define LAPSED_ALLOWANCE 256 /* so far above NAPI's budget that the flood must be over */
+
+#define WATCHED_POLLS 256 /* after a full one: longer than the lulls of a flood */
+#define SHARING_POLLS 4   /* full ones in a row: a NIC's backlog, and not just one sender's burst */
 
 #define TRIAL_NS 100000000ULL  /* a helper that is always behind is judged after this long, */
 #define LEAST_HELP_DIVISOR 3   /* by whether it does a third of a CPU's work, */
@@ -169,12 +172,12 @@ __noinline int window_end(__u32 number, __u64 now, __u32 is_behind)
         cpu->shown.unfit_until = now + 4 * WINDOW_NS;
 
     cpu->window_began = now;
-    cpu->busy_ns = cpu->long_poll_ns = cpu->exempted = cpu->bulk = 0;
+    cpu->busy_ns = cpu->long_poll_ns = cpu->exempted = cpu->bulk = cpu->for_stack = 0;
     __builtin_memset(cpu->offered, 0, sizeof(cpu->offered));
     return 0;
 }
 
-__noinline int helper_follow(__u32 number, __u64 now)
+__noinline int helper_follow(__u32 number, __u64 now, __u32 is_needed)
 {
     __u32 zero = 0;
     const struct llr_kernel *kernel = bpf_map_lookup_elem(&llr_kernel, &zero);
@@ -187,7 +190,8 @@ __noinline int helper_follow(__u32 number, __u64 now)
         helper_keep(cpu, helper, now);
         return 0;
     }
-    for (__u32 i = 0; cpu->deferred && i < LLR_MAX_HELPERS && i < kernel->helper_count; i++)
+    for (__u32 i = 0; is_needed && cpu->deferred && i < LLR_MAX_HELPERS && i < kernel->helper_count;
+         i++)
         if (helper_try_claim(number, kernel->helpers[i], now))
             break;
     return 0;
@@ -195,9 +199,10 @@ __noinline int helper_follow(__u32 number, __u64 now)
 
 /*
  * Packets are shed only once the NIC's ring has stood for as many as it holds, so a burst that
- * fits loses none. The allowance then settles where polls just fail to use their whole budget.
+ * fits loses none. The allowance then settles where two full polls seldom follow each other. A
+ * faster rise forwards more, but lets the ring fill, and RT waits in it.
  */
-static __always_inline void allowance_adapt(struct llr_cpu *cpu, bool is_full)
+static __always_inline void allowance_adapt(struct llr_cpu *cpu, bool is_full, __u32 budget)
 {
     __u32 zero = 0;
     const struct llr_kernel *kernel = bpf_map_lookup_elem(&llr_kernel, &zero);
@@ -205,14 +210,38 @@ static __always_inline void allowance_adapt(struct llr_cpu *cpu, bool is_full)
     if (!is_full) {
         cpu->run_packets = 0;
         if (cpu->allowance)
-            cpu->allowance += ALLOWANCE_STEP;
-        if (cpu->allowance > MOST_ALLOWANCE)
+            cpu->allowance++;
+        if (cpu->allowance > LAPSED_ALLOWANCE)
             cpu->allowance = 0;
-    } else if (kernel && (cpu->allowance || cpu->run_packets >= kernel->depth)) {
-        cpu->allowance =
-            cpu->allowance / 2 > LEAST_ALLOWANCE ? cpu->allowance / 2 : LEAST_ALLOWANCE;
+    } else if (cpu->allowance) {
+        __u32 allowance = cpu->allowance < budget ? cpu->allowance : budget;
+
+        if (cpu->run_packets > budget)
+            cpu->allowance = allowance - allowance / ALLOWANCE_CUT;
+    } else if (kernel && cpu->run_packets >= kernel->depth) {
+        cpu->allowance = FIRST_ALLOWANCE;
     }
     __builtin_memset(cpu->spent, 0, sizeof(cpu->spent));
+}
+
+/* A helper would be of no use against a load that takes the other paths. */
+static __always_inline bool stack_has_its_share(const struct llr_cpu *cpu)
+{
+    __u32 packets = 0;
+
+#pragma unroll
+    for (__u32 class = 0; class < LLR_MAX_CLASSES; class += 1)
+        packets += cpu->offered[class];
+    return cpu->for_stack * STACK_COST_RATIO > packets;
+}
+
+static __always_inline void worker_note_sharing(__u32 number)
+{
+    __u32 zero = 0;
+    struct llr_state *state = bpf_map_lookup_elem(&llr_state, &zero);
+
+    if (state && !state->shared_cpu)
+        state->shared_cpu = number + 1;
 }
 
 SEC("raw_tp/napi_poll")
@@ -225,9 +254,13 @@ int llr_poll_end(const __u64 *arguments)
 
     if (!cpu)
         return 0;
+    if (is_full || cpu->allowance)
+        cpu->watched_polls = WATCHED_POLLS;
+    else if (cpu->watched_polls)
+        cpu->watched_polls--;
     if (!cpu->poll_began) { /* another device's poll, or one that found the ring empty */
         if (cpu->run_packets && napi == cpu->run_napi && !is_full)
-            allowance_adapt(cpu, false);
+            allowance_adapt(cpu, false, budget);
         return 0;
     }
 
@@ -245,16 +278,20 @@ int llr_poll_end(const __u64 *arguments)
     cpu->run_ns += is_full ? busy_ns : 0;
     cpu->run_packets += is_full && cpu->run_packets < LLR_MAX_DEPTH ? cpu->polled : 0;
     if (is_full || napi == cpu->run_napi)
-        allowance_adapt(cpu, is_full);
+        allowance_adapt(cpu, is_full, budget);
     else if (cpu->allowance)
         __builtin_memset(cpu->spent, 0, sizeof(cpu->spent));
     cpu->poll_began = cpu->polled = 0;
+    if (cpu->has_worker && cpu->run_packets >= SHARING_POLLS * budget)
+        worker_note_sharing(number);
 
     bool is_behind = !cpu->deferred && cpu->run_packets > budget && cpu->run_ns > LONG_RUN_NS;
 
     if (is_behind || now - cpu->window_began >= WINDOW_NS) {
+        bool stack_is_busy = stack_has_its_share(cpu);
+
         window_end(number, now, is_behind);
-        helper_follow(number, now);
+        helper_follow(number, now, stack_is_busy);
     }
     return 0;
 }

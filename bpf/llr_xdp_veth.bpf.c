@@ -9,22 +9,25 @@
 
 extern int bpf_xdp_metadata_rx_vlan_tag(const struct xdp_md *ctx, __be16 *protocol,
                                         __u16 *tci) __ksym;
+extern void *bpf_cast_to_kern_ctx(void *ctx) __ksym;
+extern void *bpf_rdonly_cast(void *object, __u32 type) __ksym;
 
 /*
  * struct veth_xdp_buff has the frame's skb, if there is one, right behind the xdp_buff. The peer
  * has segmented it, as it does for any veth with a program.
  */
-static __always_inline enum llr_offload veth_offload(const struct xdp_md *ctx)
+static __always_inline enum llr_offload veth_offload(struct xdp_md *ctx)
 {
-    const struct xdp_buff *buffer = (const void *)ctx;
-    const struct sk_buff *skb = NULL;
+    struct xdp_buff *buffer = bpf_cast_to_kern_ctx(ctx);
+    /* Any type will do that begins with such a pointer. */
+    const struct sk_buff_list *behind = bpf_rdonly_cast(
+        (char *)buffer + bpf_core_type_size(*buffer), bpf_core_type_id_kernel(struct sk_buff_list));
+    const struct sk_buff *skb = behind->next;
 
-    bpf_probe_read_kernel(&skb, sizeof(void *), (const char *)ctx + bpf_core_type_size(*buffer));
     if (!skb)
         return LLR_OFFLOAD_NONE;
     /* If a later kernel moves it, Linux forwards. */
-    return BPF_CORE_READ(skb, head) == BPF_CORE_READ(buffer, data_hard_start) ? skb_offload(skb)
-                                                                              : LLR_OFFLOAD_OTHER;
+    return skb->head == buffer->data_hard_start ? skb_offload(skb) : LLR_OFFLOAD_OTHER;
 }
 
 SEC("xdp.frags")

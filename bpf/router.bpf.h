@@ -13,6 +13,7 @@
 #include "parse.bpf.h"
 #include "police.bpf.h"
 #include "ring.bpf.h"
+#include "shed.bpf.h"
 #include "split.bpf.h"
 #include "xdp_path.bpf.h"
 
@@ -62,6 +63,25 @@ static __always_inline int piece_drop(const struct frame *frame)
     return XDP_DROP;
 }
 
+/* Counts the frame towards its CPU's load. True if it is shed. */
+static __always_inline bool frame_is_shed(struct frame *frame, struct llr_cpu *cpu)
+{
+    __u32 class = frame->class;
+
+    frame->is_admitted = true;
+    if (!cpu_sheds(cpu, class,
+                   frame->packet.protocol == IPPROTO_TCP && frame->length > BULK_LENGTH))
+        return false;
+
+    struct llr_counters *counters = bpf_map_lookup_elem(&llr_counters, &class);
+
+    if (counters) {
+        counters_add(counters, frame);
+        counters->shed++;
+    }
+    return true;
+}
+
 /* Sets the class to serve the packet in, with its flags. */
 static __always_inline void frame_choose_class(struct frame *frame)
 {
@@ -103,9 +123,17 @@ static __always_inline int frame_forward(struct xdp_md *ctx, struct frame *frame
     if (now >= state->lease || ctx->rx_queue_index >= iface->queues || !counters || !ring || !note)
         return XDP_PASS;
 
-    if (flags & LLR_CLASS_PATH_XDP && xdp_path_forward(ctx, frame, iface, class)) {
+    bool avoids_worker =
+        flags & LLR_CLASS_PATH_AUTO && state->may_avoid_workers && state->shared_cpu;
+
+    if ((flags & LLR_CLASS_PATH_XDP || avoids_worker) &&
+        xdp_path_forward(ctx, frame, iface, class)) {
         counters_add(counters, frame);
         return XDP_REDIRECT;
+    }
+    if (avoids_worker) {
+        frame->reason = LLR_REASON_NO_CORE;
+        return XDP_PASS;
     }
     if (ring_is_stalled(ring, now)) {
         frame->reason = LLR_REASON_WORKER_HUNG;
@@ -131,32 +159,6 @@ static __always_inline int frame_forward(struct xdp_md *ctx, struct frame *frame
     return XDP_REDIRECT;
 }
 
-/*
- * In native mode a queued packet keeps its bytes, and nothing that the driver knew besides. A UDP
- * checksum can be finished first. TCP from a virtual sender, which yields by itself, is not queued.
- */
-static __always_inline int frame_to_kernel(struct xdp_md *ctx, const struct frame *frame,
-                                           const struct llr_iface *iface)
-{
-    __u32 length = bpf_xdp_get_buff_len(ctx);
-    __u32 traits =
-        frame->packet.protocol == IPPROTO_TCP && length > BULK_LENGTH ? PACKET_IS_BULK : 0;
-
-    if (iface->flags & LLR_IFACE_SKB)
-        return kernel_path(frame->class, frame->reason, traits | PACKET_MAY_QUEUE, length);
-
-    bool is_whole = frame->packet.l3_offset + frame->ip_length <= length &&
-                    !(iface->flags & LLR_IFACE_NO_QUEUE) && !frame->tag_is_outside &&
-                    frame->offload != LLR_OFFLOAD_OTHER &&
-                    (!frame->offload || udp_can_finish(frame));
-    int verdict = kernel_path(frame->class, frame->reason,
-                              traits | (is_whole ? PACKET_MAY_QUEUE : 0), length);
-
-    if (verdict == XDP_REDIRECT && frame->offload)
-        udp_finish_checksum(frame);
-    return verdict;
-}
-
 static __always_inline const struct llr_iface *iface_find(const struct xdp_md *ctx, __u32 vlan)
 {
     struct llr_iface_key key = {.ifindex = ctx->ingress_ifindex, .vlan = vlan};
@@ -164,18 +166,44 @@ static __always_inline const struct llr_iface *iface_find(const struct xdp_md *c
     return bpf_map_lookup_elem(&llr_ifaces, &key);
 }
 
-/* A frame without an IP header is in the lowest class. */
-static __always_inline int frame_route_non_ip(struct xdp_md *ctx, struct frame *frame)
+/* The port or VLAN that the frame has arrived on, or else its port and a reason; or NULL. */
+static __always_inline const struct llr_iface *
+frame_find_iface(const struct xdp_md *ctx, struct frame *frame, const struct llr_state *state)
 {
-    const struct llr_iface *port = iface_find(ctx, 0);
+    const struct llr_iface *iface =
+        frame->tag_is_foreign ? NULL : iface_find(ctx, frame->packet.vlan);
 
-    if (non_ip_is_link_control(frame) && kernel_path_exempts())
-        return XDP_PASS;
-    if (!port)
-        return kernel_path(0, LLR_REASON_NOT_READY, 0, frame->length);
-    frame->reason = LLR_REASON_NOT_IP;
-    frame->offload = frame->offload ? LLR_OFFLOAD_OTHER : LLR_OFFLOAD_NONE;
-    return frame_to_kernel(ctx, frame, port);
+    if (iface)
+        return iface;
+    iface = iface_find(ctx, 0);
+    if (!iface)
+        frame->reason = LLR_REASON_NOT_READY;
+    else if (!frame->reason)
+        frame->reason = iface->reason ?: state->reason ?: LLR_REASON_ENCAPSULATION;
+    return iface;
+}
+
+/*
+ * In native mode a queued packet keeps its bytes, and nothing that the driver knew besides. A UDP
+ * checksum can be finished first. TCP from a virtual sender, which yields by itself, is not queued.
+ */
+static __always_inline int frame_to_kernel(struct xdp_md *ctx, const struct frame *frame,
+                                           __u32 iface_flags)
+{
+    __u32 length = bpf_xdp_get_buff_len(ctx);
+
+    if (iface_flags & LLR_IFACE_SKB)
+        return kernel_path(frame->class, frame->reason, true, length);
+
+    bool is_whole = frame->packet.l3_offset + frame->ip_length <= length &&
+                    !(iface_flags & LLR_IFACE_NO_QUEUE) && !frame->tag_is_outside &&
+                    frame->offload != LLR_OFFLOAD_OTHER &&
+                    (!frame->offload || udp_can_finish(frame));
+    int verdict = kernel_path(frame->class, frame->reason, is_whole, length);
+
+    if (verdict == XDP_REDIRECT && frame->offload)
+        udp_finish_checksum(frame);
+    return verdict;
 }
 
 /* `frame` is zeroed, except for what came beside the data. */
@@ -183,8 +211,9 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
 {
     __u32 zero = 0;
     struct llr_state *state = bpf_map_lookup_elem(&llr_state, &zero);
+    struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
 
-    if (!state)
+    if (!state || !cpu)
         return XDP_PASS;
 
     frame->data = (void *)(long)ctx->data;
@@ -193,46 +222,45 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     if (frame_is_piece(ctx, frame->length, state))
         return piece_drop(frame);
 
-    bool is_ip = packet_parse(frame->data, frame->end, &frame->packet);
-
+    /* Classify. A frame without an IP header is in the lowest class. */
+    if (packet_parse(frame->data, frame->end, &frame->packet))
+        frame_read_header(frame);
+    else
+        frame->reason = LLR_REASON_NOT_IP;
     frame_refresh(ctx, frame);
-    if (!is_ip)
-        return frame_route_non_ip(ctx, frame);
-    frame_read_header(frame);
-    frame_refresh(ctx, frame);
-
-    if (ip_is_link_control(frame)) {
-        if (kernel_path_exempts())
+    if (frame->reason ? non_ip_is_link_control(frame) : ip_is_link_control(frame)) {
+        if (cpu_exempts(cpu))
             return XDP_PASS;
-        frame->reason = LLR_REASON_LOCAL; /* never routed: the kernel may proxy the address */
-    } else {
+        frame->reason = frame->reason ?: LLR_REASON_LOCAL; /* the kernel may proxy the address */
+    } else if (!frame->reason) {
         frame_choose_class(frame);
     }
+
+    /* Shed. Until its CPU has had a full poll, only the kernel path is worth the counting. */
+    if (cpu->watched_polls && frame_is_shed(frame, cpu))
+        return XDP_DROP;
     frame_refresh(ctx, frame);
 
-    const struct llr_iface *iface = iface_find(ctx, frame->packet.vlan);
+    /* Choose who forwards. */
+    const struct llr_iface *iface = frame_find_iface(ctx, frame, state);
+    __u32 iface_flags = iface ? iface->flags : LLR_IFACE_NO_QUEUE;
 
-    if (!iface || frame->tag_is_foreign) {
-        iface = iface_find(ctx, 0);
-        if (!iface)
-            return kernel_path(frame->class, LLR_REASON_NOT_READY, 0, frame->length);
-        frame->reason = frame->reason ?: iface->reason ?: state->reason ?: LLR_REASON_ENCAPSULATION;
-    }
-    if ((iface->flags & LLR_IFACE_SKB && !frame->skb_is_known) ||
+    if ((iface_flags & LLR_IFACE_SKB && !frame->skb_is_known) ||
         (frame->offload == LLR_OFFLOAD_CHECKSUM && !checksum_is_plain(frame)))
         frame->offload = LLR_OFFLOAD_OTHER;
     frame_refresh(ctx, frame);
-
-    if (!frame->reason)
+    if (iface && !frame->reason)
         frame->reason = frame_check(frame, iface, state);
-    if (!frame->reason && state->kernel_egresses | state->multipath_hops)
+    if (iface && !frame->reason && state->kernel_egresses | state->multipath_hops)
         frame->reason = frame_check_route(ctx, frame, iface, state);
-    if (!frame->reason) {
+    if (iface && !frame->reason) {
         int verdict = frame_forward(ctx, frame, iface, state);
 
         if (verdict != XDP_PASS)
             return verdict;
     }
+    if (!frame->is_admitted && frame_is_shed(frame, cpu))
+        return XDP_DROP;
     frame_refresh(ctx, frame);
-    return frame_to_kernel(ctx, frame, iface);
+    return frame_to_kernel(ctx, frame, iface_flags);
 }

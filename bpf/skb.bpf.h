@@ -6,10 +6,10 @@
 
 #define CHECKSUM_PARTIAL 3
 
+/* The verifier has to know the pointer's type. */
 static __always_inline enum llr_offload skb_offload(const struct sk_buff *skb)
 {
-    if (BPF_CORE_READ_BITFIELD_PROBED(skb, ip_summed) != CHECKSUM_PARTIAL)
+    if (BPF_CORE_READ_BITFIELD(skb, ip_summed) != CHECKSUM_PARTIAL)
         return LLR_OFFLOAD_NONE;
-    return BPF_CORE_READ_BITFIELD_PROBED(skb, encapsulation) ? LLR_OFFLOAD_OTHER
-                                                             : LLR_OFFLOAD_CHECKSUM;
+    return BPF_CORE_READ_BITFIELD(skb, encapsulation) ? LLR_OFFLOAD_OTHER : LLR_OFFLOAD_CHECKSUM;
 }

@@ -13,7 +13,7 @@ SCDOC ?= scdoc
 MANUALS := $(patsubst docs/man/%.scd,$(BUILD)/man/%,$(wildcard docs/man/*.scd))
 DOCUMENTS := $(wildcard README.md docs/*.md)
 PLOTS := $(wildcard docs/plots/*.png)
-EXAMPLES := $(wildcard examples/*.*) packaging/realtime.conf
+EXAMPLES := $(wildcard examples/*.*)
 
 # As the shell sees them. Paths may hold spaces.
 installed = '$(DESTDIR)$(1)'

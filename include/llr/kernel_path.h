@@ -47,7 +47,7 @@ struct llr_cpu {
     struct llr_helper shown;
 
     /* The NAPI poll under way. */
-    __u64 poll_began; /* 0: it has brought no packet of this path */
+    __u64 poll_began; /* 0: it has brought no packet that counts */
     __u32 polled;
     __u32 allowance; /* how many of the deferred classes' may pass in it; 0: all */
     __u32 spent[LLR_MAX_CLASSES];
@@ -56,13 +56,15 @@ struct llr_cpu {
     __u64 run_napi;
     __u64 run_ns;
     __u32 run_packets;
+    __u32 watched_polls; /* so many more, since the last full one, count every path's packets */
+    __u32 has_worker;    /* set by the daemon */
 
     /* The window of observation. */
     __u32 exempted;
     __u64 window_began;
     __u64 busy_ns, long_poll_ns;
     __u32 offered[LLR_MAX_CLASSES];
-    __u32 bulk; /* of those */
+    __u32 bulk, for_stack; /* of those */
 
     __u32 cost_ns;                 /* of a packet in the stack, when all last passed */
     __u32 deferred;                /* classes below this are not to pass at once */

@@ -13,6 +13,7 @@
     X(MULTIPATH, "multipath", "Linux picks among its route's next hops")               \
     X(FORWARDING_OFF, "forwarding_off", "forwarding is off for its family or ingress") \
     X(NOT_READY, "not_ready", "the routes or the sockets were being set up")           \
+    X(NO_CORE, "no_core", "its worker has no core, and XDP cannot send it")            \
     X(LOCAL, "local", "it is for this host")                                           \
     X(MULTICAST, "multicast", "it is multicast or broadcast")                          \
     X(OTHER_MAC, "other_mac", "it is for another MAC address than the port's")         \

@@ -88,6 +88,7 @@ enum llr_class_flag {
     LLR_CLASS_PATH_XDP = 1 << 2,
     LLR_CLASS_MAX_DELAY = 1 << 3,
     LLR_CLASS_PATH_KERNEL = 1 << 4,
+    LLR_CLASS_PATH_AUTO = 1 << 5,
 };
 
 /* Of each pair of limits at most one is set. "bps" is bits per second. */

@@ -64,13 +64,15 @@ static inline __u32 llr_local_filter_index(const struct llr_address *address)
 
 /* llr_state: one entry, mapped into the daemon. */
 struct llr_state {
-    __u64 lease;           /* CLOCK_MONOTONIC. Past it, every packet takes the kernel path */
-    __u32 single_ring;     /* policy sq: all classes share the first class's ring */
-    __u32 tails_due;       /* entries of llr_split_rx that are set */
-    __u32 reason;          /* enum llr_reason: why all packets take the kernel path */
-    __u32 kernel_egresses; /* llr_kernel_out is not empty */
-    __u32 multipath_hops;  /* nor is llr_ecmp_hops */
-    __u32 reassembles;     /* netfilter does, so it has to have every fragment */
+    __u64 lease;             /* CLOCK_MONOTONIC. Past it, every packet takes the kernel path */
+    __u32 single_ring;       /* policy sq: all classes share the first class's ring */
+    __u32 tails_due;         /* entries of llr_split_rx that are set */
+    __u32 reason;            /* enum llr_reason: why all packets take the kernel path */
+    __u32 kernel_egresses;   /* llr_kernel_out is not empty */
+    __u32 multipath_hops;    /* nor is llr_ecmp_hops */
+    __u32 reassembles;       /* netfilter does, so it has to have every fragment */
+    __u32 shared_cpu;        /* a worker's that has the receive work too, plus one; 0: none */
+    __u32 may_avoid_workers; /* `--path auto` then does without them */
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
 };

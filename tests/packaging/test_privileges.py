@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 from lab import Router, RouterError, wait_for
 
-from .support import ROOT, assert_routes, journal_name, service_setting
+from .support import assert_routes, journal_name, service_setting
 
 NOBODY = 65534
 GRANTED = service_setting("AmbientCapabilities")
-GRANTED_FOR_REALTIME = service_setting("AmbientCapabilities", ROOT / "packaging/realtime.conf")
+OPTIONAL = {"CAP_SYS_NICE"}
 
 
 class Confinement:
@@ -64,18 +64,18 @@ def test_it_routes_reloads_and_hands_packets_to_the_kernel(lab, confined):
     assert "error" not in router.log() and "denied" not in router.log()
 
 
-@pytest.mark.parametrize("missing", GRANTED)
+@pytest.mark.parametrize("missing", sorted(set(GRANTED) - OPTIONAL))
 def test_without_any_one_capability_it_refuses_and_names_it(confined, missing):
     with pytest.raises(RouterError, match=f"(?s)status 1.*{missing}"):
         confined.router(capabilities=set(GRANTED) - {missing}).start()
 
 
-def test_realtime_needs_the_drop_in(lab, confined):
+def test_realtime_needs_its_capability(lab, confined):
     with pytest.raises(RouterError, match="CAP_SYS_NICE"):
-        confined.router("--realtime", "1").start()
+        confined.router("--realtime", "1", capabilities=set(GRANTED) - OPTIONAL).start()
     if lab.router.run("chrt", "--fifo", "1", "true", check=False).returncode:
         pytest.skip("this cgroup has no real-time run time, even for root")
-    with confined.router("--realtime", "1", capabilities=GRANTED + GRANTED_FOR_REALTIME) as router:
+    with confined.router("--realtime", "1") as router:
         threads = map(int, os.listdir(f"/proc/{router.pid}/task"))
         assert os.SCHED_FIFO in map(os.sched_getscheduler, threads)
         assert_routes(lab, router.status)

@@ -144,9 +144,8 @@ def test_after_a_kill_cleanup_reads_and_removes_the_journal(lab, machine):
     assert run(*machine.enter, "ls", "/run/xdp-llrouter/") == ""
 
 
-def test_realtime_works_with_the_drop_in(lab, machine):
+def test_realtime_works_under_the_unit(lab, machine):
     if lab.router.run("chrt", "--fifo", "1", "true", check=False).returncode:
         pytest.skip("this cgroup has no real-time run time, even for root")
-    machine.drop_in("realtime.conf", (ROOT / "packaging/realtime.conf").read_text())
     machine.start("--realtime 1")
     assert_routes(lab, machine.status)

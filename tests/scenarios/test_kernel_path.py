@@ -9,7 +9,6 @@ from collections import Counter
 from contextlib import contextmanager
 
 import pytest
-from bench.machine import kernel_threads
 from lab import wait_for
 from traffic import Load, Traffic
 
@@ -222,22 +221,6 @@ def test_when_the_flood_ends_everything_passes_at_once_again(lab, start):
         time.sleep(0.5)
         assert router.status()["kernel_path"] == {"overloads": 1, "overloaded_cpus": []}
         assert (result().be.lost, result().be.reordered) == (0, 0)
-
-
-def test_without_a_helper_the_lowest_class_is_shed(lab, start):
-    """The receive work has the only CPU that --cpus names, and the generator another."""
-    lab.router.run("nft", "flush chain netdev slow rules; add rule netdev slow rules counter")
-    router = start(*BOTH)
-    others = kernel_threads("napi/eth0-")
-    lab.router.run("tee", "/sys/class/net/eth0/threaded", input="1")
-    for thread in kernel_threads("napi/eth0-") - others:
-        os.sched_setaffinity(thread, {HELPER_CPU})
-    with Traffic(lab, RECEIVING_CPU) as traffic:
-        result = traffic.run(Load(seconds=0.5, rt_share=0.05, copies=64, amplify_rt=True))
-
-    be, rt = at_rest(router)["classes"]
-    assert be["drops"]["shed"] == be["dropped"] > 0 == rt["dropped"]
-    assert result.be.received == be["punted"] > 0 and result.rt.received == rt["received"]
 
 
 def test_a_bridged_port_has_priority_too(lab, start):

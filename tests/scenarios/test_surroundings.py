@@ -59,10 +59,10 @@ def capabilities(router):
             for task in Path(f"/proc/{router.pid}/task").iterdir()}
 
 
-def test_root_keeps_only_what_it_needs_and_its_other_threads_nothing(start):
+def test_root_keeps_only_what_each_thread_needs(start):
     router = start(*BOTH, "--metrics", "127.0.0.1:99")
-    wait_for(lambda: list(capabilities(router).values()).count(0) == 2, "two threads to give up all")
-    assert capabilities(router)["xdp-llrouter"] == sum(1 << bit for bit in CAPABILITIES.values())
+    needed = [0, 1 << CAPABILITIES["sys_nice"], sum(1 << bit for bit in CAPABILITIES.values())]
+    wait_for(lambda: sorted(capabilities(router).values()) == needed, "the threads to give up more")
 
 
 def test_rules_in_a_users_closed_home_can_still_be_reloaded(start, tmp_path):

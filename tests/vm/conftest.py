@@ -32,6 +32,8 @@ TAINT_WARNING = 1 << 9  # Documentation/admin-guide/tainted-kernels.rst
 
 # The daemon shares one slow CPU with the tests. If it waited 50 ms, the kernel would take over.
 FAVOURED = ("nice", "-n", "-20")
+# The receive work shares it too, for which `--path auto` would leave the sockets.
+SOCKETS = ("--path", "socket")
 
 
 def pytest_configure(config):
@@ -89,7 +91,7 @@ class Stage:
     def router(self):
         if not self._router:
             self._router = Router(self._lab.router, self._binary, "--iface", "eth0,eth1",
-                                  "--rules", RULES, prefix=FAVOURED).start()
+                                  "--rules", RULES, *SOCKETS, prefix=FAVOURED).start()
             wait_for_fast_path(self._router, lambda: echo_both_families(self._lab))
         return self._router
 
@@ -136,7 +138,7 @@ def router(stage, lab):
 def start(stage, lab, start):
     """For a test with a daemon of its own: the shared one makes way."""
     def start_own(*arguments, prefix=FAVOURED, linked=True):
-        routers.append(start(*arguments, prefix=prefix))
+        routers.append(start(*SOCKETS, *arguments, prefix=prefix))
         if linked:
             wait_for_links(lab)
         return routers[-1]

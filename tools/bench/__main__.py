@@ -12,7 +12,7 @@ from traffic import tool_path
 
 from . import report
 from .contenders import CONTENDERS, Contender, router_with
-from .experiments import beyond, demo, gateway, idle, micro, paper, peers, waiting
+from .experiments import beyond, demo, gateway, idle, micro, paper, peers, sharing, waiting
 from .session import Session, Settings
 from .station import LAYOUTS, SPLIT
 
@@ -30,8 +30,9 @@ SUITES = {
     "demo": Suite("sq beside ll-wfq in a flood", [demo.run], 0.25, 11),
     "compare": Suite("only the ratios between contenders", [peers.compare], 0.15, 9, [SPLIT]),
     "bench": Suite("all peers, layouts and micro-benchmarks",
-                   [peers.run, gateway.run, idle.run, micro.run], 0.15, 15),
+                   [peers.run, gateway.run, sharing.run, idle.run, micro.run], 0.15, 15),
     "gateway": Suite("only the NAT gateway", [gateway.run], 0.15, 15),
+    "sharing": Suite("only a busy process, and spinning", [sharing.run], 0.15, 15),
     "micro": Suite("only the micro-benchmarks", [micro.run], 0.15, 15),
     "paper": Suite("the paper's figures and findings", [paper.run, waiting.run], 0.12, 5),
     "waiting": Suite("only RT's wait against the BE budget", [waiting.run], 0.15, 5),

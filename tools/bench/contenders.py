@@ -13,6 +13,7 @@ from traffic import tool_path
 from .machine import GENERATOR_CPU, router_cpu
 
 RT_QUEUE = 1
+RT_IN_XDP = "classes: [{name: be}, {name: rt, match: [dscp: EF], path: xdp}]"
 
 NAT_GATEWAY = """table inet gateway {
     chain forward {
@@ -58,19 +59,39 @@ def _tune_kernel(lab: Lab) -> None:
     lab.router.sysctl("net.ipv4.ip_early_demux", 0)
 
 
+def _take_xdp_frames(lab: Lab) -> None:
+    """As a NIC does. The sink makes socket buffers of them, so it costs what it costs the others."""
+    lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
+
+
 @dataclass(frozen=True)
 class LowLatencyRouter(Contender):
     arguments: tuple[str, ...] = ()
     binary: Optional[Path] = None  # another build than the session's
+    rules: str = ""  # a rules file's text
+    sends_xdp_frames: bool = False
 
     def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
         if self.has_nat:
             _tune_kernel(lab)
-        steering = ["--steer", "manual", "--class-queue", f"rt={RT_QUEUE}"] * self.has_rt_queue
+        if self.sends_xdp_frames:
+            _take_xdp_frames(lab)
+        options = ["--steer", "manual", "--class-queue", f"rt={RT_QUEUE}"] * self.has_rt_queue
+        if self.rules:
+            file = cleanup.enter_context(tempfile.NamedTemporaryFile("w"))
+            print(self.rules, file=file, flush=True)
+            options += ["--rules", file.name]
         router = cleanup.enter_context(Router(
-            lab.router, self.binary or binary, "--iface", "eth0", "--cpus", router_cpu(), *steering,
+            lab.router, self.binary or binary, "--iface", "eth0", "--cpus", router_cpu(), *options,
             *self.arguments, prefix=("taskset", "-c", f"{GENERATOR_CPU},{router_cpu()}")))
         return Started(router.process, router)
+
+
+class OnOneCore(LowLatencyRouter):
+    """It forwards from XDP, so it has the XDP forwarder's sink."""
+
+    needs_xdp_sink = True
+    can_split = False
 
 
 class Linux(Contender):
@@ -149,8 +170,14 @@ def router_with(name: str, *arguments: str) -> LowLatencyRouter:
 
 CONTENDERS = {contender.name: contender for contender in (
     router_with("ll-wfq", "--prb", "4,60"),
+    OnOneCore("auto", "the same, where `--path auto` finds no core for a worker",
+              arguments=("--prb", "4,60")),
+    LowLatencyRouter("rt-in-xdp", "the same with RT on `path: xdp` and `--prb 64,60`",
+                     arguments=("--prb", "64,60"), rules=RT_IN_XDP, sends_xdp_frames=True),
     LowLatencyRouter("ll-wfq-rt-queue", "the same, with RT on a receive queue of its own",
                      has_rt_queue=True, arguments=("--prb", "4,60")),
+    router_with("socket", "--prb", "4,60", "--path", "socket"),
+    router_with("ll-wfq-irq", "--prb", "4,60", "--poll", "irq"),
     router_with("ll-wfq-busy", "--prb", "4,60", "--poll", "busy"),
     router_with("ll-rr", "--policy", "ll-rr"),
     router_with("rr", "--policy", "rr"),
@@ -170,3 +197,11 @@ CONTENDERS = {contender.name: contender for contender in (
     LinuxRps("linux-nat-rps", "the same, with RPS to the router's core", has_nat=True),
     XdpForwarder("xdp", "a minimal XDP forwarder on `bpf_fib_lookup`"),
 )}
+
+LABELS = {  # for plots
+    "ll-wfq": "xdp-llrouter", "auto": "xdp-llrouter", "socket": "xdp-llrouter, --path socket",
+    "rt-in-xdp": "xdp-llrouter, real-time\nclass forwarded in XDP",
+    "sq": "xdp-llrouter, no priority", "testpmd": "DPDK testpmd", "linux": "Linux",
+    "linux-rt-queue": "Linux, with a NIC queue\nfor real-time packets",
+    "xdp": "minimal XDP forwarder", "bounce": "bare AF_XDP loop",
+}

@@ -19,6 +19,8 @@ from .station import LAYOUTS, SPLIT, Station
 T = TypeVar("T")
 FLOWS = 256
 MAX_COPIES = 64  # one NAPI poll: the generator is at its fastest
+# Split, a packet waits while its whole burst is made. This is the shortest that overloads all.
+SPLIT_COPIES = 24
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Session:
         """Raised and warmed up on first use."""
         if (contender, layout) not in self._stations:
             station = Station(contender, layout, self.settings.binary, self._cleanup)
-            station.measure(replace(self.flood(), seconds=0.02))
+            station.measure(replace(self.flood(layout=layout), seconds=0.02))
             self._stations[contender, layout] = station
         return self._stations[contender, layout]
 
@@ -80,9 +82,10 @@ class Session:
                     rate=mpps and mpps * 1e6, rt_share=rt_share, copies=copies,
                     amplify_rt=amplify_rt)
 
-    def flood(self, rt_share: float = 0.05) -> Load:
-        """All that the generator can offer: BE in bursts, and RT packet by packet."""
-        return self.load(None, rt_share, MAX_COPIES)
+    def flood(self, rt_share: float = 0.05, layout: str = SPLIT) -> Load:
+        """All that the generator can offer, with RT at random places in its bursts."""
+        return self.load(None, rt_share, SPLIT_COPIES if layout == SPLIT else MAX_COPIES,
+                         amplify_rt=True)
 
     def measure(self, station: Station, load: Load) -> Sample:
         sample = station.measure(replace(load, seed=len(self.samples)))

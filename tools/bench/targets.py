@@ -26,3 +26,13 @@ def rt_loss(what: str, samples: Sequence[Sample], at_most_percent: float) -> Tar
     notes = (f"{lost:.0f} of {sent:.0f} packets", _note(len(used), len(samples)))
     return Target(what, Spread.of([pooled_loss_percent(used, "rt")]), at_most=at_most_percent,
                   note="; ".join(filter(None, notes)))
+
+
+def against_linux(what: str, ours: Sequence[Sample], linux: Sequence[Sample], faster: float,
+                  throughput: float) -> list[Target]:
+    """On one core, where RT cannot be wholly safe: a twentieth of Linux's loss."""
+    loss = quotient(*(pooled_loss_percent(each, "rt") for each in (ours, linux)))
+    return [Target(f"{what}, RT loss over Linux's", Spread.of([loss]), at_most=0.05),
+            ratio(f"{what}, RT p50, Linux's over ours", "rt_p50_us", linux, ours, at_least=faster),
+            ratio(f"{what}, throughput over Linux's", "forwarded_mpps", ours, linux,
+                  at_least=throughput)]

@@ -75,6 +75,8 @@ static struct llr_class class_compile(const struct traffic_class *class)
         settings.flags |= LLR_CLASS_PATH_KERNEL;
     if (class->path == PATH_XDP)
         settings.flags |= LLR_CLASS_PATH_XDP;
+    if (class->path == PATH_AUTO && !class->max_delay_ns) /* which only a worker can keep */
+        settings.flags |= LLR_CLASS_PATH_AUTO;
     if (class->max_delay_ns)
         settings.flags |= LLR_CLASS_MAX_DELAY;
     return settings;

@@ -20,6 +20,9 @@ void summary_print_conditions(FILE *out, const struct json_object *status)
         fprintf(out, "Left to the kernel: %s\n", json_object_get_string(reason));
     json_for_each (reason, status, "without_effect")
         fprintf(out, "Without effect: %s\n", json_object_get_string(reason));
+    json_for_each (cpu, status, "workers")
+        if (json_flag(cpu, "contended"))
+            fprintf(out, "Contention: %s\n", json_text(cpu, "warning"));
     if (json_member(status, "bypassed_rules"))
         fprintf(out, "The firewall is BYPASSED, which breaks any NAT and stateful rules in %s\n",
                 json_text(status, "bypassed_rules"));

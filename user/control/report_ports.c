@@ -127,6 +127,10 @@ struct json_object *report_workers(const struct socket_path *path)
         json_add_count(report, "wakeups", load_relaxed(&stats->wakeups));
         json_add_count(report, "service_time_ns", load_relaxed(&stats->service_ns));
         json_add_count(report, "top_class_load_ppm", load_relaxed(&stats->top_load_ppm));
+        json_add_flag(report, "contended", path->contention[i].warning.text[0]);
+        json_add_text(report, "warning",
+                      path->contention[i].warning.text[0] ? path->contention[i].warning.text
+                                                          : NULL);
         json_object_object_add(report, "frames", report_frames(path, i));
         json_object_array_add(list, report);
     }

@@ -121,11 +121,14 @@ static void forwarding_rescan(struct forwarding *forwarding)
     if (sockets->open)
         egress_ports_follow(sockets, links);
 
+    forwarding->xdp_path.is_named = ruleset_uses_path(forwarding->ruleset, PATH_XDP);
     xdp_path_follow(&forwarding->xdp_path, sockets, links,
-                    ruleset_uses_path(forwarding->ruleset, PATH_XDP));
+                    forwarding->xdp_path.is_named ||
+                        selector_may_avoid_workers(&forwarding->selector));
     selector_update(&forwarding->selector, forwarding->mirror, sockets, &forwarding->ports,
                     forwarding->trouble.text);
     socket_path_set_dormant(sockets, !forwarding->selector.uses_sockets);
+    socket_path_set_sharing(sockets, forwarding->selector.cores.are_shared);
 }
 
 /* Returns whether the mirror is fit for use again. No events are lost if not: a dump has them. */
@@ -182,6 +185,8 @@ static void forwarding_tick(struct forwarding *forwarding)
     socket_path_tick(&forwarding->socket_path);
     selector_watch_unscheduled(&forwarding->selector);
     xdp_path_watch(&forwarding->xdp_path, &forwarding->program, &mirror->links);
+    if (cores_watch(&forwarding->selector.cores, &forwarding->socket_path))
+        forwarding_follow(forwarding, true);
     if (egress_ports_watch(&forwarding->socket_path, &mirror->links)) {
         forwarding_close_sockets(forwarding);
         forwarding_follow(forwarding, true);
@@ -377,6 +382,7 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
     greeting_log_other_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
     kernel_path_open(&forwarding->program, options, sockets->cpus, sockets->cpu_count);
+    cores_open(&forwarding->selector.cores, sockets, &forwarding->ports);
     forwarding_scan(forwarding);
     links->changed = true;
     result = forwarding_open_sockets(forwarding, error);

@@ -1,7 +1,6 @@
 /* A worker's main loop: when it spins, sleeps, rests and yields. */
 #include <sched.h>
 #include <sys/eventfd.h>
-#include <sys/resource.h>
 
 #include "datapath/shaper.h"
 #include "datapath/thread.h"
@@ -18,38 +17,6 @@
 
 /* A worker that waits for a device to finish looks again after as long as it has waited so far. */
 #define LEAST_NAP_NS (50 * NS_PER_US)
-
-/*
- * Under --realtime a worker gives its CPU up this often and this long. Kernel threads bound to
- * that CPU get to run, and the kernel's own throttle, which would stop it for 50 ms, never trips
- * (it allows 95 %).
- */
-#define REALTIME_RUN_NS (300 * NS_PER_US)
-#define REALTIME_REST_NS (20 * NS_PER_US)
-
-/*
- * A worker that is preempted this often shares its CPU, perhaps with the very thread that feeds
- * it. The NIC's ring, where classes are still mixed, overflows well within a time slice, so the
- * worker then offers the CPU after every pass.
- */
-#define SHARING_PERIOD_NS (20 * NS_PER_MS)
-#define SHARING_PREEMPTIONS 3
-
-struct sharing {
-    uint64_t checked;
-    long preemptions;
-    bool yields;
-};
-
-static void sharing_update(struct sharing *sharing, uint64_t now)
-{
-    struct rusage usage;
-
-    if (now - sharing->checked < SHARING_PERIOD_NS || getrusage(RUSAGE_THREAD, &usage) < 0)
-        return;
-    *sharing = (struct sharing){now, usage.ru_nivcsw,
-                                usage.ru_nivcsw - sharing->preemptions >= SHARING_PREEMPTIONS};
-}
 
 static void cpu_relax(void)
 {
@@ -75,7 +42,9 @@ static uint64_t sleep_limit(const struct worker *worker, uint64_t now, uint64_t 
     return limit;
 }
 
-static void thread_sleep(struct worker_thread *thread, unsigned fd_count, uint64_t limit)
+/* Returns the time at which it woke. */
+static uint64_t thread_sleep(struct worker_thread *thread, uint64_t now, unsigned fd_count,
+                             uint64_t limit)
 {
     struct timespec timeout = clock_timespec(limit);
 
@@ -84,35 +53,42 @@ static void thread_sleep(struct worker_thread *thread, unsigned fd_count, uint64
     rcu_wake();
     if (thread->fds[0].revents)
         eventfd_read(thread->fds[0].fd, &(eventfd_t){0});
+
+    uint64_t woke = clock_now();
+
+    precedence_note_sleep(&thread->precedence, woke - now);
+    return woke;
 }
 
 void worker_thread_loop(struct worker_thread *thread)
 {
     struct worker *worker = thread->worker;
     uint64_t then = clock_now();
-    uint64_t last_packet = 0, awake_since = then;
+    uint64_t last_packet = 0;
     uint64_t spin_ns = 0;
     unsigned packets = 0;
-    struct sharing sharing = {0};
+    enum rest rest = REST_NONE;
 
     while (!load_relaxed(&thread->stopping)) {
         rcu_rest();
         worker_refresh(worker);
 
-        unsigned served = worker_pass(worker);
+        bool is_resting = rest != REST_NONE && thread->precedence.is_paying;
+        unsigned served = unlikely(is_resting) ? worker_pass_top(worker) : worker_pass(worker);
 
-        if (unlikely(sharing.yields))
+        if (unlikely(precedence_yields(&thread->precedence)))
             sched_yield();
         packets += served;
-        if (served && packets < PACKETS_PER_READING)
+        if (served && !is_resting && packets < PACKETS_PER_READING)
             continue;
 
         uint64_t now = clock_now();
 
         worker_account(worker, now, now - then, packets);
-        sharing_update(&sharing, now);
+        rest = precedence_note_work(&thread->precedence, now, now - then);
         if (packets) {
-            bool frequent = then - last_packet <= SPIN_NS;
+            bool frequent =
+                then - last_packet <= SPIN_NS && !precedence_is_crowded(&thread->precedence);
 
             spin_ns = thread->poll_mode == POLL_MODE_ADAPTIVE && frequent ? SPIN_NS : 0;
             last_packet = now;
@@ -122,15 +98,15 @@ void worker_thread_loop(struct worker_thread *thread)
 
         bool may_sleep = thread->poll_mode != POLL_MODE_BUSY || load_relaxed(&thread->dormant);
 
-        if (!served && may_sleep && now - last_packet >= spin_ns) {
-            thread_sleep(thread, thread->fd_count, sleep_limit(worker, now, now - last_packet));
+        if (!served && !is_resting && may_sleep && now - last_packet >= spin_ns) {
+            then = thread_sleep(thread, now, thread->fd_count,
+                                sleep_limit(worker, now, now - last_packet));
             counter_add(&worker->config.stats->wakeups, 1);
-            then = clock_now();
-            if (then - now >= REALTIME_REST_NS)
-                awake_since = then;
-        } else if (thread->realtime_priority && now - awake_since >= REALTIME_RUN_NS) {
-            thread_sleep(thread, 1, REALTIME_REST_NS);
-            awake_since = then = clock_now();
+        } else if (rest != REST_NONE) {
+            bool has_top = rest == REST_UNTIL_TOP_CLASS && worker->lane_count > 1;
+
+            then = thread_sleep(thread, now, 1 + has_top * worker->ingress.queue_count,
+                                precedence_rest_ns(&thread->precedence));
         } else if (!served) {
             cpu_relax();
         }

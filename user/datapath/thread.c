@@ -28,7 +28,7 @@ static void *thread_main(void *argument)
         setpriority(PRIO_PROCESS, gettid(), FAVOURED_NICENESS);
     prctl(PR_SET_NAME, "llr-worker");
     prctl(PR_SET_TIMERSLACK, 1UL); /* the default 50 µs would blur the shaper */
-    capabilities_keep(0);
+    capabilities_keep(CAPABILITY_BIT(CAP_SYS_NICE));
     rcu_reader_start();
     worker_thread_loop(argument);
     rcu_reader_stop();
@@ -46,7 +46,7 @@ static int thread_open_fds(struct worker_thread *thread)
     thread->fds[0] =
         (struct pollfd){.fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), .events = POLLIN};
     thread->fd_count = 1;
-    for (unsigned lane = 0; lane < ingress->lane_count; lane++)
+    for (unsigned lane = ingress->lane_count; lane-- > 0;)
         for (unsigned queue = 0; queue < ingress->queue_count; queue++)
             thread->fds[thread->fd_count++] =
                 (struct pollfd){.fd = ingress->lanes[lane].rings[queue].fd, .events = POLLIN};
@@ -63,7 +63,7 @@ static void thread_close_fds(struct worker_thread *thread)
 
 static int thread_create(struct worker_thread *thread)
 {
-    struct sched_param priority = {.sched_priority = (int)thread->realtime_priority};
+    struct sched_param priority = {.sched_priority = (int)thread->precedence.priority};
     pthread_attr_t attributes;
     cpu_set_t cpus;
 
@@ -71,7 +71,7 @@ static int thread_create(struct worker_thread *thread)
     CPU_SET(thread->cpu, &cpus);
     pthread_attr_init(&attributes);
     pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus);
-    if (thread->realtime_priority) {
+    if (thread->precedence.priority) {
         pthread_attr_setinheritsched(&attributes, PTHREAD_EXPLICIT_SCHED);
         pthread_attr_setschedpolicy(&attributes, SCHED_FIFO);
         pthread_attr_setschedparam(&attributes, &priority);
@@ -88,6 +88,7 @@ int worker_thread_start(struct worker_thread *thread)
     int result = thread_open_fds(thread);
 
     thread->stopping = false;
+    thread->precedence.is_realtime = thread->precedence.priority;
     if (result == 0)
         result = thread_create(thread);
     thread->running = result == 0;

@@ -4,20 +4,21 @@
 #include <poll.h>
 #include <pthread.h>
 
+#include "datapath/precedence.h"
 #include "datapath/worker.h"
 
 struct worker_thread {
     struct worker *worker;
     enum poll_mode poll_mode;
     unsigned cpu;
-    unsigned realtime_priority; /* 0: the ordinary scheduler */
-    bool favoured;              /* over other tasks, which have another CPU to run on */
+    struct precedence precedence;
+    bool favoured; /* over other tasks, which have another CPU to run on */
 
     pthread_t id;
     bool running;
     bool stopping;
     bool dormant;       /* no traffic is meant for it, so it does not spin whatever --poll says */
-    struct pollfd *fds; /* one that wakes it, then every RX ring's */
+    struct pollfd *fds; /* one that wakes it, then every RX ring's, the highest lane's first */
     unsigned fd_count;
 };
 

@@ -75,3 +75,16 @@ unsigned worker_pass(struct worker *worker)
 
     return scheduler_pass(&worker->scheduler, &steps, worker);
 }
+
+unsigned worker_pass_top(struct worker *worker)
+{
+    const unsigned top = worker->lane_count - 1;
+
+    turn_begin(worker);
+
+    unsigned served = top ? lane_serve(worker, top, worker->scheduler.budgets[top]) : 0;
+
+    round_end(worker);
+    turn_end(worker);
+    return served;
+}

@@ -73,3 +73,6 @@ void worker_notice_top(struct worker *worker, uint64_t now);
 
 /* Gives every device a turn (turn.c). Returns the number of packets taken. */
 unsigned worker_pass(struct worker *worker);
+
+/* The same for the highest lane alone, if there are others. */
+unsigned worker_pass_top(struct worker *worker);

@@ -117,6 +117,8 @@ const struct metric_family metric_families[] = {
 
     {"worker_info", METRIC_INFO, EACH("workers"), {"worker", "cpu"}, 0,
      "The CPU that a worker is pinned to."},
+    {"worker_contended", METRIC_GAUGE, WORKER("contended"), {"worker"}, 0,
+     "Whether other processes keep it waiting."},
     {"worker_packets_total", METRIC_COUNTER, WORKER("packets"), {"worker"}, 0,
      "Packets served."},
     {"worker_busy_seconds_total", METRIC_COUNTER, WORKER("busy_ns"), {"worker"}, NS,

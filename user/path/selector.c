@@ -261,9 +261,26 @@ void selector_spare_zero_copy(const struct selector *selector, const struct mirr
                                                      "zero-copy would only slow"});
 }
 
+bool selector_may_avoid_workers(const struct selector *selector)
+{
+    const struct options *options = selector->options;
+
+    return options->path == PATH_AUTO && options->policy != POLICY_SQ &&
+           !options->latency_target_ns && !options->egress_rate_count;
+}
+
+static bool selector_avoids_workers(const struct selector *selector)
+{
+    return selector->cores.are_shared && selector_may_avoid_workers(selector);
+}
+
 enum path_kind selector_port_path(const struct selector *selector, const struct port *port)
 {
-    return port->is_kernels ? PATH_KERNEL : selector->options->path ?: PATH_SOCKET;
+    if (port->is_kernels)
+        return PATH_KERNEL;
+    if (selector_avoids_workers(selector))
+        return port->attachment.native ? PATH_XDP : PATH_KERNEL;
+    return selector->options->path ?: PATH_SOCKET;
 }
 
 static void port_log_path(struct selector *selector, const struct mirror *mirror,
@@ -274,6 +291,8 @@ static void port_log_path(struct selector *selector, const struct mirror *mirror
     port->is_kernels = port_is_kernels(selector, mirror, ruleset, port, &why);
     if (!port->is_kernels && selector->options->path)
         error_format(&why, "as --path says");
+    else if (!port->is_kernels && selector_avoids_workers(selector))
+        why = selector->cores.why;
     else if (!port->is_kernels)
         error_format(&why, "nothing in Linux has to see its plain packets");
     if (strcmp(why.text, port->path_reason.text) != 0)
@@ -444,6 +463,10 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
             notices_add(&now, "%s: %s", family_name(family), obstacle->cause);
     }
 
+    store_relaxed(&selector->program->state->may_avoid_workers,
+                  selector_may_avoid_workers(selector));
+    if (selector_avoids_workers(selector))
+        notices_add(&now, "what XDP cannot send by itself: %s", selector->cores.why.text);
     if (mirror->multipath.hops)
         notices_add(&now, "multipath routes: only Linux knows which hop a flow takes");
     leaves |= mirror->multipath.hops != NULL;

@@ -9,6 +9,7 @@
 
 #include "guard/guard.h"
 #include "mirror/mirror.h"
+#include "path/cores.h"
 #include "path/notices.h"
 #include "socket_path/socket_path.h"
 
@@ -16,6 +17,7 @@ struct selector {
     const struct options *options;
     struct program *program;
     struct guard *guard;
+    struct cores cores;
 
     /* From the last scan. */
     enum llr_reason barrier; /* a firewall or IPsec policy that has to see everything */
@@ -65,6 +67,9 @@ void selector_watch_unscheduled(struct selector *selector);
 
 /* Everything takes the kernel path from here on, until the next renewal. */
 void selector_suspend(struct selector *selector);
+
+/* Whether `--path auto` may do without the workers. Some settings need them. */
+bool selector_may_avoid_workers(const struct selector *selector);
 
 /* The path of the classes that name none, on an open port. */
 enum path_kind selector_port_path(const struct selector *selector, const struct port *port);

@@ -57,9 +57,9 @@ static bool link_takes_frames(struct xdp_path *xdp, const struct socket_path *pa
 
     const char *obstacle = egress_port_redirect_obstacle(xdp, path, out);
 
-    if (obstacle && obstacle != link->redirects.obstacle)
+    if (xdp->is_named && obstacle && obstacle != link->redirects.obstacle)
         log_info("%s: `path: xdp` goes through the sockets: %s", link->facts.name, obstacle);
-    link->redirects.obstacle = obstacle;
+    link->redirects.obstacle = xdp->is_named ? obstacle : NULL;
     return !obstacle;
 }
 

@@ -7,6 +7,7 @@
 struct xdp_path {
     struct xdp_features features;
     bool untraceable; /* failures could not be counted, so no egress is used */
+    bool is_named;    /* by a class; it is not only held ready for `--path auto` */
     uint64_t faults;  /* how often an egress was given up for them */
 };
 

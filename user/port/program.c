@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "llr_overload.skel.h"
 #include "llr_redirect.skel.h"
+#include "llr_rivals.skel.h"
 #include "llr_skb_watch.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
@@ -69,6 +70,7 @@ void program_unload(struct program *program)
     if (program->cpus)
         munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
     llr_skb_watch__destroy(program->skb_watch);
+    llr_rivals__destroy(program->rivals);
     llr_overload__destroy(program->overload_watch);
     llr_redirect__destroy(program->redirect_counter);
     llr_xdp__destroy(program->plain);
@@ -150,6 +152,12 @@ int program_watch_skbs(struct program *program, struct error *error)
 
     llr_skb_watch__destroy(watch);
     return result;
+}
+
+int program_rivals_fd(struct program *program)
+{
+    program->rivals = program->rivals ?: llr_rivals__open_and_load();
+    return program->rivals ? bpf_program__fd(program->rivals->progs.llr_has_rivals) : -1;
 }
 
 int program_count_redirects(struct program *program, struct error *error)
@@ -324,26 +332,46 @@ void program_forget_split_frames(struct program *program)
     store_relaxed(&program->state->tails_due, 0);
 }
 
-struct llr_counters program_counters(const struct program *program, unsigned class)
+static void counters_add(struct llr_counters *sum, const struct llr_counters *more)
+{
+    sum->packets += more->packets;
+    sum->bytes += more->bytes;
+    sum->ring_full += more->ring_full;
+    sum->over_limit += more->over_limit;
+    sum->xdp_forwarded += more->xdp_forwarded;
+    sum->redirect_failed += more->redirect_failed;
+    sum->split_frames += more->split_frames;
+    sum->to_kernel += more->to_kernel;
+    sum->backlog_full += more->backlog_full;
+    sum->shed += more->shed;
+}
+
+/* Of one class, on the CPUs from `first` to before `end`. */
+static void counters_collect(struct llr_counters *sum, const struct program *program,
+                             unsigned class, unsigned first, unsigned end)
 {
     struct llr_counters *each = calloc(program->cpu_count, sizeof(*each));
-    struct llr_counters sum = {0};
 
     if (each &&
-        bpf_map_lookup_elem(bpf_map__fd(program->skeleton->maps.llr_counters), &class, each) == 0) {
-        for (unsigned cpu = 0; cpu < program->cpu_count; cpu++) {
-            sum.packets += each[cpu].packets;
-            sum.bytes += each[cpu].bytes;
-            sum.ring_full += each[cpu].ring_full;
-            sum.over_limit += each[cpu].over_limit;
-            sum.xdp_forwarded += each[cpu].xdp_forwarded;
-            sum.redirect_failed += each[cpu].redirect_failed;
-            sum.split_frames += each[cpu].split_frames;
-            sum.to_kernel += each[cpu].to_kernel;
-            sum.backlog_full += each[cpu].backlog_full;
-            sum.shed += each[cpu].shed;
-        }
-    }
+        bpf_map_lookup_elem(bpf_map__fd(program->skeleton->maps.llr_counters), &class, each) == 0)
+        for (unsigned cpu = first; cpu < end && cpu < program->cpu_count; cpu++)
+            counters_add(sum, &each[cpu]);
     free(each);
+}
+
+struct llr_counters program_counters(const struct program *program, unsigned class)
+{
+    struct llr_counters sum = {0};
+
+    counters_collect(&sum, program, class, 0, program->cpu_count);
+    return sum;
+}
+
+struct llr_counters program_cpu_counters(const struct program *program, unsigned cpu)
+{
+    struct llr_counters sum = {0};
+
+    for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
+        counters_collect(&sum, program, class, cpu, cpu + 1);
     return sum;
 }

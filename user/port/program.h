@@ -13,6 +13,7 @@ struct program {
     struct llr_xdp *plain;                 /* loaded for the first port that needs it */
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_overload *overload_watch;
+    struct llr_rivals *rivals;
     struct llr_skb_watch *skb_watch; /* loaded for the first port in skb mode */
     struct llr_kernel *kernel;
     struct llr_cpu *cpus;
@@ -54,6 +55,9 @@ int program_watch_overload(struct program *program, struct error *error);
 /* Starts to tell the XDP program what comes with each frame in skb mode, unless it does already. */
 int program_watch_skbs(struct program *program, struct error *error);
 
+/* The program that finds other tasks on the caller's CPU; -1 if this kernel cannot run it. */
+int program_rivals_fd(struct program *program);
+
 /* Starts to count what becomes of the frames of `path: xdp`, unless it does already. */
 int program_count_redirects(struct program *program, struct error *error);
 
@@ -61,8 +65,9 @@ int program_count_redirects(struct program *program, struct error *error);
 int program_watch_split_frames(struct program *program, int ifindex, unsigned queue);
 void program_forget_split_frames(struct program *program);
 
-/* Sums a class's counters over all CPUs. */
+/* A class's counters over all CPUs, and a CPU's over all classes. */
 struct llr_counters program_counters(const struct program *program, unsigned class);
+struct llr_counters program_cpu_counters(const struct program *program, unsigned cpu);
 
 static inline struct llr_ring *program_ring(const struct program *program, unsigned slot,
                                             unsigned lane)

@@ -44,6 +44,13 @@ struct egress_port {
     struct egress_queue queues[];
 };
 
+/* Other tasks on a worker's CPU. */
+struct contention {
+    uint64_t looks, looks_with_rivals; /* the worker's counts at the last tick */
+    unsigned ticks;                    /* up with each in which it mostly had rivals, else down */
+    struct error warning;              /* that it waits for them, with the remedy; or empty */
+};
+
 struct socket_path {
     /* The caller's, set once. */
     const struct options *options;
@@ -61,6 +68,7 @@ struct socket_path {
     struct egress_port *egress_ports;
     uint64_t rx_failed[LLR_MAX_CLASSES]; /* since the daemon started */
     uint64_t next_target_warning;
+    struct contention contention[MAX_WORKERS];
 };
 
 /* Takes --cpus, or chooses CPUs for the open ports. Due once, before the first opening. */
@@ -79,6 +87,9 @@ struct port *socket_path_find_port(const struct socket_path *path, int ifindex);
 /* One of the worker's bound sockets in that mode, whose UMEM the next can share; or NULL. */
 const struct xsk *socket_path_find_umem(const struct socket_path *path, unsigned worker,
                                         bool zero_copy);
+
+/* Tells the workers whether they share their CPUs with the receive work. */
+void socket_path_set_sharing(struct socket_path *path, bool shares);
 
 /* While all traffic takes the kernel path, the workers leave their CPUs to Linux. */
 void socket_path_set_dormant(struct socket_path *path, bool dormant);

@@ -5,6 +5,7 @@
 #include "config/quantity.h"
 #include "socket_path/busy_poll.h"
 
+#define CONTENDED_TICKS 4                 /* a second: more than a passing task */
 #define TARGET_WARNING_NS (60 * NS_PER_S) /* keeps a lasting overload from filling the log */
 
 /*
@@ -63,9 +64,38 @@ static void socket_path_warn_of_target(struct socket_path *path)
     }
 }
 
+static void contention_watch(struct contention *contention, const struct worker_thread *thread)
+{
+    const struct precedence *precedence = &thread->precedence;
+    const struct contention before = *contention;
+    bool is_refused = load_relaxed(&precedence->is_refused);
+
+    contention->looks = load_relaxed(&precedence->looks);
+    contention->looks_with_rivals = load_relaxed(&precedence->looks_with_rivals);
+    if (2 * (contention->looks_with_rivals - before.looks_with_rivals) >
+        contention->looks - before.looks)
+        contention->ticks += contention->ticks < CONTENDED_TICKS;
+    else if (contention->ticks && !--contention->ticks)
+        contention->warning.text[0] = '\0';
+
+    if (contention->ticks < CONTENDED_TICKS || contention->warning.text[0] ||
+        precedence->priority || precedence->shares_receive_cpu ||
+        (precedence->is_wanted && !is_refused))
+        return;
+    error_format(&contention->warning,
+                 "other processes keep the worker on CPU %u waiting; %s, or choose an idle CPU "
+                 "with --cpus",
+                 thread->cpu,
+                 is_refused ? "grant CAP_SYS_NICE and, in a cgroup, real-time run time"
+                            : "add --realtime");
+    log_warning("%s", contention->warning.text);
+}
+
 void socket_path_tick(struct socket_path *path)
 {
     socket_path_warn_of_target(path);
+    for (unsigned i = 0; i < path->worker_count; i++)
+        contention_watch(&path->contention[i], &path->threads[i]);
     for (unsigned slot = 0; slot < path->queue_count; slot++) {
         struct ingress_queue *queue = &path->queues[slot];
 

@@ -12,7 +12,7 @@ from ..report import Section, Target, number, table, with_spread
 from ..sample import OVERLOAD, Spread, median, pooled_loss_percent, quotient
 from ..session import Session
 from ..station import ONE_CORE, SPLIT, Station
-from ..targets import ratio, rt_loss
+from ..targets import against_linux, ratio, rt_loss
 from . import capacity, idle
 from .peers import SATURATED, runs_table
 
@@ -49,7 +49,7 @@ def run(session: Session) -> Section:
         session.station(CONTENDERS[name], layout) for name, layout in (
             ("nat", SPLIT), ("linux-nat", ONE_CORE), ("linux-nat-rps", SPLIT), ("nat", ONE_CORE),
             ("linux-nat", SPLIT)))
-    flood = session.rounds("NAT, overload", [rps, ours, linux, ours_alone],
+    flood = session.rounds("NAT, overload", [rps, ours, linux],
                            lambda _: session.flood())
     most = median(flood[linux.name], "forwarded_mpps")
     moderate = session.rounds("NAT, 1.5 times capacity", [ours_alone, linux],
@@ -66,6 +66,8 @@ def run(session: Session) -> Section:
               flood[linux.name], flood[ours.name], at_least=15, overload=OVERLOAD),
         ratio(f"NAT, throughput, {ours.name} over {linux.name}", "forwarded_mpps",
               flood[ours.name], flood[linux.name], at_least=0.9, overload=SATURATED)]
+    targets += against_linux("NAT on one core at 1.5 times Linux's rate", *moderate.values(),
+                             faster=10, throughput=0.6)
     for name, runs in (("light", light), ("half", half)):
         targets += [
             Target(f"NAT, loss at {name} load, in %", Spread.of([max(

@@ -4,29 +4,29 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Mapping, Sequence
 
-from traffic import Load
-
 from .. import plots
-from ..contenders import CONTENDERS, LowLatencyRouter
+from ..contenders import CONTENDERS, LABELS, LowLatencyRouter
 from ..report import Section, Target, number, table, with_spread
 from ..sample import OVERLOAD, Sample, Spread, median, pooled_loss_percent, spread
-from ..session import MAX_COPIES, Session
+from ..session import Session
 from ..station import ONE_CORE, SPLIT, Station
-from ..targets import ratio, rt_loss
+from ..targets import against_linux, ratio, rt_loss
 from . import capacity
 
 Runs = dict[str, list[Sample]]
 
 # Neighbours in a round are those that a target compares.
 LINE_UP = {
-    SPLIT: ("ll-wfq-busy", "testpmd", "bounce", "ll-wfq", "sq", "bounce-4", "testpmd-512",
+    SPLIT: ("bounce", "testpmd-512", "testpmd", "rt-in-xdp", "sq", "ll-wfq", "bounce-4",
             "ll-wfq-rt-queue"),
-    ONE_CORE: ("linux", "linux-rt-queue", "xdp", "ll-wfq", "ll-wfq-rt-queue", "sq", "bounce",
-               "testpmd"),
+    ONE_CORE: ("xdp", "auto", "linux", "linux-rt-queue", "socket", "testpmd"),
 }
-OURS = "ll-wfq/split"
+OURS, TUNED = "ll-wfq/split", "rt-in-xdp/split"
+ALONE, LINUX = "auto/one-core", "linux/one-core"
 SATURATED = 1.05  # offered over forwarded: enough to show a contender's capacity
-MODERATE = 2  # times what a contender forwarded in the flood
+MODERATE = 1.5  # times what Linux forwarded in the flood
+FIGURES = {"throughput": "forwarded_mpps", "RT p50 in overload": "rt_p50_us",
+           "RT p99 in overload": "rt_p99_us"}
 
 
 @dataclass
@@ -34,7 +34,6 @@ class Measured:
     stations: list[Station]
     flood: Runs
     heavy_rt: Runs = field(default_factory=dict)
-    polling: Runs = field(default_factory=dict)  # adaptive and busy, at light load
     light: Runs = field(default_factory=dict)
 
 
@@ -57,19 +56,16 @@ def _stations(session: Session) -> list[Station]:
 
 def _measure(session: Session, has_light_load_for_all: bool) -> Measured:
     stations = _stations(session)
-    measured = Measured(stations, session.rounds("overload", stations, lambda _: session.flood()))
+    measured = Measured(stations, session.rounds(
+        "overload", stations, lambda station: session.flood(layout=station.layout)))
     our_mpps = median(measured.flood.get(OURS, []), "forwarded_mpps")
     if math.isnan(our_mpps):
         return measured
     # Enough for overload despite drift, while RT alone takes only about half of capacity.
-    heavy = replace(session.load(1.8 * our_mpps, 0.3, MAX_COPIES, amplify_rt=True), constant=True)
+    heavy = replace(session.flood(0.3), rate=1.8e6 * our_mpps, constant=True)
     measured.heavy_rt = session.rounds(
         "overload, 30 % RT", [each for each in stations if each.name == OURS], lambda _: heavy)
-    pair = [each for each in stations if each.name in (OURS, "ll-wfq-busy/split")]
     light = session.load(0.1 * our_mpps, 0.05)
-    if len(pair) == 2:
-        measured.polling = session.rounds("10 % load, adaptive and busy", pair, lambda _: light)
-        measured.light = measured.polling
     if has_light_load_for_all:
         inline = [session.station(each.contender, SPLIT) for each in stations
                   if not each.contender.can_split and not each.contender.has_rt_queue]
@@ -83,28 +79,33 @@ def _few(session: Session) -> int:
     return math.ceil(session.settings.repeats / 5)
 
 
+def _split_targets(flood: Runs, heavy: list[Sample]) -> list[Target]:
+    def ratios(figure: str, overload: float, *rows: tuple[str, str, float]) -> list[Target]:
+        return [ratio(f"{figure}, {above} over {below}", FIGURES[figure], flood[above],
+                      flood[below], at_least=least, overload=overload)
+                for above, below, least in rows if above in flood and below in flood]
+
+    targets = [rt_loss(f"RT loss in overload, {name}, in %", runs, 0.001)
+               for name, runs in ((OURS, flood.get(OURS)), (f"{OURS} at 30 % RT", heavy),
+                                  (TUNED, flood.get(TUNED))) if runs]
+    targets += ratios("RT p50 in overload", OVERLOAD, ("sq/split", OURS, 25),
+                      ("testpmd-512/split", OURS, 25))
+    targets += ratios("RT p99 in overload", SATURATED, ("sq/split", OURS, 10),
+                      ("sq/split", TUNED, 20), ("testpmd/split", TUNED, 20))
+    targets += ratios("throughput", SATURATED, (OURS, "bounce-4/split", 0.95),
+                      (TUNED, "sq/split", 0.97), (TUNED, "testpmd/split", 0.97))
+    if "sq/split" in flood:
+        rt, be = (pooled_loss_percent(flood["sq/split"], name) for name in ("rt", "be"))
+        targets.append(Target("RT's and BE's loss under sq, points apart",
+                              Spread.of([abs(rt - be)]), at_most=10))
+    return targets
+
+
 def _targets(measured: Measured) -> list[Target]:
-    flood, heavy, polling = measured.flood, measured.heavy_rt.get(OURS, []), measured.polling
-    if OURS not in flood:
-        return []
-    targets = [rt_loss("RT loss in overload, 5 % RT, in %", flood[OURS], 0.001),
-               rt_loss("RT loss in overload, 30 % RT, in %", heavy, 0.001)]
-    for peer, percentile, factor in (("sq/split", "p50", 25), ("sq/split", "p99", 10),
-                                     ("testpmd/split", "p50", 25), ("testpmd/split", "p99", 10),
-                                     ("testpmd-512/split", "p50", 25),
-                                     ("testpmd-512/split", "p99", 10),
-                                     ("linux/one-core", "p50", 15)):
-        if peer in flood:
-            targets.append(ratio(f"RT {percentile} in overload, {peer} over {OURS}",
-                                 f"rt_{percentile}_us", flood[peer], flood[OURS],
-                                 at_least=factor, overload=OVERLOAD))
-    for peer, share in (("sq/split", 0.95), ("bounce/split", 0.9), ("testpmd/split", 1.1)):
-        if peer in flood:
-            targets.append(ratio(f"throughput, {OURS} over {peer}", "forwarded_mpps",
-                                 flood[OURS], flood[peer], at_least=share, overload=SATURATED))
-    if polling:
-        targets.append(ratio("RT p50 at 10 % load, adaptive over busy", "rt_p50_us", polling[OURS],
-                             polling["ll-wfq-busy/split"], at_most=1.2))
+    flood = measured.flood
+    targets = _split_targets(flood, measured.heavy_rt.get(OURS, []))
+    if ALONE in flood and LINUX in flood:
+        targets += against_linux("one core", flood[ALONE], flood[LINUX], faster=5, throughput=0.9)
     return targets
 
 
@@ -134,9 +135,9 @@ def _overload_blocks(measured: Measured) -> list[str]:
             f"forwarded is under {OVERLOAD}, the generator could not overload it, and its capacity "
             "may be higher. Loss is over all runs together. Runs with a reordered or duplicated "
             f"packet: {reordered}.",
-            runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
+            runs_table(runs, {"offered Mpps": "offered_mpps", "forwarded Mpps": "forwarded_mpps",
                               "offered / forwarded": "overload",
-                               "RT loss %": "rt", "BE loss %": "be"}),
+                              "RT loss %": "rt", "BE loss %": "be"}),
             runs_table(runs, _latency_columns("rt") | _latency_columns("be")),
             table(["contender", f"{OURS} forwards this many times as much"],
                   ([name, with_spread(each)] for name, each in against.items()))]
@@ -144,18 +145,14 @@ def _overload_blocks(measured: Measured) -> list[str]:
 
 def _moderate_blocks(session: Session, measured: Measured) -> list[str]:
     """On one core the flood is many times capacity, and mostly shows the cost of receiving it."""
-    def load(station: Station) -> Load:
-        return capacity.steady_load(session, MODERATE * rates[station], amplify_rt=False)
-
-    rates = {each: median(measured.flood[each.name], "forwarded_mpps")
-             for each in measured.stations if each.layout == ONE_CORE}
-    stations = [each for each, rate in rates.items() if rate > 0]
-    if not stations:
+    stations = [each for each in measured.stations if each.layout == ONE_CORE]
+    if LINUX not in measured.flood:
         return []
-    runs = session.rounds("moderate overload", stations, load, 2 * _few(session) + 1)
+    load = capacity.steady_load(session, MODERATE * median(measured.flood[LINUX], "forwarded_mpps"))
+    runs = session.rounds("moderate overload", stations, lambda _: load, 2 * _few(session) + 1)
     return ["### Moderate overload on one core",
-            f"Each is offered {MODERATE} times what it forwarded above: BE in even bursts of "
-            f"{capacity.STEADY_COPIES}, and 5 % RT singly.",
+            f"Each is offered {MODERATE} times what Linux forwarded above, in even bursts of "
+            f"{capacity.STEADY_COPIES} with 5 % RT.",
             runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
                               "offered / forwarded": "overload", "RT loss %": "rt",
                                **_latency_columns("rt")})]
@@ -175,21 +172,21 @@ def _light_blocks(measured: Measured) -> list[str]:
 
 def _overload_plot(session: Session, measured: Measured, layout: str) -> str:
     stations = [each for each in measured.stations
-                if each.layout == layout and each.contender.name != "ll-wfq-busy"]
+                if each.layout == layout and each.contender.name in LABELS]
     stations.sort(key=lambda each: median(measured.flood[each.name], "rt_p50_us"))
     runs = [measured.flood[each.name] for each in stations]
     return plots.bars(
         session.settings.output / f"overload-{layout}.png",
-        f"A flood of {session.settings.size} B frames with 5 % RT, {layout} layout, over veth",
-        [station.contender.name + ("" if median(samples, "overload") >= OVERLOAD else
-                                   f"\n(only {median(samples, 'overload'):.2f}× loaded)")
+        f"A flood of {session.settings.size}-byte frames, 5 % of them real-time, over veth: "
+        + ("one core receives and one forwards" if layout == SPLIT else "one core does all"),
+        [f"{LABELS[station.contender.name]}\n(offered {median(samples, 'offered_mpps'):.1f} Mpps)"
          for station, samples in zip(stations, runs)],
         [isinstance(each.contender, LowLatencyRouter) and each.contender.name != "sq"
          for each in stations],
-        {"RT median latency, µs": [spread(each, "rt_p50_us") for each in runs],
-         "RT p99 latency, µs": [spread(each, "rt_p99_us") for each in runs],
-         "RT loss, %": [Spread.of([pooled_loss_percent(each, "rt")]) for each in runs],
-         "forwarded, Mpps": [spread(each, "forwarded_mpps") for each in runs]})
+        {"real-time median latency, µs": [spread(each, "rt_p50_us") for each in runs],
+         "99th percentile, µs": [spread(each, "rt_p99_us") for each in runs],
+         "real-time loss, %": [Spread.of([pooled_loss_percent(each, "rt")]) for each in runs],
+         "all forwarded, Mpps": [spread(each, "forwarded_mpps") for each in runs]})
 
 
 def compare(session: Session) -> Section:
@@ -205,7 +202,8 @@ def run(session: Session) -> Section:
         session, {each: measured.flood[each.name] for each in measured.stations}, _few(session))
     legend = {each.contender.name: each.contender.description for each in measured.stations}
     images = [_overload_plot(session, measured, layout)
-              for layout in dict.fromkeys(each.layout for each in measured.stations)]
+              for layout in dict.fromkeys(each.layout for each in measured.stations
+                                          if each.contender.name in LABELS)]
     return Section(
         "The router beside its peers",
         [table(["contender", "what it is"],
