@@ -17,9 +17,10 @@ struct frame {
     __u32 length;
     __u32 ip_length;
     __u32 class, class_flags;
-    __u32 reason;        /* enum llr_reason: why it takes the kernel path */
-    bool tag_is_outside; /* of the data, where the driver has put it */
-    bool tag_is_foreign; /* and not 802.1Q's */
+    __u32 reason;    /* enum llr_reason: why it takes the kernel path */
+    __u32 outer_tag; /* protocol and TCI of one that the driver has put outside the data; or 0 */
+    __u8 captured_classes;
+    bool tag_is_foreign; /* that one is not 802.1Q's */
     bool has_options;    /* that are meant for routers */
     bool expires;        /* by its TTL */
     bool is_admitted;    /* by shed.bpf.h */
@@ -29,7 +30,7 @@ struct frame {
 
 static __always_inline void frame_set_outer_tag(struct frame *frame, __be16 protocol, __u16 tci)
 {
-    frame->tag_is_outside = true;
+    frame->outer_tag = (__u32)protocol << 16 | tci;
     frame->tag_is_foreign = protocol != llr_be16(LLR_ETHERTYPE_8021Q);
     frame->packet.tags = 1;
     frame->packet.vlan = tci & LLR_VLAN_ID_MASK;

@@ -33,6 +33,21 @@ struct {
     __type(value, struct llr_class);
 } llr_classes SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, 2);
+    __type(key, __u32);
+    __type(value, struct llr_rule_hits);
+} llr_rule_hits SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 4 * LLR_MAX_ARRIVALS); /* new entries come before the old ones go */
+    __type(key, struct llr_arrival);
+    __type(value, struct llr_rule_set);
+} llr_arrivals SEC(".maps");
+
 static __always_inline const struct llr_class *class_settings(__u32 bank, __u32 class)
 {
     __u32 key = bank * LLR_MAX_CLASSES + class;
@@ -78,6 +93,14 @@ static __always_inline void rules_unite(struct llr_rule_set *rules,
 #pragma unroll
     for (int i = 0; i < LLR_RULE_SET_WORDS; i++)
         rules->words[i] |= other->words[i];
+}
+
+static __always_inline void rules_invert(struct llr_rule_set *rules,
+                                         const struct llr_rule_set *which)
+{
+#pragma unroll
+    for (int i = 0; i < LLR_RULE_SET_WORDS; i++)
+        rules->words[i] ^= which->words[i];
 }
 
 /* Two leaves, for the source and the destination. Cell 0 has no rules. */
@@ -165,6 +188,7 @@ static __always_inline void match_ports(const struct llr_tables *tables,
 
         rules_unite(&either, trie_leaf(tables, leaves.source));
         rules_unite(&either, trie_leaf(tables, leaves.destination));
+        rules_invert(&either, &tables->negated_port);
         rules_intersect(rules, &either);
     }
 }
@@ -201,12 +225,56 @@ static __always_inline void match_flex(const struct llr_tables *tables, void *da
 
         rules_unite(&any, trie_leaf(tables, cell));
     }
+    rules_invert(&any, &tables->negated_flex);
     rules_intersect(rules, &any);
+}
+
+/* A length of 0 stands for one that 16 bits cannot hold. */
+static __always_inline void match_length(const struct llr_tables *tables, void *data,
+                                         void *data_end, const struct llr_packet *packet,
+                                         struct llr_rule_set *rules)
+{
+    __u64 offset = packet->l3_offset + (packet->version == 4
+                                            ? __builtin_offsetof(struct iphdr, tot_len)
+                                            : __builtin_offsetof(struct ipv6hdr, payload_len));
+
+    opaque(offset);
+
+    const __u8 *field = data + (offset & 0x3f);
+
+    if ((void *)(field + 2) > data_end)
+        return;
+
+    __u32 length = field[0] << 8 | field[1];
+
+    if (packet->version == 6 && (length || packet->protocol == LLR_PROTOCOL_NONE))
+        length += sizeof(struct ipv6hdr);
+    if (!length || length > 0xffff)
+        length = 0xffff;
+    rules_intersect(
+        rules, trie_leaf(tables, trie_walk_word(tables, tables->roots[LLR_KEY_LENGTH], length)));
+}
+
+static __always_inline void match_iface(const struct llr_tables *tables, __u32 ifindex,
+                                        const struct llr_packet *packet, struct llr_rule_set *rules)
+{
+    struct llr_arrival key = {ifindex, packet->vlan, tables->bank};
+    const struct llr_rule_set *there = bpf_map_lookup_elem(&llr_arrivals, &key);
+
+    if (!there && key.vlan) {
+        key.vlan = 0;
+        there = bpf_map_lookup_elem(&llr_arrivals, &key);
+    }
+    if (there)
+        rules_intersect(rules, there);
+    else
+        rules_intersect(rules, &tables->without_arrival);
 }
 
 /* Sets *rules to all those that match. The longest walks start first, and are needed last. */
 static __always_inline void rules_match(const struct llr_tables *tables, void *data, void *data_end,
-                                        const struct llr_packet *packet, struct llr_rule_set *rules)
+                                        __u32 ifindex, const struct llr_packet *packet,
+                                        struct llr_rule_set *rules)
 {
     const struct ethhdr *ethernet = data;
     struct leaves macs = {};
@@ -233,39 +301,57 @@ static __always_inline void rules_match(const struct llr_tables *tables, void *d
         rules_narrow(tables, macs, rules);
     if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
         rules_narrow(tables, addresses, rules);
+    if (keys_in_use(tables, LLR_KEY_LENGTH, LLR_KEY_LENGTH))
+        match_length(tables, data, data_end, packet, rules);
+    if (keys_in_use(tables, LLR_KEY_IFACE, LLR_KEY_IFACE))
+        match_iface(tables, ifindex, packet, rules);
 }
 
-static __always_inline __u32 rules_highest_class(const struct llr_tables *tables,
-                                                 const struct llr_rule_set *rules)
+static __always_inline __u32 rules_choose(const struct llr_tables *tables,
+                                          const struct llr_rule_set *rules)
 {
-    __u8 classes = 0;
-
 #pragma unroll
     for (int i = 0; i < LLR_RULE_SET_WORDS; i++)
-        classes |= tables->class_bits[i][llr_bit_slot(rules->words[i])];
-    return tables->highest_bit[classes];
+        if (rules->words[i])
+            return tables->choices[i][llr_bit_slot(rules->words[i])];
+    return 0;
+}
+
+static __always_inline void choice_count(__u32 bank, __u32 choice)
+{
+    __u64 rule = (choice >> LLR_CHOICE_RULE_SHIFT) - 1;
+    struct llr_rule_hits *hits = bpf_map_lookup_elem(&llr_rule_hits, &bank);
+
+    opaque(rule);
+    if (hits)
+        hits->packets[rule & (LLR_MAX_RULES - 1)]++;
 }
 
 /*
  * The class of a packet that packet_parse() accepted, below LLR_MAX_CLASSES. *bank is for
  * class_settings(), and belongs to the same generation of the rules as the answer.
  */
-static __always_inline __u32 packet_classify(void *data, void *data_end,
+static __always_inline __u32 packet_classify(void *data, void *data_end, __u32 ifindex,
                                              const struct llr_packet *packet, __u32 *bank)
 {
     const struct llr_tables *tables = tables_in_force();
     struct llr_rule_set rules;
+    __u32 choice;
 
     *bank = 0;
     if (!tables)
         return 0;
     *bank = tables->bank & 1;
-    if (!(tables->keys & ~LLR_KEY_BIT(LLR_KEY_DSCP))) {
+    if (tables->keys & ~LLR_KEY_BIT(LLR_KEY_DSCP)) {
+        rules_match(tables, data, data_end, ifindex, packet, &rules);
+        choice = rules_choose(tables, &rules);
+    } else {
         __u64 dscp = packet->dscp;
 
         opaque(dscp);
-        return tables->class_of_dscp[dscp & (LLR_DSCP_VALUES - 1)] & (LLR_MAX_CLASSES - 1);
+        choice = tables->choice_of_dscp[dscp & (LLR_DSCP_VALUES - 1)];
     }
-    rules_match(tables, data, data_end, packet, &rules);
-    return rules_highest_class(tables, &rules) & (LLR_MAX_CLASSES - 1);
+    if (choice)
+        choice_count(*bank, choice);
+    return choice & (LLR_MAX_CLASSES - 1);
 }

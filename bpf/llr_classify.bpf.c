@@ -32,7 +32,7 @@ int llr_classify(struct xdp_md *context)
     if (!verdict->is_ip)
         return XDP_PASS;
     verdict->packet = packet;
-    verdict->class_index = packet_classify(data, data_end, &packet, &bank);
+    verdict->class_index = packet_classify(data, data_end, verdict->ifindex, &packet, &bank);
 
     const struct llr_class *settings = class_settings(bank, verdict->class_index);
     const struct llr_tables *tables = tables_in_force();
@@ -41,7 +41,7 @@ int llr_classify(struct xdp_md *context)
     if (!settings || !tables)
         return XDP_ABORTED;
     verdict->settings = *settings;
-    rules_match(tables, data, data_end, &packet, &rules);
+    rules_match(tables, data, data_end, verdict->ifindex, &packet, &rules);
     verdict->rules = rules;
     return XDP_PASS;
 }

@@ -1,7 +1,7 @@
 /* The program for skb mode, and for native ports whose frames come with nothing beside them. */
 #include "router.bpf.h"
 
-SEC("xdp.frags")
+SEC("xdp") /* the loader adds BPF_F_XDP_HAS_FRAGS for native mode */
 int llr_xdp(struct xdp_md *ctx)
 {
     __u32 zero = 0;

@@ -6,6 +6,7 @@
 #include <bpf/bpf_helpers.h>
 
 #include "accept.bpf.h"
+#include "capture.bpf.h"
 #include "checksum.bpf.h"
 #include "classify.bpf.h"
 #include "kernel_path.bpf.h"
@@ -51,7 +52,14 @@ static __always_inline void counters_add(struct llr_counters *counters, const st
     counters->bytes += frame->length;
 }
 
-static __always_inline int piece_drop(const struct frame *frame)
+static __always_inline int frame_drop(struct xdp_md *ctx, const struct frame *frame,
+                                      enum llr_path path, enum drop_reason reason)
+{
+    frame_capture(ctx, frame, path, LLR_FATE_DROPPED, reason);
+    return XDP_DROP;
+}
+
+static __always_inline int piece_drop(struct xdp_md *ctx, const struct frame *frame)
 {
     __u32 class = 0;
     struct llr_counters *counters = bpf_map_lookup_elem(&llr_counters, &class);
@@ -60,7 +68,7 @@ static __always_inline int piece_drop(const struct frame *frame)
         counters_add(counters, frame);
         counters->split_frames++;
     }
-    return XDP_DROP;
+    return frame_drop(ctx, frame, LLR_PATH_NONE, DROP_SPLIT_FRAME);
 }
 
 /* Counts the frame towards its CPU's load. True if it is shed. */
@@ -83,10 +91,11 @@ static __always_inline bool frame_is_shed(struct frame *frame, struct llr_cpu *c
 }
 
 /* Sets the class to serve the packet in, with its flags. */
-static __always_inline void frame_choose_class(struct frame *frame)
+static __always_inline void frame_choose_class(const struct xdp_md *ctx, struct frame *frame)
 {
     __u32 bank = 0;
-    __u32 class = packet_classify(frame->data, frame->end, &frame->packet, &bank);
+    __u32 class =
+        packet_classify(frame->data, frame->end, ctx->ingress_ifindex, &frame->packet, &bank);
     const struct llr_class *settings = class_settings(bank, class);
 
     if (settings && settings->flags & (LLR_CLASS_LIMITED | LLR_CLASS_SOURCE_LIMITED) &&
@@ -146,7 +155,7 @@ static __always_inline int frame_forward(struct xdp_md *ctx, struct frame *frame
     if (ring_is_full(ring)) {
         counters->ring_full++;
         ring->refused++;
-        return XDP_DROP;
+        return frame_drop(ctx, frame, LLR_PATH_SOCKET, DROP_RING_FULL);
     }
 
     /* In skb mode several CPUs can feed one queue. */
@@ -191,18 +200,18 @@ static __always_inline int frame_to_kernel(struct xdp_md *ctx, const struct fram
                                            __u32 iface_flags)
 {
     __u32 length = bpf_xdp_get_buff_len(ctx);
-
-    if (iface_flags & LLR_IFACE_SKB)
-        return kernel_path(frame->class, frame->reason, true, length);
-
-    bool is_whole = frame->packet.l3_offset + frame->ip_length <= length &&
-                    !(iface_flags & LLR_IFACE_NO_QUEUE) && !frame->tag_is_outside &&
-                    frame->offload != LLR_OFFLOAD_OTHER &&
-                    (!frame->offload || udp_can_finish(frame));
+    bool is_skb = iface_flags & LLR_IFACE_SKB;
+    bool is_whole = is_skb || (frame->packet.l3_offset + frame->ip_length <= length &&
+                               !(iface_flags & LLR_IFACE_NO_QUEUE) && !frame->outer_tag &&
+                               frame->offload != LLR_OFFLOAD_OTHER &&
+                               (!frame->offload || udp_can_finish(frame)));
     int verdict = kernel_path(frame->class, frame->reason, is_whole, length);
 
-    if (verdict == XDP_REDIRECT && frame->offload)
+    if (verdict == XDP_DROP)
+        return frame_drop(ctx, frame, LLR_PATH_KERNEL, DROP_BACKLOG_FULL);
+    if (verdict == XDP_REDIRECT && frame->offload && !is_skb)
         udp_finish_checksum(frame);
+    frame_capture(ctx, frame, LLR_PATH_KERNEL, LLR_FATE_TO_KERNEL, frame->reason);
     return verdict;
 }
 
@@ -219,8 +228,9 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     frame->data = (void *)(long)ctx->data;
     frame->end = (void *)(long)ctx->data_end;
     frame->length = frame->end - frame->data;
+    frame->captured_classes = state->captured_classes;
     if (frame_is_piece(ctx, frame->length, state))
-        return piece_drop(frame);
+        return piece_drop(ctx, frame);
 
     /* Classify. A frame without an IP header is in the lowest class. */
     if (packet_parse(frame->data, frame->end, &frame->packet))
@@ -233,12 +243,12 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
             return XDP_PASS;
         frame->reason = frame->reason ?: LLR_REASON_LOCAL; /* the kernel may proxy the address */
     } else if (!frame->reason) {
-        frame_choose_class(frame);
+        frame_choose_class(ctx, frame);
     }
 
     /* Shed. Until its CPU has had a full poll, only the kernel path is worth the counting. */
     if (cpu->watched_polls && frame_is_shed(frame, cpu))
-        return XDP_DROP;
+        return frame_drop(ctx, frame, LLR_PATH_NONE, DROP_SHED);
     frame_refresh(ctx, frame);
 
     /* Choose who forwards. */
@@ -260,7 +270,7 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
             return verdict;
     }
     if (!frame->is_admitted && frame_is_shed(frame, cpu))
-        return XDP_DROP;
+        return frame_drop(ctx, frame, LLR_PATH_KERNEL, DROP_SHED);
     frame_refresh(ctx, frame);
     return frame_to_kernel(ctx, frame, iface_flags);
 }

@@ -1,6 +1,7 @@
 /* `path: xdp`: forwards a packet at once by the kernel's tables, if it needs nothing else. */
 #pragma once
 
+#include "capture.bpf.h"
 #include "fib.bpf.h"
 
 /* The egresses that are known to take XDP frames, by ifindex. */
@@ -69,6 +70,7 @@ static __always_inline bool xdp_path_forward(struct xdp_md *ctx, const struct fr
     if (!xdp_path_use_hop(&route) || !xdp_path_redirect(route.ifindex, class))
         return false;
 
+    frame_capture(ctx, frame, LLR_PATH_XDP, LLR_FATE_FORWARDED, route.ifindex);
     if (ipv4) {
         ip->ttl--;
         ip->check = llr_ipv4_checksum_after_hop(ip->check);

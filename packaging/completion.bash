@@ -66,7 +66,7 @@ _xdp_llrouter() {
 
     if [[ -n ${kind-} ]]; then
         _xdp_llrouter_value "$kind" "$current"
-    elif [[ $current != -* && ${help%%$'\n\n'*} == *CAPTURE* ]]; then
+    elif [[ $current != -* && ${help%%$'\n\n'*} == *@(CAPTURE|FILE)* ]]; then
         _xdp_llrouter_files "$current"
     elif [[ $current == -* ]] || ((COMP_CWORD > 1)); then
         _xdp_llrouter_offer "$current" < <(sed -nE 's/^  (--[a-z-]+).*/\1/p' <<<"$help")

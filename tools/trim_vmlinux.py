@@ -15,7 +15,8 @@ xdp_action xdp_md bpf_map_type bpf_fib_lookup bpf_devmap_val bpf_spin_lock
 ethhdr vlan_hdr iphdr in6_addr ipv6hdr ipv6_opt_hdr frag_hdr udphdr
 """.split()
 # Anonymous enumerations, by one of their members.
-WANTED_CONSTANTS = ["false", "BPF_ANY", "BPF_F_MMAPABLE", "BPF_FIB_LKUP_RET_SUCCESS", "IPPROTO_UDP"]
+WANTED_CONSTANTS = ["false", "BPF_ANY", "BPF_F_MMAPABLE", "BPF_FIB_LKUP_RET_SUCCESS", "IPPROTO_UDP",
+                    "BPF_RB_NO_WAKEUP", "BPF_RB_AVAIL_DATA"]
 
 DECLARATION = re.compile(r"^(?:typedef [^{\n]*;|(?:struct|enum) [^\n]*\{\n.*?^\}[^\n]*;)$",
                          re.MULTILINE | re.DOTALL)

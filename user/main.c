@@ -14,33 +14,45 @@ struct command {
     const char *summary;
     int (*run)(const struct options *options);
     struct syntax syntax;
+    const char *example; /* what follows the name; may be NULL */
 };
+
+#define ROUTER_OPTIONS \
+    (OPTIONS_RULES | OPTIONS_PRB | OPTIONS_DEVICE_BUDGET | OPTIONS_LATENCY_TARGET | OPTIONS_DAEMON)
 
 /* The first is what runs when no command is named. */
 /* clang-format off */
 static const struct command commands[] = {
     {"run", "route, in the foreground, until SIGINT or SIGTERM", command_run,
-     {.required = OPTIONS_IFACE,
-      .optional = OPTIONS_RULES | OPTIONS_PRB | OPTIONS_DEVICE_BUDGET | OPTIONS_LATENCY_TARGET |
-                  OPTIONS_DAEMON}},
-    {"status", "show the running router's modes and counters", command_status,
-     {.optional = OPTIONS_JSON}},
-    {"top", "watch rates, drops, waiting times and the workers' load", command_top, {0}},
-    {"reload", "make the running router read its rules file again", command_reload, {0}},
+     {.required = OPTIONS_IFACE, .optional = ROUTER_OPTIONS},
+     "--iface eth0,eth1 --prb 4,60 --rules classes.yaml"},
+    {"status", "show the running router's classes, rules, paths and counters", command_status,
+     {.optional = OPTIONS_JSON}, NULL},
+    {"top", "watch rates, drops, waiting times and the workers' load", command_top, {0}, NULL},
+    {"capture", "show or save the packets that it handles, by a pcap filter", command_capture,
+     {.optional = OPTIONS_CAPTURE, .operand = "FILTER", .many_operands = true,
+      .operand_is_optional = true},
+     "--class rt -c 100 -w calls.pcapng udp port 5060"},
+    {"reload", "make the running router read its rules file again", command_reload, {0}, NULL},
     {"route get", "ask the running router for routes; - reads one address a line",
-     command_route_get, {.operand = "ADDR", .many_operands = true}},
+     command_route_get, {.optional = OPTIONS_WHY, .operand = "ADDR", .many_operands = true},
+     "--why 192.0.2.1"},
     {"check", "validate a rules file and print it in normal form", command_check,
-     {.optional = OPTIONS_RULES | OPTIONS_PRB}},
+     {.optional = OPTIONS_RULES | OPTIONS_PRB, .operand = "FILE", .operand_is_optional = true},
+     "classes.yaml"},
     {"classify", "count how a pcap or pcapng file would be classified", command_classify,
-     {.optional = OPTIONS_RULES | OPTIONS_JSON, .operand = "CAPTURE"}},
+     {.optional = OPTIONS_IFACE | OPTIONS_RULES | OPTIONS_JSON, .operand = "CAPTURE"},
+     "--rules classes.yaml calls.pcapng"},
     {"plan", "work out --prb for a latency target", command_plan,
      {.required = OPTIONS_LATENCY_TARGET | OPTIONS_RT_LOAD,
-      .optional = OPTIONS_SERVICE_TIME | OPTIONS_DEVICE_BUDGET | OPTIONS_JSON}},
+      .optional = OPTIONS_SERVICE_TIME | OPTIONS_DEVICE_BUDGET | OPTIONS_JSON},
+     "--latency-target 20us --rt-load 5% --service-time 1us"},
     {"check-steering", "watch on which hardware queues each class arrives",
-     command_check_steering, {0}},
-    {"doctor", "say whether this host is ready, and how to mend it",
-     command_doctor, {.required = OPTIONS_IFACE, .optional = OPTIONS_RULES | OPTIONS_JSON}},
-    {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}},
+     command_check_steering, {0}, NULL},
+    {"doctor", "say whether a run with these options would give priority", command_doctor,
+     {.required = OPTIONS_IFACE, .optional = ROUTER_OPTIONS | OPTIONS_JSON},
+     "--iface eth0,eth1 --prb 4,60 --rules classes.yaml"},
+    {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}, NULL},
 };
 /* clang-format on */
 
@@ -87,7 +99,8 @@ static void help_print(const struct command *command, bool named)
     if (named) {
         printf("\n\n  %s\n", command->summary);
     } else {
-        puts("\n       " PROGRAM " COMMAND [OPTION]...\n\n"
+        puts("\n       " PROGRAM " COMMAND [OPTION]...\n"
+             "       " PROGRAM " help [COMMAND]\n\n"
              "A software router that keeps real-time packets fast under a best-effort flood.\n\n"
              "Commands, each with its own --help (without one, run is meant):");
         for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
@@ -95,11 +108,19 @@ static void help_print(const struct command *command, bool named)
     }
     puts("\nOptions:");
     options_print_help(stdout, &command->syntax);
+    if (command->example)
+        printf("\nExample:\n  " PROGRAM "%s%s %s\n", named ? " " : "", named ? command->name : "",
+               command->example);
     puts("\nExit status: 0 success, 1 failure at run time, 2 bad usage or a bad file.");
 }
 
 int main(int argc, char **argv)
 {
+    bool asks_help = argc > 1 && strcmp(argv[1], "help") == 0;
+
+    argc -= asks_help;
+    argv += asks_help;
+
     int words;
     const struct command *command = command_find(argc, argv, &words);
     struct options options;
@@ -108,7 +129,9 @@ int main(int argc, char **argv)
 
     if (!command)
         return command_refuse(argv[1]);
-    if (options_parse(&options, &command->syntax, argc - words, argv + words, &error)) {
+    if (asks_help) {
+        options = (struct options){.help = true};
+    } else if (options_parse(&options, &command->syntax, argc - words, argv + words, &error)) {
         log_error("%s", error.text);
         log_info("See `" PROGRAM " %s%s--help`.", words ? command->name : "", words ? " " : "");
         return EXIT_USAGE;

@@ -33,7 +33,9 @@ enum llr_key {
     LLR_KEY_DMAC,
     LLR_KEY_VLAN,
     LLR_KEY_PCP,
+    LLR_KEY_LENGTH,
     LLR_KEY_FLEX,
+    LLR_KEY_IFACE,
     LLR_KEY_COUNT,
 };
 
@@ -53,6 +55,23 @@ static inline __attribute__((always_inline)) __u64 llr_bit_slot(__u64 word)
     return (word & -word) * 0x0218a392cd3d5dbfULL >> 57;
 }
 
+/* A choice is a class, and above it the number of the rule that chose it, from 1. 0: none did. */
+#define LLR_CHOICE_RULE_SHIFT 3
+
+/* llr_rule_hits, by bank and CPU: the packets that each rule has chosen the class of. */
+struct llr_rule_hits {
+    __u64 packets[LLR_MAX_RULES];
+};
+
+/* llr_arrivals: where a packet can come in, with the rules that `iface` does not rule out there. */
+struct llr_arrival {
+    __u32 ifindex; /* of the port */
+    __u16 vlan;    /* 0: any that has no entry */
+    __u16 bank;
+};
+
+#define LLR_MAX_ARRIVALS 4096 /* in each bank */
+
 struct llr_flex {
     __u16 offset;
     __u16 root;
@@ -64,15 +83,19 @@ struct llr_tables {
     __u32 keys; /* LLR_KEY_BIT of each key that some rule looks at */
     __u16 roots[LLR_KEY_COUNT];
     __u16 bytes_used[LLR_KEY_COUNT]; /* bit n: a rule looks at byte n of the key, or a later one */
-    __u8 class_of_dscp[LLR_DSCP_VALUES];      /* the whole answer, if no other key is in use */
-    __u8 class_bits[LLR_RULE_SET_WORDS][128]; /* 1 << class, by word and llr_bit_slot() */
-    __u8 highest_bit[256];
+    __u16 choice_of_dscp[LLR_DSCP_VALUES];  /* the whole answer, if no other key is in use */
+    __u16 choices[LLR_RULE_SET_WORDS][128]; /* by word and llr_bit_slot() */
     struct llr_flex flex[LLR_FLEX_OFFSETS]; /* up to the first whose root is 0 */
 
     /* The rules that a packet can still match if it lacks these. */
     struct llr_rule_set without_ports;
     struct llr_rule_set without_tag;
     struct llr_rule_set without_flex;
+    struct llr_rule_set without_arrival;
+
+    /* A negated key's leaves are inverted already, but for these two, which unite several. */
+    struct llr_rule_set negated_port;
+    struct llr_rule_set negated_flex;
 
     /*
      * Every cell of a leaf leads back to it, so a look-up need not test for one after each byte.
@@ -105,6 +128,7 @@ struct llr_verdict {
     struct llr_packet packet;  /* tags, vlan and pcp are also its input: a stripped tag */
     struct llr_rule_set rules; /* all that match */
     struct llr_class settings;
+    __u32 ifindex; /* its input too: the port */
     __u32 class_index;
     bool is_ip;
 };

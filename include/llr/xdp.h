@@ -73,6 +73,7 @@ struct llr_state {
     __u32 reassembles;       /* netfilter does, so it has to have every fragment */
     __u32 shared_cpu;        /* a worker's that has the receive work too, plus one; 0: none */
     __u32 may_avoid_workers; /* `--path auto` then does without them */
+    __u32 captured_classes;  /* a bit for each that `capture` wants */
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
 };
@@ -157,6 +158,7 @@ struct llr_counters {
     __u64 to_kernel;    /* by the kernel path */
     __u64 backlog_full;
     __u64 shed;
+    __u64 capture_lost;
 };
 
 /* llr_split_rx: the receive queues that split long frames, and whether a tail comes next. */

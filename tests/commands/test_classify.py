@@ -8,6 +8,7 @@ import pytest
 from scapy.layers.inet import IP, TCP, UDP, fragment
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import ARP, Dot1Q, Ether
+from scapy.utils import wrpcap
 
 from .program import WITHOUT_PRIVILEGES, llrouter
 
@@ -178,3 +179,23 @@ def test_what_is_no_usable_capture_is_refused(classify, capture, message):
 
 def test_without_privileges_it_says_which_it_needs(classify):
     assert "CAP_BPF" in classify(pcap([]), status=1, under=WITHOUT_PRIVILEGES).stderr
+
+
+@pytest.mark.parametrize("rule, options, matched", [
+    ("dscp: != cs0", (), 2),
+    ("dport: != [80, 443]", (), 3),  # fragments have no ports
+    ("! src: 10.0.0.0/8", (), 5),  # nor does it speak of IPv6
+    ("src: != [192.0.2.0/24, '::1']", (), 2),
+    ("length: 148", (), 2),
+    ("length: != 0-1500", (), 1),
+    ("iface: eth*", ("-i", "br0,eth3"), 7),
+    ("iface: != eth3", ("-i", "eth3"), 0),
+    ("iface: eth3", (), 0),
+])
+def test_negation_length_and_interface(tmp_path, rule, options, matched):
+    (tmp_path / "rules.yaml").write_text(f"classes:\n- name: be\n- name: rt\n  match:\n  - {rule}")
+    wrpcap(str(tmp_path / "a.pcap"), [ETHERNET / packet for packet in PACKETS])
+    process = llrouter("classify", "--json", "--rules", "rules.yaml", *options, "a.pcap",
+                       cwd=tmp_path)
+    assert json.loads(process.stdout)["classes"][1]["packets"] == matched
+    assert ("say with --iface" in process.stderr) == (rule == "iface: eth3")

@@ -17,7 +17,10 @@ def plan(target, load, service, *more, **options):
     ("6us", "50%", "1000ns", "3,61"),
     ("10us", "0.9", "1us", "1,63"),  # met exactly, which floating point would miss
     ("9.999us", "0.3", "1us", "6,58"),
-    ("1s", "0", "1ns", "63,1"),
+    ("1s", "0", "1ns", "24,40"),
+    ("1ms", "5%", "1us", "24,40"),
+    ("1ms", "40%", "1us", "9,55"),
+    ("1ms", "60%", "1us", "4,60"),
 ])
 def test_it_takes_the_largest_budget_that_meets_the_target(target, load, service, prb):
     assert plan(target, load, service).stdout == f"--prb {prb}\n"
@@ -25,7 +28,7 @@ def test_it_takes_the_largest_budget_that_meets_the_target(target, load, service
 
 def test_a_loose_target_leaves_real_time_traffic_its_share():
     process = plan("1ms", "0.25", "1us", "--device-budget", "128")
-    assert process.stdout == "--prb 96,32\n"
+    assert process.stdout == "--prb 48,80\n"
     assert "would allow a budget of 750" in process.stderr
 
 

@@ -28,7 +28,14 @@ def test_every_listed_command_has_help_that_fits_a_terminal():
     (["stats"], 'unknown command "stats"; use one of: run, status,'),
     (["route"], "route get"),
     (["route", "get"], "ADDR is missing"),
-    (["check", "classes.yaml"], "See `xdp-llrouter check --help`"),
+    (["check", "a.yaml", "b.yaml"], "See `xdp-llrouter check --help`"),
+    (["check", "a.yaml", "--rules", "b.yaml"], "keep one"),
+    (["--dev", "eth0"], "unknown option --dev; name an interface with --iface"),
+    (["doctor", "--interface=eth0"], "name an interface with --iface"),
+    (["--iface", "eth0", "--dev"], "name an interface with --iface"),
+    (["-i"], "-i needs a value"),
+    (["help", "me"], 'unknown command "me"'),
+    (["capture", "udp", "prot"], 'the filter "udp prot": '),
     (["check", "--iface", "eth0"], "does not take --iface"),
     (["\x1b[2J"], r"\x1b[2J"),
 ])
@@ -36,6 +43,12 @@ def test_bad_usage_exits_2_and_says_why(arguments, message):
     process = llrouter(*arguments, status=2)
     assert message in process.stderr
     assert process.stdout == ""
+
+
+def test_help_is_a_command_too_and_groups_the_options():
+    overview = llrouter("help").stdout
+    assert overview == llrouter("-h").stdout and "\n Scheduling:\n  --prb" in overview
+    assert llrouter("help", "route", "get").stdout == llrouter("route", "get", "--help").stdout
 
 
 def test_output_that_cannot_be_written_is_a_failure():

@@ -33,7 +33,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
 
     FILE *out = open_memstream(&answer, &size);
-    bool whole = route_answer(&mirror->links, (const bool[]){true, true}, request.operands,
+    bool whole = route_answer(&(struct route_question){.links = &mirror->links}, request.operands,
                               request.size, out);
 
     fclose(out);

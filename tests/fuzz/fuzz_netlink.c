@@ -54,8 +54,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (size_t used = 0; used + 3 <= size;)
         used += apply_record(mirror, data + used, size - used);
     messages_go_live(mirror);
-    if (!route_answer(&mirror->links, (const bool[]){true, true}, ADDRESSES, strlen(ADDRESSES),
-                      out))
+    if (!route_answer(&(struct route_question){.links = &mirror->links, .wants_reasons = true},
+                      ADDRESSES, strlen(ADDRESSES), out))
         abort();
     fclose(out);
     mirror_destroy(mirror);

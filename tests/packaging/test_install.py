@@ -26,7 +26,7 @@ def test_install_puts_each_file_in_its_place_and_uninstall_removes_it(tmp_path):
         "opt/llr/share/man/man5/xdp-llrouter-rules.5",
         "opt/llr/share/man/man8/xdp-llrouter.8",
     }
-    assert "opt/llr/share/doc/xdp-llrouter/examples/voip.yaml" in files_under(root)
+    assert "opt/llr/share/doc/xdp-llrouter/examples/voice-server.yaml" in files_under(root)
     unit = (root / "opt/llr/lib/systemd/system/xdp-llrouter.service").read_text()
     assert "ExecStart=/opt/llr/bin/xdp-llrouter " in unit
     for name in files_under(root):

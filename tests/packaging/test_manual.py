@@ -98,7 +98,7 @@ def test_completion_offers_every_command_and_its_options(binary):
     (["--policy", "ll"], ["ll-rr", "ll-wfq"]),
     (["--zero-copy", "="], ["auto", "off", "on"]),
     (["run", "--poll", "=", "b"], ["busy"]),
-    (["check", "--rules", "vo"], ["voip.yaml"]),
+    (["check", "--rules", "vo"], ["voice-server.yaml"]),
     (["classify", "--json", "gam"], ["gaming.yaml"]),
     (["--ring-size", ""], []),
 ], ids=str)

@@ -38,7 +38,8 @@ def test_a_ready_host_passes_and_is_left_as_it_was(lab, binary, doctor):
         "link": "ok", "forwarding": "ok", "driver": "ok", "queues": "note", "ntuple": "note",
         "xdp": "ok" if tells_features else "unknown",
         "zero-copy": "note" if tells_features else "unknown", "interrupts": "unknown",
-        "moderation": "ok", "offloads": "note", "routing": "ok", "firewall": "ok"}
+        "moderation": "ok", "offloads": "note", "routing": "ok", "firewall": "ok",
+        "classes": "note"}
     assert "Problems: 0. Warnings: 0." in lab.router.run(binary, "doctor", "--iface", "eth0").stdout
     assert settings() == before
 
@@ -58,6 +59,8 @@ def test_its_commands_mend_what_it_finds(lab, binary, doctor):
     for finding in found:
         assert f"$ {finding['command']}\n" in text
         lab.router.run("sh", "-c", finding["command"])
+    assert "state DOWN" in lab.router.run("ip", "link", "show", "dev", name).stdout
+    lab.router.run("ip", "link", "set", "dev", name, "up")
     assert [entry for entry in complaints(doctor(name)) if "carrier" not in entry["text"]] == []
 
 
@@ -76,6 +79,26 @@ def test_it_names_each_obstacle(lab, doctor, spoil, interface, topic, verdict, w
     assert (finding["topic"], finding["verdict"]) == (topic, verdict)
     assert complaints(findings) == [finding] * (verdict == "problem")
     assert bool(finding["command"]) == (verdict == "problem")
+
+
+@pytest.mark.parametrize("spoil, options, words", [
+    ("true", ("--policy", "sq"), "none has priority"),
+    ("true", ("--prb", "60,4"), "favours the flood"),
+    ("echo 'classes: [name: be]' >{file}", ("--rules", "{file}"), "there is no rule"),
+    ("echo 1 >/sys/class/net/eth0/queues/rx-0/rps_cpus", ("--path", "kernel"), "mixed again")])
+def test_it_fails_if_rt_would_get_no_priority(lab, binary, tmp_path, spoil, options, words):
+    run_line = ("-i", "eth0,eth1", "--metrics", ":9464", "--egress-rate", "eth1=100M")
+    lab.router.run(binary, "doctor", *run_line)
+    lab.router.run("sh", "-c", spoil.format(file=tmp_path / "a"))
+    result = lab.router.run(binary, "doctor", *run_line,
+                            *(word.format(file=tmp_path / "a") for word in options), check=False)
+    assert result.returncode == 1 and re.search(f"problem .*{words}", result.stdout)
+
+
+def test_a_family_that_is_not_routed_is_no_complaint(lab, doctor):
+    lab.router.sysctl("net.ipv6.conf.all.forwarding", 0)
+    assert [(entry["verdict"], entry["command"]) for entry in doctor()
+            if "IPv6" in entry["text"]] == [("ok", None)]
 
 
 def test_a_running_router_is_no_obstacle(start, doctor):

@@ -126,13 +126,16 @@ def test_no_flood_costs_rt_a_packet(lab, start, name):
     assert not any(at_rest(router)["unscheduled"].values())
 
 
-@pytest.mark.parametrize("mode", ["native", "skb"])
+@pytest.mark.parametrize("mode, size", [("native", 1000), ("skb", 1000), ("skb", 8000)])
 @pytest.mark.parametrize("family", ["ipv4", "ipv6"])
-def test_deferred_packets_arrive_intact_in_order_and_counted(lab, start, mode, family):
+def test_deferred_packets_arrive_intact_in_order_and_counted(lab, start, mode, size, family):
     """Their sender leaves their checksums unfinished, and the sink's kernel checks each."""
+    for host, name in (lab.source, "eth0"), (lab.router, "eth0"), (lab.router, "eth1"), \
+            (lab.sink, "eth0"):
+        host.ip(f"link set {name} mtu {size + 500}")
     router = start(*BOTH, "--xdp-mode", mode)
     with listener(lab.sink, 7001, socket.AF_INET6) as receiver:
-        with flooding(lab, router, getattr(lab.sink_port, family), size=1000):
+        with flooding(lab, router, getattr(lab.sink_port, family), size=size):
             time.sleep(0.2)
         be = at_rest(router)["classes"][0]
         wait_for(lambda: lab.router.forwarded() == be["punted"], "the helper to finish")

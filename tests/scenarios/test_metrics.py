@@ -67,6 +67,7 @@ def test_the_figures_are_those_of_the_status(lab, start):
     assert found['class_received_bytes_total{class="rt"}'] == 200 * 100
     assert found['class_dropped_packets_total{class="be",reason="blackhole"}'] == 3
     assert found['queue_received_packets_total{interface="eth0",queue="0",class="rt"}'] == 200
+    assert found['rule_packets_total{class="rt",position="0"}'] == 200
     assert found['worker_packets_total{worker="0"}'] == 203
     assert found['class_wait_seconds_count{class="rt"}'] == wait["count"] > 0
     assert found['class_wait_seconds_sum{class="rt"}'] == pytest.approx(wait["sum_ns"] / 1e9)
@@ -112,12 +113,19 @@ def test_awkward_names_stay_text(lab, start, tmp_path):
 
 
 @pytest.mark.parametrize("given, served, other", [
-    ("127.0.0.1:9464", "127.0.0.1", "10.0.1.1"), ("[::]:9464", "::1", "127.0.0.1")])
+    ("127.0.0.1:9464", "127.0.0.1", "10.0.1.1"), ("[::]:9464", "::1", "127.0.0.1"),
+    ("localhost:9464", "127.0.0.1", "10.0.1.1")])
 def test_it_listens_only_on_the_address_given(lab, start, given, served, other):
     start("--iface", "eth0", "--metrics", given)
     assert samples(scrape(lab, (served, 9464)))["ready"] == 1
     with pytest.raises(ConnectionRefusedError):
         connect(lab, (other, 9464))
+
+
+def test_a_port_alone_means_every_address(lab, start):
+    start("--iface", "eth0", "--metrics", ":9464")
+    for address in "10.0.1.1", "::1":
+        assert samples(scrape(lab, (address, 9464)))["ready"] == 1
 
 
 def test_nothing_listens_unless_asked(lab, start):

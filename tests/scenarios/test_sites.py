@@ -1,5 +1,6 @@
 """With the README's command, each router does what it did under Linux, and classifies RT."""
 
+import json
 import random
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -77,6 +78,16 @@ def watch(site):
             watch_tcp(site.flows[0])]
 
 
+def follow_doctor(lab, binary, arguments):
+    """Run and return every command that it suggests. It must find no problem afterwards."""
+    report = lab.router.run(binary, "doctor", *arguments, "--json", check=False).stdout
+    commands = [entry["command"] for entry in json.loads(report)["findings"] if entry["command"]]
+    for command in commands:
+        lab.router.run("sh", "-c", command)
+    assert "Problems: 0." in lab.router.run(binary, "doctor", *arguments).stdout
+    return commands
+
+
 def check_site(lab, binary, build, directory):
     site = build(lab)
     rules = directory / "classes.yaml"
@@ -84,8 +95,8 @@ def check_site(lab, binary, build, directory):
     watch_tcp(site.flows[0])  # for the ends to learn a tunnel's MTU
     under_linux = watch(site)
 
-    with Router(lab.router, binary, "--iface", site.iface, "--prb", "4,60", "--rules", rules,
-                prefix=("nice", "-n", "-20")) as router:
+    arguments = "--iface", site.iface, "--prb", "4,60", "--rules", rules
+    with Router(lab.router, binary, *arguments, prefix=("nice", "-n", "-20")) as router:
         assert watch(site) == under_linux
         status = at_rest(router)
         assert sorted(entry["name"] for entry in status["interfaces"]) == site.ports
@@ -95,8 +106,9 @@ def check_site(lab, binary, build, directory):
         assert sum(status["to_kernel"].values()) + sum(status["unscheduled"].values()) == \
             sum(entry["punted"] for entry in status["classes"])
         assert not any(status["drops"].values()) and not status["unscheduled"]["untraced"]
-        doctor = router.command("doctor", "--iface", site.iface).stdout
-        assert "Problems: 0." in doctor
+        follow_doctor(lab, binary, arguments)
+    lab.router.run("sh", "-c", f"echo 1 >/sys/class/net/{site.ports[0]}/queues/rx-0/rps_cpus")
+    assert follow_doctor(lab, binary, arguments)
     assert watch(site) == under_linux
 
 

@@ -29,6 +29,7 @@ static struct sample sample_random(void)
     static const uint8_t protocols[] = {6, 17, 17, 132, 1, 50, 51, 255};
     struct sample sample = {.version = below(2) ? 4 : 6};
 
+    sample.ifindex = below(SAMPLE_IFACES);
     sample.tags = below(3);
     sample.stripped = below(4) == 0;
     sample.vlan = below(4096);
@@ -110,7 +111,7 @@ static union rule_value value_round(const struct sample *sample, enum rule_field
         [FIELD_DSCP] = sample->dscp,   [FIELD_PROTO] = sample->protocol,
         [FIELD_SPORT] = sample->sport, [FIELD_DPORT] = sample->dport,
         [FIELD_VLAN] = sample->vlan,   [FIELD_PORT] = below(2) ? sample->sport : sample->dport,
-        [FIELD_PCP] = sample->pcp,
+        [FIELD_PCP] = sample->pcp,     [FIELD_LENGTH] = sample_ip_length(sample),
     };
     union rule_value value;
 
@@ -121,6 +122,8 @@ static union rule_value value_round(const struct sample *sample, enum rule_field
             prefix_round(sample->version, field == FIELD_SRC ? sample->src : sample->dst);
     else if (rule_fields[field].kind == VALUE_MAC)
         memcpy(value.mac, field == FIELD_SMAC ? sample->smac : sample->dmac, sizeof(value.mac));
+    else if (rule_fields[field].kind == VALUE_NAME)
+        snprintf(value.name, sizeof(value.name), "%s", sample_ifaces[sample->ifindex]);
     else
         value.flex = flex_of(sample);
     return value;
@@ -139,6 +142,7 @@ static void rule_fill(struct rule *rule, unsigned fields, const struct sample *a
 
         if (!(used >> field & 1))
             continue;
+        list->negated = below(6) == 0;
         list->count = 1 + below(3);
         list->values = calloc(list->count, sizeof(*list->values));
         for (unsigned i = 0; i < list->count; i++)
@@ -169,10 +173,10 @@ static struct ruleset *ruleset_random(unsigned seed, struct sample archetypes[AR
 
 /* Returns how many rules match. */
 static unsigned sample_check(const struct sample *sample, const struct ruleset *ruleset,
-                             struct probe *probe, unsigned seed)
+                             struct probe *probe, unsigned seed, struct llr_rule_hits *hits)
 {
     struct llr_verdict verdict = sample_probe(sample, probe);
-    unsigned class_index = 0;
+    unsigned class_index = 0, chosen = 0;
     unsigned matches = 0;
     char text[1024];
 
@@ -184,9 +188,13 @@ static unsigned sample_check(const struct sample *sample, const struct ruleset *
             fail_msg("seed %u: %s should%s match", seed,
                      rule_format(text, sizeof(text), &ruleset->rules[i]), expected ? "" : " not");
         matches += expected;
-        class_index = expected ? ruleset->rules[i].class_index : class_index;
+        if (expected && ruleset->rules[i].class_index > class_index) {
+            class_index = ruleset->rules[i].class_index;
+            chosen = i;
+        }
     }
     assert_int_equal(verdict.class_index, class_index);
+    hits->packets[chosen] += class_index != 0;
     return matches;
 }
 
@@ -195,11 +203,21 @@ static void the_program_agrees_with_a_naive_matcher(void **state)
 {
     unsigned long matches = 0;
     unsigned long pairs = 0;
+    struct arrival arrivals[SAMPLE_IFACES] = {0};
+    static const struct ruleset none;
 
+    for (unsigned i = 1; i < SAMPLE_IFACES; i++) {
+        arrivals[i] = (struct arrival){.ifindex = i, .name_count = 1};
+        snprintf(arrivals[i].names[0], IF_NAMESIZE, "%s", sample_ifaces[i]);
+    }
+    assert_int_equal(
+        classifier_set_arrivals(probe_classifier(*state), &none, arrivals + 1, SAMPLE_IFACES - 1),
+        1);
     for (unsigned seed = 0; seed < SEEDS; seed++) {
         struct sample archetypes[ARCHETYPES];
         struct ruleset *normal = ruleset_random(seed, archetypes);
         struct ruleset *drawn = ruleset_random(seed, archetypes);
+        struct llr_rule_hits expected = {0};
         struct error error;
 
         for (unsigned i = 0; i < normal->rule_count; i++)
@@ -211,9 +229,13 @@ static void the_program_agrees_with_a_naive_matcher(void **state)
             struct sample sample =
                 i % 8 ? sample_near(archetypes[below(ARCHETYPES)]) : sample_random();
 
-            matches += sample_check(&sample, drawn, *state, seed);
+            matches += sample_check(&sample, drawn, *state, seed, &expected);
             pairs += drawn->rule_count;
         }
+
+        const struct llr_rule_hits counted = classifier_hits(probe_classifier(*state));
+
+        assert_memory_equal(&counted, &expected, sizeof(expected));
         ruleset_free(normal);
         ruleset_free(drawn);
     }

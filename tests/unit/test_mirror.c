@@ -19,8 +19,8 @@ static void assert_goes(struct mirror *mirror, const char *address, const char *
     FILE *out = fmemopen(answer, sizeof(answer), "w");
 
     mirror_commit(mirror);
-    assert_true(
-        route_answer(&mirror->links, (const bool[]){true, true}, address, strlen(address), out));
+    assert_true(route_answer(&(struct route_question){.links = &mirror->links}, address,
+                             strlen(address), out));
     fclose(out);
     snprintf(expected, sizeof(expected), "%s %s\n", address, way);
     assert_string_equal(answer, expected);

@@ -1,6 +1,7 @@
 """VLAN sub-interfaces, and tags that belong to none."""
 
 import socket
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -64,6 +65,21 @@ def test_traffic_between_two_vlans(lab, router, vlan):
             udp_echo(lab.source, lab.sink, address, rounds=10, size=full, source=near)
     with through_sockets(router, 130):
         tcp_both_ways(lab.source, lab.sink, far.ipv4, 100_000, source=near)
+
+
+def test_iface_names_a_vlan_and_a_capture_shows_its_tag(lab, start, vlan, tmp_path):
+    near = vlan(1, 10)
+    (tmp_path / "rules.yaml").write_text("classes: [name: be, {name: rt, match: [iface: eth0.10]}]")
+    router = start("--iface", "eth0,eth1", "--rules", tmp_path / "rules.yaml")
+    _settle(router, near, lab.sink_port)
+    with closing(lab.router.spawn(router.binary, "capture", "-c", 1, "vlan 10 and udp")) as capture:
+        capture.wait_for_output("capturing", 60)
+        before = router.classes()["rt"]["received"]
+        _send_probes(lab, [])
+        assert router.classes()["rt"]["received"] - before < PROBES
+        udp_echo(near.host, lab.sink, lab.sink_port.ipv4, source=near)
+        assert capture.wait() == 0
+        assert f"eth0 {near.ipv4}." in capture.output() and "class=rt" in capture.output()
 
 
 def test_a_tag_is_added_one_way_and_removed_the_other(lab, router, vlan):

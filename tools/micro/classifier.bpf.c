@@ -30,7 +30,7 @@ __attribute__((noinline)) int llr_micro_frame(struct xdp_md *context)
     *(struct micro_frame *)data = state->frames[state->next++ % MICRO_FRAMES];
     asm volatile("" ::: "memory");
     if (state->classify && packet_parse(data, data_end, &packet))
-        state->class_sum += packet_classify(data, data_end, &packet, &bank);
+        state->class_sum += packet_classify(data, data_end, 0, &packet, &bank);
     return 0;
 }
 

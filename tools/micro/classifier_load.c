@@ -61,6 +61,9 @@ static void value_fill(union rule_value *value, const struct shape *shape, enum 
     case VALUE_FLEX:
         value->flex = (struct value_flex){FLEX_OFFSET, 0x8100, UINT16_MAX};
         break;
+    case VALUE_NAME: /* negated, so every frame matches */
+        *value = (union rule_value){.name = "none"};
+        break;
     }
 }
 
@@ -81,7 +84,7 @@ struct ruleset *load_rules(const struct shape *shape, unsigned count)
 
             if (!shape_has(shape, field))
                 continue;
-            *list = (struct value_list){calloc(1, sizeof(*list->values)), 1};
+            *list = (struct value_list){calloc(1, sizeof(*list->values)), 1, field == FIELD_IFACE};
             if (!list->values) {
                 ruleset_free(ruleset);
                 return NULL;
@@ -110,6 +113,7 @@ static void frame_build(struct micro_frame *frame, const struct shape *shape,
     next = word_put(next, shape->version == 4 ? 0x0800 : 0x86dd);
     word_put(next, shape->version == 4 ? 0x4500 | numbers[FIELD_DSCP] << 2
                                        : 0x6000 | numbers[FIELD_DSCP] << 6);
+    word_put(next + (shape->version == 4 ? 2 : 4), numbers[FIELD_LENGTH]);
     next[shape->version == 4 ? 9 : 6] = numbers[FIELD_PROTO];
     next += shape->version == 4 ? 12 : 8;
     next = mempcpy(next, flow->bytes[FIELD_SRC], address_size);

@@ -31,7 +31,7 @@ static int frame_judge(struct probe *probe, struct captured_frame *frame,
     if (status || !verdict->is_ip)
         return status;
     padded = ip_header_end(&verdict->packet);
-    *verdict = (struct llr_verdict){0};
+    verdict->packet = (struct llr_packet){0};
     return probe_run(probe, frame->bytes, padded, verdict);
 }
 
@@ -45,7 +45,7 @@ static unsigned fields_out_of_sight(const struct captured_frame *frame,
     if (!verdict->is_ip)
         return frame->size <= LONGEST_LINK_HEADER ? ~0U : 0;
     if (frame->size < ip_header_end(packet))
-        fields |= ADDRESS_FIELDS;
+        fields |= ADDRESS_FIELDS | 1 << FIELD_LENGTH;
     if (packet->version == 6 && llr_is_extension(packet->protocol))
         fields |= 1 << FIELD_PROTO | PORT_FIELDS;
     if (packet->version == 4 && frame->size <= packet->l3_offset + offsetof(struct ip, ip_p))
@@ -72,7 +72,7 @@ static void volume_add(struct volume *volume, const struct captured_frame *frame
 int census_add(struct capture_census *census, struct probe *probe, struct captured_frame *frame)
 {
     const struct ruleset *ruleset = census->ruleset;
-    struct llr_verdict verdict = {0};
+    struct llr_verdict verdict = {.ifindex = CENSUS_IFINDEX};
     bool credited = false;
     int status = frame_judge(probe, frame, &verdict);
 

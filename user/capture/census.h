@@ -1,9 +1,11 @@
 /* Counts captured frames by class and by rule. */
 #pragma once
 
-#include "capture/capture.h"
+#include "capture/reader.h"
 #include "classifier/probe.h"
 #include "config/ruleset.h"
+
+#define CENSUS_IFINDEX 1 /* the port that the frames are taken to arrive on */
 
 struct volume {
     uint64_t packets;

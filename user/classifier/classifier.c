@@ -8,14 +8,19 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/macros.h"
 #include "classifier/compile.h"
 #include "classifier/listing.h"
 
 struct classifier {
     int in_force; /* map descriptors; negative if not open */
     int classes;
+    int hits;
+    int arrival_rules;
     int listing;
     uint32_t bank; /* of the generation in force */
+    struct arrival *arrivals;
+    size_t arrival_count;
 };
 
 static void map_close(int map)
@@ -45,10 +50,13 @@ int classifier_open(struct bpf_object *loaded, struct classifier **out, struct e
     *classifier = (struct classifier){
         .in_force = map_open(loaded, "llr_in_force", error),
         .classes = map_open(loaded, "llr_classes", error),
+        .hits = map_open(loaded, "llr_rule_hits", error),
+        .arrival_rules = map_open(loaded, "llr_arrivals", error),
         .listing = -1,
     };
 
-    int status = classifier->in_force < 0 ? classifier->in_force : classifier->classes;
+    int status = MIN(MIN(classifier->in_force, classifier->classes),
+                     MIN(classifier->hits, classifier->arrival_rules));
 
     if (status < 0) {
         classifier_close(classifier);
@@ -97,6 +105,89 @@ static int settings_write(int classes, uint32_t bank, const struct ruleset *rule
     return status;
 }
 
+static bool arrival_is_known(const struct classifier *classifier, struct llr_arrival key)
+{
+    for (size_t i = 0; i < classifier->arrival_count; i++)
+        if (classifier->arrivals[i].ifindex == key.ifindex &&
+            classifier->arrivals[i].vlan == key.vlan)
+            return true;
+    return false;
+}
+
+static int arrivals_write(const struct classifier *classifier, uint32_t bank,
+                          const struct ruleset *ruleset)
+{
+    int map = classifier->arrival_rules, status = 0;
+    struct llr_arrival key, next;
+
+    if (!ruleset_count_values(ruleset, FIELD_IFACE))
+        return 0;
+    for (size_t i = 0; i < classifier->arrival_count && !status; i++) {
+        const struct arrival *arrival = &classifier->arrivals[i];
+        struct llr_rule_set rules = rules_at_arrival(ruleset, arrival->names, arrival->name_count);
+
+        key = (struct llr_arrival){arrival->ifindex, arrival->vlan, bank};
+        status = bpf_map_update_elem(map, &key, &rules, BPF_ANY);
+    }
+    for (bool more = bpf_map_get_next_key(map, NULL, &next) == 0; more;) {
+        key = next;
+        more = bpf_map_get_next_key(map, &key, &next) == 0;
+        if (!arrival_is_known(classifier, key))
+            bpf_map_delete_elem(map, &key);
+    }
+    return status;
+}
+
+int classifier_set_arrivals(struct classifier *classifier, const struct ruleset *ruleset,
+                            const struct arrival *arrivals, size_t count)
+{
+    size_t size = count * sizeof(*arrivals);
+
+    if (classifier->arrivals && count == classifier->arrival_count &&
+        memcmp(arrivals, classifier->arrivals, size) == 0)
+        return 0;
+
+    struct arrival *copy = malloc(size + 1);
+
+    if (!copy)
+        return -ENOMEM;
+    free(classifier->arrivals);
+    classifier->arrivals = memcpy(copy, arrivals, size);
+    classifier->arrival_count = count;
+    return arrivals_write(classifier, classifier->bank, ruleset) ?: 1;
+}
+
+bool classifier_knows_iface(const struct classifier *classifier, const char *pattern)
+{
+    for (size_t i = 0; i < classifier->arrival_count; i++)
+        for (unsigned j = 0; j < classifier->arrivals[i].name_count; j++)
+            if (iface_pattern_matches(pattern, classifier->arrivals[i].names[j]))
+                return true;
+    return false;
+}
+
+static int hits_clear(int hits, uint32_t bank)
+{
+    struct llr_rule_hits *each = calloc(MAX(libbpf_num_possible_cpus(), 1), sizeof(*each));
+    int status = each ? bpf_map_update_elem(hits, &bank, each, BPF_ANY) : -ENOMEM;
+
+    free(each);
+    return status;
+}
+
+struct llr_rule_hits classifier_hits(const struct classifier *classifier)
+{
+    int cpus = MAX(libbpf_num_possible_cpus(), 1);
+    struct llr_rule_hits *each = calloc(cpus, sizeof(*each)), sum = {0};
+
+    if (each && bpf_map_lookup_elem(classifier->hits, &classifier->bank, each) == 0)
+        for (int cpu = 0; cpu < cpus; cpu++)
+            for (unsigned rule = 0; rule < LLR_MAX_RULES; rule++)
+                sum.packets[rule] += each[cpu].packets[rule];
+    free(each);
+    return sum;
+}
+
 /*
  * The kernel returns from updating a map of maps only when every program that could have seen the
  * old entry has finished. That is what frees the old bank for the next install.
@@ -134,7 +225,7 @@ int classifier_install(struct classifier *classifier, const struct ruleset *rule
     tables->bank = idle_bank;
     status = listing < 0 ? listing : settings_write(classifier->classes, idle_bank, ruleset);
     if (!status)
-        status = tables_publish(classifier->in_force, tables);
+        status = arrivals_write(classifier, idle_bank, ruleset) ?: hits_clear(classifier->hits, idle_bank) ?: tables_publish(classifier->in_force, tables);
     free(tables);
     if (status) {
         map_close(listing);
@@ -162,6 +253,9 @@ void classifier_close(struct classifier *classifier)
         return;
     map_close(classifier->in_force);
     map_close(classifier->classes);
+    map_close(classifier->hits);
+    map_close(classifier->arrival_rules);
     map_close(classifier->listing);
+    free(classifier->arrivals);
     free(classifier);
 }

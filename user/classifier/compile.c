@@ -11,7 +11,7 @@
 /* A range of 16-bit numbers is at most this many aligned blocks: 1-65534 needs them all. */
 #define MAX_PATTERNS_PER_VALUE 30
 
-_Static_assert(LLR_MAX_CLASSES <= 8, "class_bits has a byte for the classes");
+_Static_assert(LLR_MAX_CLASSES == 1 << LLR_CHOICE_RULE_SHIFT, "a choice begins with the class");
 
 struct key {
     enum rule_field field;
@@ -26,7 +26,7 @@ static const struct key keys[LLR_KEY_FLEX] = {
     [LLR_KEY_DST4] = {FIELD_DST, 4, 4},    [LLR_KEY_SRC6] = {FIELD_SRC, 16, 6},
     [LLR_KEY_DST6] = {FIELD_DST, 16, 6},   [LLR_KEY_SMAC] = {FIELD_SMAC, 6, 0},
     [LLR_KEY_DMAC] = {FIELD_DMAC, 6, 0},   [LLR_KEY_VLAN] = {FIELD_VLAN, 2, 0},
-    [LLR_KEY_PCP] = {FIELD_PCP, 1, 0},
+    [LLR_KEY_PCP] = {FIELD_PCP, 1, 0},     [LLR_KEY_LENGTH] = {FIELD_LENGTH, 2, 0},
 };
 
 struct compiler {
@@ -36,6 +36,16 @@ struct compiler {
     size_t pattern_count;
     struct pattern patterns[]; /* of the trie being built */
 };
+
+unsigned rule_bit(const struct ruleset *ruleset, unsigned rule_index)
+{
+    unsigned class_index = ruleset->rules[rule_index].class_index, bit = 0;
+
+    for (unsigned i = 0; i < ruleset->rule_count; i++)
+        bit += i < rule_index ? ruleset->rules[i].class_index == class_index
+                              : ruleset->rules[i].class_index > class_index;
+    return bit;
+}
 
 static struct pattern *pattern_add(struct compiler *compiler, unsigned bit)
 {
@@ -91,6 +101,8 @@ static void patterns_add_value(struct compiler *compiler, unsigned bit, const st
             pattern_set_number(pattern_add(compiler, bit), key->size, value->flex.value,
                                value->flex.mask);
         break;
+    case VALUE_NAME: /* has no trie */
+        break;
     }
 }
 
@@ -111,6 +123,40 @@ static struct llr_rule_set rules_without(const struct ruleset *ruleset, enum rul
     return rules;
 }
 
+/* The rules that negate a key. A rule on IPv4 addresses says nothing of IPv6, negated or not. */
+static struct llr_rule_set rules_negating(const struct ruleset *ruleset, const struct key *key)
+{
+    struct llr_rule_set rules = {0};
+
+    for (unsigned i = 0; i < ruleset->rule_count; i++) {
+        const struct value_list *list = &ruleset->rules[i].fields[key->field];
+
+        if (list->negated && (rule_fields[key->field].kind != VALUE_PREFIX ||
+                              list->values[0].prefix.version == key->variant ||
+                              list->values[list->count - 1].prefix.version == key->variant))
+            rule_set_add(&rules, rule_bit(ruleset, i));
+    }
+    return rules;
+}
+
+struct llr_rule_set rules_at_arrival(const struct ruleset *ruleset,
+                                     const char (*names)[IF_NAMESIZE], unsigned count)
+{
+    struct llr_rule_set rules = {0};
+
+    for (unsigned i = 0; i < ruleset->rule_count; i++) {
+        const struct value_list *list = &ruleset->rules[i].fields[FIELD_IFACE];
+        bool is_named = false;
+
+        for (unsigned j = 0; j < list->count; j++)
+            for (unsigned k = 0; k < count; k++)
+                is_named |= iface_pattern_matches(list->values[j].name, names[k]);
+        if (!list->count || is_named != list->negated)
+            rule_set_add(&rules, rule_bit(ruleset, i));
+    }
+    return rules;
+}
+
 static void patterns_collect(struct compiler *compiler, const struct key *key)
 {
     const struct ruleset *ruleset = compiler->ruleset;
@@ -118,9 +164,10 @@ static void patterns_collect(struct compiler *compiler, const struct key *key)
     compiler->pattern_count = 0;
     for (unsigned i = 0; i < ruleset->rule_count; i++) {
         const struct value_list *list = &ruleset->rules[i].fields[key->field];
+        unsigned bit = list->count ? rule_bit(ruleset, i) : 0;
 
         for (unsigned j = 0; j < list->count; j++)
-            patterns_add_value(compiler, rule_bit(ruleset, i), key, &list->values[j]);
+            patterns_add_value(compiler, bit, key, &list->values[j]);
     }
 }
 
@@ -134,11 +181,18 @@ static unsigned patterns_bytes_used(const struct compiler *compiler)
     return used;
 }
 
-static int trie_compile(struct compiler *compiler, enum rule_field field, uint16_t *root,
+static int trie_compile(struct compiler *compiler, const struct key *key, uint16_t *root,
                         struct error *error)
 {
+    enum rule_field field = key->field;
     struct llr_rule_set always = rules_without(compiler->ruleset, field, field);
-    int node = trie_build(&compiler->builder, compiler->patterns, compiler->pattern_count, &always);
+    struct llr_rule_set inverted = {0};
+
+    if (field != FIELD_PORT && field != FIELD_FLEX)
+        inverted = rules_negating(compiler->ruleset, key);
+
+    int node = trie_build(&compiler->builder, compiler->patterns, compiler->pattern_count, &always,
+                          &inverted);
 
     if (node < 0)
         return error_set(error, E2BIG,
@@ -161,15 +215,17 @@ static int tries_compile(struct compiler *compiler, struct error *error)
             tables->keys |= LLR_KEY_BIT(key);
         patterns_collect(compiler, &keys[key]);
         tables->bytes_used[key] = patterns_bytes_used(compiler);
-        status = trie_compile(compiler, keys[key].field, &tables->roots[key], error);
+        status = trie_compile(compiler, &keys[key], &tables->roots[key], error);
     }
     for (unsigned offset = 0; offset < LLR_FLEX_OFFSETS && !status; offset++) {
-        patterns_collect(compiler, &(struct key){FIELD_FLEX, sizeof(uint16_t), offset});
+        const struct key key = {FIELD_FLEX, sizeof(uint16_t), offset};
+
+        patterns_collect(compiler, &key);
         if (!compiler->pattern_count)
             continue;
         tables->keys |= LLR_KEY_BIT(LLR_KEY_FLEX);
         flex->offset = offset;
-        status = trie_compile(compiler, FIELD_FLEX, &flex->root, error);
+        status = trie_compile(compiler, &key, &flex->root, error);
         flex++;
     }
     return status;
@@ -179,20 +235,20 @@ static void classes_compile(const struct ruleset *ruleset, struct llr_tables *ta
 {
     for (unsigned i = 0; i < ruleset->rule_count; i++) {
         const struct rule *rule = &ruleset->rules[i];
-        const struct value_list *dscp = &rule->fields[FIELD_DSCP];
         unsigned bit = rule_bit(ruleset, i);
+        uint16_t choice = (i + 1) << LLR_CHOICE_RULE_SHIFT | rule->class_index;
 
-        tables->class_bits[bit / 64][llr_bit_slot(UINT64_C(1) << bit % 64)] = 1
-                                                                              << rule->class_index;
-        for (unsigned j = 0; j < dscp->count; j++) {
-            struct value_range range = dscp->values[j].range;
-
-            memset(&tables->class_of_dscp[range.first], rule->class_index,
-                   range.last - range.first + 1);
-        }
+        tables->choices[bit / 64][llr_bit_slot(UINT64_C(1) << bit % 64)] = choice;
+        for (unsigned dscp = 0; dscp < LLR_DSCP_VALUES; dscp++)
+            if (value_list_allows(&rule->fields[FIELD_DSCP], dscp) &&
+                tables->choice_of_dscp[dscp] % LLR_MAX_CLASSES < rule->class_index)
+                tables->choice_of_dscp[dscp] = choice;
     }
-    for (size_t bits = 2; bits < ARRAY_SIZE(tables->highest_bit); bits++)
-        tables->highest_bit[bits] = tables->highest_bit[bits / 2] + 1;
+    if (ruleset_count_values(ruleset, FIELD_IFACE))
+        tables->keys |= LLR_KEY_BIT(LLR_KEY_IFACE);
+    tables->without_arrival = rules_at_arrival(ruleset, NULL, 0);
+    tables->negated_port = rules_negating(ruleset, &keys[LLR_KEY_PORT]);
+    tables->negated_flex = rules_negating(ruleset, &(struct key){.field = FIELD_FLEX});
     tables->without_ports = rules_without(ruleset, FIELD_SPORT, FIELD_PORT);
     tables->without_tag = rules_without(ruleset, FIELD_VLAN, FIELD_PCP);
     tables->without_flex = rules_without(ruleset, FIELD_FLEX, FIELD_FLEX);

@@ -91,7 +91,7 @@ int probe_run(struct probe *probe, const void *frame, size_t size, struct llr_ve
     LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame,
                 .data_size_in = MIN(size, PROBE_MAX_FRAME));
 
-    *verdict = (struct llr_verdict){.packet = verdict->packet};
+    *verdict = (struct llr_verdict){.packet = verdict->packet, .ifindex = verdict->ifindex};
     if (size < ETH_HLEN)
         return 0; /* not IP, and too short for the kernel to run */
     *probe->shared = *verdict;

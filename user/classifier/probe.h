@@ -21,6 +21,7 @@ struct classifier *probe_classifier(struct probe *probe);
 
 /*
  * Fills *verdict. On entry, verdict->packet is zero or tells of a stripped VLAN tag, as for
- * packet_parse(). Rules must have been installed. Returns 0 or -errno.
+ * packet_parse(), and verdict->ifindex is the port. Rules must have been installed. Returns 0 or
+ * -errno.
  */
 int probe_run(struct probe *probe, const void *frame, size_t size, struct llr_verdict *verdict);

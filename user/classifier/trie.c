@@ -25,10 +25,15 @@ static int item_intern(struct trie_builder *builder, uint16_t slots[2 * LLR_TRIE
 }
 
 /* The cell that leads to the leaf with these rules, or -E2BIG. */
-static int leaf_build(struct trie_builder *builder, const struct llr_rule_set *rules)
+static int leaf_build(struct trie_builder *builder, const struct llr_rule_set *matched)
 {
     struct llr_tables *tables = builder->tables;
-    int index = item_intern(builder, builder->leaves, tables->sets, rules, sizeof(*rules));
+    struct llr_rule_set rules;
+
+    for (unsigned i = 0; i < LLR_RULE_SET_WORDS; i++)
+        rules.words[i] = matched->words[i] ^ builder->inverted.words[i];
+
+    int index = item_intern(builder, builder->leaves, tables->sets, &rules, sizeof(rules));
 
     if (index < 0)
         return index;
@@ -102,7 +107,8 @@ static int node_build(struct trie_builder *builder, struct pattern *patterns, si
 }
 
 int trie_build(struct trie_builder *builder, struct pattern *patterns, size_t count,
-               const struct llr_rule_set *always)
+               const struct llr_rule_set *always, const struct llr_rule_set *inverted)
 {
+    builder->inverted = *inverted;
     return node_build(builder, patterns, count, 0, always);
 }

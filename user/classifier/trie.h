@@ -19,6 +19,7 @@ struct pattern {
 struct trie_builder {
     struct llr_tables *tables;
     unsigned node_count;
+    struct llr_rule_set inverted;          /* in the leaves of the trie being built */
     uint16_t branches[2 * LLR_TRIE_NODES]; /* by their cells */
     uint16_t leaves[2 * LLR_TRIE_NODES];   /* by their rules */
 };
@@ -38,7 +39,8 @@ void trie_builder_init(struct trie_builder *builder, struct llr_tables *tables);
 
 /*
  * Adds a trie that leads each key to `always` plus the rules of the patterns that it matches.
- * Reorders `patterns`. Returns the root, which is never 0, or -E2BIG.
+ * Those in `inverted` are there if it does not match. Reorders `patterns`. Returns the root, which
+ * is never 0, or -E2BIG.
  */
 int trie_build(struct trie_builder *builder, struct pattern *patterns, size_t count,
-               const struct llr_rule_set *always);
+               const struct llr_rule_set *always, const struct llr_rule_set *inverted);

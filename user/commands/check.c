@@ -6,7 +6,7 @@
 #include "commands/commands.h"
 #include "config/rules_file.h"
 
-int command_check(const struct options *options)
+static int rules_check(const struct options *options)
 {
     struct ruleset *ruleset;
     struct error error;
@@ -24,4 +24,17 @@ int command_check(const struct options *options)
         ruleset_print(stdout, ruleset);
     ruleset_free(ruleset);
     return !status ? EXIT_SUCCESS : status == -E2BIG ? EXIT_USAGE : EXIT_FAILURE;
+}
+
+int command_check(const struct options *options)
+{
+    struct options with_file = *options;
+
+    if (options->argument_count && options->rules_path) {
+        log_error("both --rules and \"%s\" name the file; keep one", options->arguments[0]);
+        return EXIT_USAGE;
+    }
+    if (options->argument_count)
+        with_file.rules_path = options->arguments[0];
+    return rules_check(&with_file);
 }

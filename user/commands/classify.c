@@ -91,6 +91,22 @@ static int capture_count(const struct options *options, struct capture *capture,
     return result == CAPTURE_DAMAGED ? EXIT_USAGE : EXIT_SUCCESS;
 }
 
+static int arrival_set(const struct options *options, struct probe *probe,
+                       const struct ruleset *ruleset, struct error *error)
+{
+    struct arrival arrival = {.ifindex = CENSUS_IFINDEX, .name_count = options->iface_count};
+
+    if (options->iface_count > ARRIVAL_MAX_NAMES)
+        return error_set(error, E2BIG, "--iface: a packet comes in under at most %d names",
+                         ARRIVAL_MAX_NAMES);
+    if (!options->iface_count && ruleset_count_values(ruleset, FIELD_IFACE))
+        log_warning("some rules look at iface; say with --iface where these packets came in");
+    memcpy(arrival.names, options->ifaces, options->iface_count * sizeof(arrival.names[0]));
+    if (classifier_set_arrivals(probe_classifier(probe), ruleset, &arrival, 1) < 0)
+        return error_set(error, ENOMEM, "out of memory for the classifier");
+    return 0;
+}
+
 static int capture_classify(const struct options *options, struct capture *capture,
                             const struct ruleset *ruleset)
 {
@@ -99,7 +115,8 @@ static int capture_classify(const struct options *options, struct capture *captu
     int status = probe_open(&probe, &error);
 
     if (!status)
-        status = classifier_install(probe_classifier(probe), ruleset, &error);
+        status = arrival_set(options, probe, ruleset, &error)
+                     ?: classifier_install(probe_classifier(probe), ruleset, &error);
     if (status) {
         log_error("%s", error.text);
         status = status == -E2BIG ? EXIT_USAGE : EXIT_FAILURE;

@@ -5,8 +5,6 @@
 
 #include "base/json.h"
 
-#define RULE_TEXT_SIZE 1024 /* some 60 prefixes; the line number identifies a longer rule */
-
 /* The figures come first, so that they line up whatever the names and rules are. */
 static void volume_print(const struct capture_census *census, struct volume volume)
 {
@@ -19,7 +17,7 @@ static void volume_print(const struct capture_census *census, struct volume volu
 static void rule_row_print(const struct capture_census *census, unsigned index)
 {
     const struct rule *rule = &census->ruleset->rules[index];
-    char text[RULE_TEXT_SIZE];
+    char text[RULE_LISTING_SIZE];
 
     volume_print(census, census->rules[index]);
     printf("  line %u: %s", rule->line, rule_format(text, sizeof(text), rule));
@@ -50,7 +48,7 @@ static struct json_object *rule_to_json(const struct capture_census *census, uns
 {
     const struct rule *rule = &census->ruleset->rules[index];
     struct json_object *object = json_object_new_object();
-    char text[RULE_TEXT_SIZE];
+    char text[RULE_LISTING_SIZE];
 
     json_add_count(object, "line", rule->line);
     json_add_text(object, "rule", rule_format(text, sizeof(text), rule));

@@ -12,6 +12,7 @@ int command_status(const struct options *options);
 int command_top(const struct options *options);
 int command_reload(const struct options *options);
 int command_route_get(const struct options *options);
+int command_capture(const struct options *options);
 int command_check(const struct options *options);
 int command_classify(const struct options *options);
 int command_plan(const struct options *options);

@@ -71,7 +71,8 @@ static void nic_examine(struct diagnosis *diagnosis, const struct link *link,
 }
 
 static void port_examine(struct json_object *findings, struct link *link,
-                         const struct ruleset *ruleset, const struct json_object *status)
+                         const struct ruleset *ruleset, const struct json_object *status,
+                         bool *takes_kernel_path)
 {
     struct diagnosis diagnosis = diagnosis_begin(findings, link->facts.name);
 
@@ -79,7 +80,7 @@ static void port_examine(struct json_object *findings, struct link *link,
         return;
     link->ingress = true;
     nic_examine(&diagnosis, link, ruleset, status_find(status, link->facts.name));
-    diagnose_tc(&diagnosis, link);
+    *takes_kernel_path |= diagnose_tc(&diagnosis, link) || link_obstacle(link);
 }
 
 static struct json_object *host_examine(const struct options *options,
@@ -88,6 +89,8 @@ static struct json_object *host_examine(const struct options *options,
     struct json_object *findings = json_object_new_array(), *status = NULL;
     struct diagnosis diagnosis;
     struct error ignored;
+    bool takes_kernel_path = ruleset->classes[ruleset->class_count - 1].path == PATH_KERNEL ||
+                             mirror->families[LLR_IPV4].obstacle.reason;
 
     client_status(&status, &ignored);
     for (unsigned i = 0; i < options->iface_count; i++) {
@@ -103,16 +106,29 @@ static struct json_object *host_examine(const struct options *options,
         }
         links_collect_ports(&mirror->links, link, ports, MAX_INGRESSES);
         for (unsigned j = 0; j < MAX_INGRESSES && ports[j]; j++)
-            port_examine(findings, ports[j], ruleset, status);
+            port_examine(findings, ports[j], ruleset, status, &takes_kernel_path);
     }
     links_for_each (&mirror->links, link) {
         diagnosis = diagnosis_begin(findings, link->facts.name);
         if (!link->ingress && link->routed.used && links_port(&mirror->links, link))
-            diagnose_tc(&diagnosis, link);
+            takes_kernel_path |= diagnose_tc(&diagnosis, link);
     }
     diagnosis = diagnosis_begin(findings, NULL);
     diagnose_routing(&diagnosis, mirror);
-    diagnose_firewall(&diagnosis, mirror);
+    takes_kernel_path |= diagnose_firewall(&diagnosis, mirror, options);
+    diagnose_classes(&diagnosis, options, ruleset);
+    diagnose_tracing(&diagnosis);
+    for (unsigned i = 0; i < options->egress_rate_count; i++)
+        if (!if_nametoindex(options->egress_rates[i].name))
+            diagnosis_add(&diagnosis, FINDING_PROBLEM, "link",
+                          "--egress-rate names %s, which is not here",
+                          options->egress_rates[i].name);
+    links_for_each (&mirror->links, link) {
+        diagnosis = diagnosis_begin(findings, link->facts.name);
+        if (link->ingress)
+            diagnose_rps(&diagnosis, &(struct nic){.ifindex = link->facts.ifindex},
+                         takes_kernel_path);
+    }
     json_object_put(status);
     return findings;
 }

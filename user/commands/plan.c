@@ -10,13 +10,14 @@
 #include "commands/commands.h"
 #include "config/quantity.h"
 #include "control/client.h"
+#include "datapath/controller.h"
 
 /* Whole numbers throughout, so that a target which is just met is not lost to rounding. */
 struct plan {
     uint64_t service_time_ns;
     uint64_t idle_ppm;  /* what real-time traffic leaves */
     uint64_t by_target; /* the largest best-effort budget that meets the target */
-    uint64_t by_share;  /* the largest that lets real-time traffic drain in the same turn */
+    uint64_t by_share;  /* the largest that leaves real-time traffic ample room in each turn */
     unsigned budget;    /* the smaller; 0 if there is no plan */
     uint64_t wait_ns;   /* the bound for that budget, or for a budget of 1 */
 };
@@ -27,6 +28,10 @@ static struct plan plan_make(const struct options *options, uint64_t service_tim
 
     plan.by_target = options->latency_target_ns * plan.idle_ppm / PPM / service_time_ns;
     plan.by_share = MIN(options->device_budget * plan.idle_ppm / PPM, options->device_budget - 1);
+
+    double share = lower_classes_most_share((double)options->rt_load_ppm / PPM);
+
+    plan.by_share = MIN(plan.by_share, MAX((uint64_t)(options->device_budget * share), 1));
     plan.budget = MIN(plan.by_target, plan.by_share);
     plan.wait_ns = howmany(MAX(plan.budget, 1) * service_time_ns * PPM, plan.idle_ppm);
     return plan;
@@ -80,9 +85,12 @@ static void plan_explain(const struct plan *plan, const struct options *options)
         log_info("At %g%% load and %gus a packet, a real-time packet then waits at most %.3fus.",
                  load_percent, service_us, wait_us);
     if (plan->budget && plan->by_target > plan->by_share)
-        log_info("The target would allow a budget of %" PRIu64 ", but real-time traffic needs the "
-                 "rest of the device budget, %u.",
+        log_info("The target would allow a budget of %" PRIu64 ", but real-time traffic keeps the "
+                 "rest of the device budget, %u, as room for twice its load.",
                  plan->by_target, options->device_budget);
+    if (plan->budget)
+        log_info("If it needs no egress rate or max-delay, \"path: xdp\" for its class with --prb "
+                 "64,60 keeps it out of the worker's queue, at full throughput.");
 }
 
 int command_plan(const struct options *options)

@@ -14,6 +14,7 @@
 struct batch {
     char text[REQUEST_MAX_SIZE / 4];
     size_t size;
+    enum request_kind kind;
 };
 
 static int batch_send(struct batch *batch)
@@ -23,7 +24,7 @@ static int batch_send(struct batch *batch)
 
     batch->text[batch->size] = '\0';
     batch->size = 0;
-    if (client_ask(REQUEST_ROUTE, batch->text, &answer, &error) < 0) {
+    if (client_ask(batch->kind, batch->text, &answer, &error) < 0) {
         log_error("%s", error.text);
         return EXIT_FAILURE;
     }
@@ -79,7 +80,7 @@ static int batch_add_input(struct batch *batch)
 
 int command_route_get(const struct options *options)
 {
-    struct batch batch = {.size = 0};
+    struct batch batch = {.kind = options->why ? REQUEST_ROUTE_WHY : REQUEST_ROUTE};
     int status = EXIT_SUCCESS;
 
     for (unsigned i = 0; i < options->argument_count && status == EXIT_SUCCESS; i++) {

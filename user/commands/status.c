@@ -145,6 +145,22 @@ static void classes_print(const struct json_object *status)
     table_print(&table, stdout, TABLE_ANY_WIDTH);
 }
 
+static void rules_print(const struct json_object *status)
+{
+    struct table table = {.headings = {"CLASS", "HITS", "LINE", "RULE"}, .left = 1U << 3};
+    struct json_object *class, *rule;
+
+    json_for_each (class, status, "classes") {
+        json_for_each (rule, class, "rules") {
+            table_add(&table, "%s", json_text(class, "name"));
+            count_add(&table, rule, "packets");
+            count_add(&table, rule, "line");
+            table_add(&table, "%s", json_text(rule, "rule"));
+        }
+    }
+    table_print(&table, stdout, TABLE_ANY_WIDTH);
+}
+
 static void feature_count_add(struct table *table, const void *status, size_t index,
                               const char *key)
 {
@@ -221,15 +237,16 @@ static void status_print(const struct json_object *status)
 
     setlocale(LC_CTYPE, "C.UTF-8"); /* names are printed as the rules file has them */
     modes_print(status);
+    classes_print(status);
+    features_print(status);
+    drops_print(status);
+    reasons_print(status);
+    rules_print(status);
     interfaces_print(status);
     json_for_each (interface, status, "interfaces")
         steering_print(interface);
     egresses_print(status);
     workers_print(status);
-    classes_print(status);
-    features_print(status);
-    reasons_print(status);
-    drops_print(status);
 }
 
 int command_status(const struct options *options)

@@ -15,6 +15,28 @@ int document_place(struct document *document, const yaml_node_t *node, int statu
     return status ? document_fail(document, node, "%s", document->error->text) : 0;
 }
 
+bool document_is_negated(const yaml_node_t *node)
+{
+    return node->tag && node->tag[0] == '!';
+}
+
+yaml_node_t document_affirm(const yaml_node_t *node)
+{
+    yaml_node_t plain = *node;
+
+    plain.tag = NULL;
+    return plain;
+}
+
+static int negation_refuse(struct document *document, const yaml_node_t *node)
+{
+    if (!document_is_negated(node))
+        return 0;
+    return document_fail(document, node,
+                         "this cannot be negated; \"!=\" goes in front of all that one field of a "
+                         "rule holds, as in \"dport: != [80, 443]\"");
+}
+
 /* libyaml does not expand aliases, so a few lines can stand for a huge tree, or an endless one. */
 static int node_visit(struct document *document, const yaml_node_t *node, unsigned depth)
 {
@@ -27,7 +49,7 @@ static int node_visit(struct document *document, const yaml_node_t *node, unsign
         return document_fail(document, node,
                              "aliases expand to more than %d keys and values; use fewer",
                              DOCUMENT_MAX_VISITS);
-    return 0;
+    return negation_refuse(document, node);
 }
 
 static void text_trim(char *out, const char *text)
@@ -42,6 +64,8 @@ static void text_trim(char *out, const char *text)
 int document_text(struct document *document, const yaml_node_t *node, const char *key,
                   char text[DOCUMENT_TEXT_SIZE])
 {
+    if (negation_refuse(document, node))
+        return -EINVAL;
     if (node->type != YAML_SCALAR_NODE)
         return document_fail(document, node, "%s takes a plain value, not %s", key,
                              node->type == YAML_SEQUENCE_NODE
@@ -96,38 +120,48 @@ static struct text keys_join(const struct mapping_keys *keys)
     return list;
 }
 
-/* "limit_per_source" is "limit-per-source". */
+/* "limit_per_source" and "limitPerSource" are "limit-per-source". */
 static bool key_equals(const char *text, const char *name)
 {
-    for (; *text && *name; text++, name++)
-        if (strncasecmp(text, name, 1) != 0 && (*text != '_' || *name != '-'))
+    for (; *text && *name; name++) {
+        if (*name == '-')
+            text += *text == '-' || *text == '_';
+        else if (strncasecmp(text++, name, 1) != 0)
             return false;
+    }
     return *text == *name;
 }
 
 enum {
     KEY_MERGE = DOCUMENT_MAX_KEYS,
+    KEY_COMMENT,
     KEY_IGNORED
 };
 
-/* An index into the names, KEY_MERGE, KEY_IGNORED or an error. */
+/* An index into the names, one of the above or an error. */
 static int key_find(const struct mapping_walk *walk, const yaml_node_t *key)
 {
     const struct mapping_keys *keys = walk->keys;
     char text[DOCUMENT_TEXT_SIZE];
-    int status =
-        node_visit(walk->document, key, 0) ?: document_text(walk->document, key, "a key", text);
+    const yaml_node_t plain = keys->negated ? document_affirm(key) : *key;
+    int status = node_visit(walk->document, &plain, 0)
+                     ?: document_text(walk->document, &plain, "a key", text);
 
     if (status)
         return status;
     if (strcmp(text, "<<") == 0)
-        return KEY_MERGE;
+        return negation_refuse(walk->document, key) ?: KEY_MERGE;
+    if (key_equals(text, "description") || key_equals(text, "comment"))
+        return negation_refuse(walk->document, key) ?: KEY_COMMENT;
     if (keys->ignored_prefix &&
         strncasecmp(text, keys->ignored_prefix, strlen(keys->ignored_prefix)) == 0)
         return KEY_IGNORED;
     for (unsigned i = 0; i < keys->count; i++)
         if (key_equals(text, keys->names[i]))
             return i;
+    for (const struct key_alias *alias = keys->aliases; alias && alias->name; alias++)
+        if (key_equals(text, alias->name))
+            return alias->index;
     if (strchr(text, ':'))
         return document_fail(walk->document, key, "unknown key \"%s\"; put a space after the colon",
                              text);
@@ -159,11 +193,15 @@ static int mapping_visit(void *context, const yaml_node_t *node)
     for (const yaml_node_pair_t *pair = node->data.mapping.pairs.start;
          pair < node->data.mapping.pairs.top; pair++) {
         const yaml_node_t *key = yaml_document_get_node(tree, pair->key);
+        const yaml_node_t *value = yaml_document_get_node(tree, pair->value);
         int index = key_find(&walk, key);
 
         if (index < 0)
             return index;
-        if (index == KEY_IGNORED)
+        if (index == KEY_COMMENT && value->type != YAML_SCALAR_NODE)
+            return document_fail(walk.document, value,
+                                 "a description takes plain text; check the indentation");
+        if (index == KEY_COMMENT || index == KEY_IGNORED)
             continue;
         if (seen[index])
             return document_fail(walk.document, key,
@@ -171,10 +209,13 @@ static int mapping_visit(void *context, const yaml_node_t *node)
                                  "front if a new item was to begin here",
                                  key->data.scalar.value, seen[index]->start_mark.line + 1);
         seen[index] = key;
-        if (index == KEY_MERGE)
-            merged = yaml_document_get_node(tree, pair->value);
-        else if (!walk.values[index])
-            walk.values[index] = yaml_document_get_node(tree, pair->value);
+        if (index == KEY_MERGE) {
+            merged = value;
+        } else if (!walk.values[index]) {
+            walk.values[index] = value;
+            if (walk.keys->negated)
+                walk.keys->negated[index] = document_is_negated(key);
+        }
     }
     return merged ? document_each(walk.document, merged, mapping_visit, &walk) : 0;
 }

@@ -25,12 +25,20 @@ struct document {
     unsigned visits;
 };
 
+/* Another name for the key at `index`. */
+struct key_alias {
+    const char *name;
+    unsigned index;
+};
+
 /* The keys that a mapping may have. */
 struct mapping_keys {
     const char *what; /* "a class" */
     const char *const *names;
     unsigned count;
-    const char *ignored_prefix; /* may be NULL */
+    const char *ignored_prefix;      /* may be NULL */
+    const struct key_alias *aliases; /* may be NULL; one without a name ends them */
+    bool *negated; /* receives whether each key has "!" in front; if NULL, that is an error */
 };
 
 /* Reads UTF-8 or UTF-16. On success the caller closes it; `name` and `error` last till then. */
@@ -51,13 +59,20 @@ void document_complain(struct document *document, yaml_mark_t mark, const char *
 /* Puts the node's place in front of the error, if `status` is one. Returns `status`. */
 int document_place(struct document *document, const yaml_node_t *node, int status);
 
+/*
+ * YAML takes "!" or "!=" in front of a node for a tag. The functions below refuse such a node, so
+ * whoever can negate takes the sign off first: this returns the node without it.
+ */
+bool document_is_negated(const yaml_node_t *node);
+yaml_node_t document_affirm(const yaml_node_t *node);
+
 /* Copies a scalar that is not empty, without the blanks round it. `key` names it in errors. */
 int document_text(struct document *document, const yaml_node_t *node, const char *key,
                   char text[DOCUMENT_TEXT_SIZE]);
 
 /*
  * Sets values[i] to the value of keys->names[i], in any letter case, or to NULL.
- * Unknown and repeated keys are errors.
+ * Unknown and repeated keys are errors. "description" and "comment" are for people, and skipped.
  */
 int document_mapping(struct document *document, const yaml_node_t *node,
                      const struct mapping_keys *keys, const yaml_node_t **values);

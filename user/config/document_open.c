@@ -2,7 +2,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "base/macros.h"
 #include "base/text.h"
 #include "config/document.h"
 #include "config/source.h"
@@ -33,6 +35,9 @@ static int parser_fail(struct document *document, const yaml_parser_t *parser,
     else if (line_start == '\t')
         document_complain(document, parser->problem_mark,
                           "YAML does not allow a tab here; indent with spaces");
+    else if (parser->context && strstr(parser->context, "a tag"))
+        document_complain(document, parser->context_mark,
+                          "YAML takes this for a tag; to negate, put a space after \"!=\"");
     else if (line_start == '`')
         document_complain(document, parser->problem_mark,
                           "this is Markdown; remove the lines that begin with ```");
@@ -110,6 +115,48 @@ static int census_check(struct document *document, const struct census *census,
     return -EINVAL;
 }
 
+static const char *event_tag(const yaml_event_t *event)
+{
+    switch (event->type) {
+    case YAML_SCALAR_EVENT:
+        return (const char *)event->data.scalar.tag ?: "";
+    case YAML_SEQUENCE_START_EVENT:
+        return (const char *)event->data.sequence_start.tag ?: "";
+    case YAML_MAPPING_START_EVENT:
+        return (const char *)event->data.mapping_start.tag ?: "";
+    default:
+        return NULL; /* it begins no node */
+    }
+}
+
+static bool tag_negates(const char *tag)
+{
+    return strcmp(tag, "!") == 0 || strcmp(tag, "!=") == 0;
+}
+
+static int tag_check(struct document *document, const yaml_event_t *event)
+{
+    static const char prefix[] = "tag:yaml.org,2002:";
+    static const char *const defined[] = {"str",   "int",       "float", "bool",  "null",
+                                          "seq",   "map",       "merge", "value", "binary",
+                                          "pairs", "timestamp", "omap",  "set",   "yaml"};
+    const char *tag = event_tag(event);
+
+    if (!tag || !*tag || tag_negates(tag))
+        return 0;
+
+    bool is_global = strncmp(tag, prefix, strlen(prefix)) == 0;
+
+    for (size_t i = 0; is_global && i < ARRAY_SIZE(defined); i++)
+        if (strcmp(tag + strlen(prefix), defined[i]) == 0)
+            return 0;
+    document_complain(document, event->start_mark,
+                      "YAML takes \"%s%.60s\" for a tag, and defines no such tag; to negate, put a "
+                      "space after \"!=\", and put text that begins with \"!\" in quotes",
+                      is_global ? "!!" : "", tag + (is_global ? strlen(prefix) : 0));
+    return -EINVAL;
+}
+
 /* A first pass, which stops at a limit before libyaml has spent time and memory past it. */
 static int pass_check(struct document *document, yaml_parser_t *parser, const struct source *source)
 {
@@ -122,7 +169,7 @@ static int pass_check(struct document *document, yaml_parser_t *parser, const st
         if (!yaml_parser_parse(parser, &event))
             return parser_fail(document, parser, source);
         census_count(&census, &event);
-        status = census_check(document, &census, &event);
+        status = census_check(document, &census, &event) ?: tag_check(document, &event);
         done = event.type == YAML_STREAM_END_EVENT;
         yaml_event_delete(&event);
     }
@@ -135,6 +182,28 @@ static int pass_check(struct document *document, yaml_parser_t *parser, const st
 static int pass_load(struct document *document, yaml_parser_t *parser, const struct source *source)
 {
     return yaml_parser_load(parser, &document->tree) ? 0 : parser_fail(document, parser, source);
+}
+
+/* The loader drops the tag "!". It numbers its nodes in the order of the events that begin them. */
+static int pass_negate(struct document *document, yaml_parser_t *parser,
+                       const struct source *source)
+{
+    for (yaml_node_t *node = document->tree.nodes.start; node < document->tree.nodes.top;) {
+        yaml_event_t event;
+
+        if (!yaml_parser_parse(parser, &event)) {
+            document_close(document);
+            return parser_fail(document, parser, source);
+        }
+
+        const char *tag = event_tag(&event);
+
+        if (tag && tag_negates(tag))
+            memcpy(node->tag, "!", sizeof("!")); /* over "!=" or a longer default */
+        node += tag != NULL;
+        yaml_event_delete(&event);
+    }
+    return 0;
 }
 
 static int pass_run(struct document *document, const struct source *source,
@@ -169,7 +238,7 @@ int document_open(struct document *document, const char *name, const void *bytes
         status = pass_run(document, &source, pass_check);
     }
     if (!status)
-        status = pass_run(document, &source, pass_load);
+        status = pass_run(document, &source, pass_load) ?: pass_run(document, &source, pass_negate);
     free(source.bytes);
     return status;
 }

@@ -107,7 +107,7 @@ int option_add_egress_rate(struct options *options, const char *text, struct err
     if (!equals)
         return error_set(error, EINVAL, "\"%s\" is not IF=RATE; write it as in eth1=100mbit", text);
     if (interface_name_copy(entry.name, text, equals - text, error) ||
-        rate_parse(equals + 1, &rate, error))
+        link_rate_parse(equals + 1, &rate, error))
         return -EINVAL;
     if (!rate.bits_per_s)
         return error_set(error, EINVAL, "an egress is shaped in bits; use bit, kbit, mbit or gbit");
@@ -125,6 +125,18 @@ int option_set_rules(struct options *options, const char *text, struct error *er
 {
     options->rules_path = text;
     return *text ? 0 : error_set(error, EINVAL, "the file's name is empty");
+}
+
+int option_set_write(struct options *options, const char *text, struct error *error)
+{
+    options->write_path = text;
+    return *text ? 0 : error_set(error, EINVAL, "the file's name is empty");
+}
+
+int option_set_class(struct options *options, const char *text, struct error *error)
+{
+    options->class_name = text;
+    return *text ? 0 : error_set(error, EINVAL, "the class's name is empty");
 }
 
 static int budget_add(struct options *options, const char *text, struct error *error)
@@ -166,17 +178,23 @@ int option_set_latency_target(struct options *options, const char *text, struct 
     return duration_parse(text, &options->latency_target_ns, error);
 }
 
-/* Names are not looked up: one may stand for several addresses, or for others tomorrow. */
+/*
+ * Names are not looked up: one may stand for several addresses, or for others tomorrow.
+ * No address at all stands for every one, of both families.
+ */
 static bool endpoint_parse(const char *text, const char *colon, uint16_t port,
                            struct sockaddr_storage *address)
 {
     int bracket = text[0] == '[';
+    bool is_any = colon == text;
     const struct addrinfo hints = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV,
-                                   .ai_family = bracket ? AF_INET6 : AF_INET};
+                                   .ai_family = bracket || is_any ? AF_INET6 : AF_INET};
     char host[NI_MAXHOST], service[NI_MAXSERV];
     struct addrinfo *found;
 
     snprintf(host, sizeof(host), "%.*s", (int)(colon - text) - 2 * bracket, text + bracket);
+    if (is_any || (!bracket && strcasecmp(host, "localhost") == 0))
+        snprintf(host, sizeof(host), "%s", is_any ? "::" : "127.0.0.1");
     snprintf(service, sizeof(service), "%u", port);
     if (getaddrinfo(host, service, &hints, &found) != 0)
         return false;
@@ -190,12 +208,12 @@ int option_set_metrics(struct options *options, const char *text, struct error *
     const char *colon = strrchr(text, ':');
     uint64_t port;
 
-    if (!colon || colon == text ||
-        (text[0] == '[' ? colon[-1] != ']' : strchr(text, ':') != colon) ||
+    if (!colon || (text[0] == '[' ? colon[-1] != ']' : strchr(text, ':') != colon) ||
         !number_parse(colon + 1, 1, UINT16_MAX, &port) ||
         !endpoint_parse(text, colon, port, &options->metrics_address))
         return error_set(error, EINVAL,
-                         "\"%s\" is not ADDR:PORT; write it as in 127.0.0.1:9464 or [::1]:9464",
+                         "\"%s\" is not ADDR:PORT; write it as in 127.0.0.1:9464, [::1]:9464, "
+                         "localhost:9464 or :9464",
                          text);
     options->metrics = text;
     return 0;

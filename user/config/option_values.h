@@ -8,6 +8,8 @@ int option_add_cpus(struct options *options, const char *text, struct error *err
 int option_add_class_queue(struct options *options, const char *text, struct error *error);
 int option_add_egress_rate(struct options *options, const char *text, struct error *error);
 int option_set_rules(struct options *options, const char *text, struct error *error);
+int option_set_write(struct options *options, const char *text, struct error *error);
+int option_set_class(struct options *options, const char *text, struct error *error);
 int option_set_prb(struct options *options, const char *text, struct error *error);
 int option_set_ring_size(struct options *options, const char *text, struct error *error);
 int option_set_busy_poll_budget(struct options *options, const char *text, struct error *error);

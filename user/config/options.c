@@ -4,30 +4,12 @@
 #include <getopt.h>
 #include <string.h>
 
-#include "base/text.h"
+#include "base/macros.h"
 #include "config/option_table.h"
 #include "config/option_values.h"
 #include "config/quantity.h"
 
 #define FIRST_ROW 256 /* what getopt_long() returns for row 0: no character */
-#define HELP_INDENT 24
-#define HELP_WIDTH 80
-
-static bool row_is_allowed(const struct option_row *row, const struct syntax *syntax)
-{
-    return !row->group || row->group & (syntax->optional | syntax->required);
-}
-
-/* "--name", "--name ARGUMENT" or "--name a|b|c". */
-static struct text row_spell(const struct option_row *row)
-{
-    struct text spelling = {""};
-
-    text_append(&spelling, "--%s%s%s", row->name, row->argument ? " " : "", row->argument ?: "");
-    for (unsigned i = 0; row->choices && row->choices[i]; i++)
-        text_append(&spelling, "%c%s", i ? '|' : ' ', row->choices[i]);
-    return spelling;
-}
 
 static int row_apply(struct options *options, const struct option_row *row, const char *text,
                      struct error *error)
@@ -70,19 +52,46 @@ static int option_refuse(int code, const char *word, struct error *error)
         return error_set(error, EINVAL, "%s %s value; use %s", word,
                          code == ':' ? "needs a" : "takes no",
                          row_spell(&option_rows[optopt - FIRST_ROW]).bytes);
+    if (code == ':')
+        return error_set(error, EINVAL, "-%c needs a value", optopt);
     if (optopt)
         return error_set(error, EINVAL, "unknown option -%c; options begin with two dashes",
                          optopt);
+    for (const struct option_row *row = option_rows; row->name; row++)
+        if (strcspn(word, "=") == 2 + strlen(row->name) &&
+            strncmp(word + 2, row->name, strlen(row->name)) == 0)
+            return error_set(error, EINVAL, "this command does not take --%s", row->name);
     return error_set(error, EINVAL, "unknown option %s", word);
 }
 
-static int option_take(struct options *options, const struct syntax *syntax,
-                       const struct option_row *row, bool *seen, struct error *error)
+/* "-iface" would pass for -i with the value "face". */
+static bool word_lacks_a_dash(const char *word)
+{
+    for (const struct option_row *row = option_rows; row->name; row++)
+        if (strcspn(word, "=") == 1 + strlen(row->name) &&
+            strncmp(word + 1, row->name, strlen(row->name)) == 0)
+            return word[0] == '-';
+    return false;
+}
+
+/* What other tools call --iface. "--dev" would pass for the start of --device-budget. */
+static bool word_means_iface(const char *word)
+{
+    static const char *const names[] = {"--dev",    "--device", "--interface",
+                                        "--ifname", "--nic",    "--port"};
+    size_t length = strcspn(word, "=");
+
+    for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+        if (strlen(names[i]) == length && strncmp(word, names[i], length) == 0)
+            return true;
+    return false;
+}
+
+static int option_take(struct options *options, const struct option_row *row, bool *seen,
+                       struct error *error)
 {
     bool has_value = row->argument || row->choices;
 
-    if (!row_is_allowed(row, syntax))
-        return error_set(error, EINVAL, "this command does not take --%s", row->name);
     if (*seen && has_value && !row->list)
         return error_set(error, EINVAL, "--%s is given twice; keep one", row->name);
     if (has_value && strncmp(optarg, "--", 2) == 0)
@@ -100,7 +109,7 @@ static int operands_check(const struct options *options, const struct syntax *sy
 
     if (options->argument_count > most)
         return error_set(error, EINVAL, "unexpected argument \"%s\"", options->arguments[most]);
-    if (syntax->operand && !options->argument_count)
+    if (syntax->operand && !syntax->operand_is_optional && !options->argument_count)
         return error_set(error, EINVAL, "%s is missing", syntax->operand);
     return 0;
 }
@@ -126,30 +135,55 @@ static int requirements_check(const struct options *options, const struct syntax
     return 0;
 }
 
+/* Only the command's own options, so that the start of a name need fit no other's. */
+static void getopt_tables_fill(const struct syntax *syntax, struct option *long_options,
+                               char *letters)
+{
+    *letters++ = ':';
+    for (int i = 0; option_rows[i].name; i++) {
+        const struct option_row *row = &option_rows[i];
+        bool has_value = row->argument || row->choices;
+
+        if (!row_is_allowed(row, syntax))
+            continue;
+        *long_options++ = (struct option){row->name, has_value, NULL, FIRST_ROW + i};
+        if (row->letter)
+            letters += sprintf(letters, "%c%s", row->letter, has_value ? ":" : "");
+    }
+}
+
+static int row_find(int code)
+{
+    for (int i = 0; option_rows[i].name; i++)
+        if (code == FIRST_ROW + i || code == option_rows[i].letter)
+            return i;
+    return -1;
+}
+
 int options_parse(struct options *options, const struct syntax *syntax, int argc, char **argv,
                   struct error *error)
 {
     struct option long_options[MAX_OPTIONS] = {0};
+    char letters[2 * MAX_OPTIONS] = "";
     bool seen[MAX_OPTIONS] = {0};
     int code;
 
-    for (int i = 0; option_rows[i].name; i++)
-        long_options[i] = (struct option){
-            .name = option_rows[i].name,
-            .has_arg = option_rows[i].argument || option_rows[i].choices,
-            .val = FIRST_ROW + i,
-        };
+    getopt_tables_fill(syntax, long_options, letters);
     options_init(options);
     optind = 0; /* glibc: start afresh */
-    while ((code = getopt_long(argc, argv, ":h", long_options, NULL)) != -1) {
-        int row = code - FIRST_ROW;
+    while ((code = getopt_long(argc, argv, letters, long_options, NULL)) != -1) {
+        int row = row_find(code);
+        const char *word = argv[optind - (row >= 0 && optarg == argv[optind - 1] ? 2 : 1)];
+        int status = row < 0 ? option_refuse(code, word, error)
+                             : option_take(options, &option_rows[row], &seen[row], error);
 
-        if (code == 'h')
-            options->help = true;
-        else if (row < 0)
-            return option_refuse(code, argv[optind - 1], error);
-        else if (option_take(options, syntax, &option_rows[row], &seen[row], error))
-            return -EINVAL;
+        if (word_lacks_a_dash(word))
+            return error_set(error, EINVAL, "unknown option %s; options begin with two dashes", word);
+        if (status && word_means_iface(word))
+            return error_set(error, EINVAL, "unknown option %.*s; name an interface with --iface",
+                             (int)strcspn(word, "="), word);
+        if (status)
+            return status;
     }
     options->arguments = argv + optind;
     options->argument_count = argc - optind;
@@ -157,60 +191,4 @@ int options_parse(struct options *options, const struct syntax *syntax, int argc
         return 0;
     return operands_check(options, syntax, error)
                ?: requirements_check(options, syntax, seen, error);
-}
-
-/* Continues a line that has reached `column`, or starts another. Returns the new column. */
-static int phrase_print(FILE *out, int column, const char *phrase)
-{
-    if (column + 1 + strlen(phrase) > HELP_WIDTH)
-        column = fprintf(out, "\n%*s", HELP_INDENT, "") - 1;
-    return column + fprintf(out, " %s", phrase);
-}
-
-void options_print_synopsis(FILE *out, int column, const struct syntax *syntax)
-{
-    for (const struct option_row *row = option_rows; row->name; row++)
-        if (row->group & syntax->required)
-            column = phrase_print(out, column, row_spell(row).bytes);
-    if (syntax->optional)
-        column = phrase_print(out, column, "[OPTION]...");
-    if (syntax->operand) {
-        struct text operand = {""};
-
-        text_append(&operand, "%s%s", syntax->operand, syntax->many_operands ? "..." : "");
-        phrase_print(out, column, operand.bytes);
-    }
-}
-
-/* Continues a line that has reached `column`, in the column of the explanations. */
-static void paragraph_print(FILE *out, int column, const char *text)
-{
-    for (bool first = true; *text; first = false) {
-        int length = strcspn(text, " ");
-
-        if (first ? column + 2 > HELP_INDENT : column + 1 + length > HELP_WIDTH) {
-            fputc('\n', out);
-            column = 0;
-        }
-        column += fprintf(out, "%*s%.*s", column < HELP_INDENT ? HELP_INDENT - column : 1, "",
-                          length, text);
-        text += length + (text[length] == ' ');
-    }
-    fputc('\n', out);
-}
-
-void options_print_help(FILE *out, const struct syntax *syntax)
-{
-    for (const struct option_row *row = option_rows; row->name; row++) {
-        if (!row_is_allowed(row, syntax))
-            continue;
-
-        int column = fprintf(out, "  %s", row_spell(row).bytes);
-        struct text help = {""};
-
-        text_append(&help, "%s", row->help);
-        if (row->preset)
-            text_append(&help, " (default: %s)", row->preset);
-        paragraph_print(out, column, help.bytes);
-    }
 }

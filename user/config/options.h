@@ -71,12 +71,17 @@ struct options {
     unsigned egress_rate_count;
     bool bypass_firewall;
     bool no_sampling;
-    const char *metrics; /* ADDR:PORT or [ADDR]:PORT; NULL: off */
+    const char *metrics; /* as it was given; NULL: off */
     struct sockaddr_storage metrics_address;
 
     uint32_t rt_load_ppm;     /* below one million */
     uint64_t service_time_ns; /* 0: ask the daemon */
 
+    const char *class_name; /* to capture; NULL: all */
+    unsigned count;         /* of packets to capture; 0: no limit */
+    const char *write_path; /* NULL: print them */
+
+    bool why;
     bool json;
     bool help;
     bool version;
@@ -95,6 +100,8 @@ enum option_group {
     OPTIONS_RT_LOAD = 1 << 6,
     OPTIONS_SERVICE_TIME = 1 << 7,
     OPTIONS_JSON = 1 << 8,
+    OPTIONS_CAPTURE = 1 << 9,
+    OPTIONS_WHY = 1 << 10,
 };
 
 /* What may follow a command's name. */
@@ -103,6 +110,7 @@ struct syntax {
     unsigned required;
     const char *operand; /* what a word that is no option stands for; NULL: none is taken */
     bool many_operands;  /* one or more, not exactly one */
+    bool operand_is_optional;
 };
 
 /* Sets every option to its default. */

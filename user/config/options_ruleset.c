@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/macros.h"
 #include "config/options.h"
 #include "config/rules_file.h"
@@ -77,6 +78,28 @@ static int latency_target_check(const struct options *options, const char *sourc
                      source);
 }
 
+/* What is allowed, but seldom meant. */
+static void oddities_log(const struct options *options, const char *source,
+                         const struct ruleset *ruleset)
+{
+    const struct traffic_class *lowest = ruleset->classes,
+                               *highest = lowest + ruleset->class_count - 1;
+
+    if (options->policy == POLICY_LL_WFQ && highest->path != PATH_XDP &&
+        highest->budget < lowest->budget)
+        log_warning(
+            "%s reversed: %s, the lowest class, has %u and %s only %u, so under a flood %s "
+            "waits longer and may lose packets; budgets run from the lowest priority up, as "
+            "in --prb 4,60",
+            options->prb_count ? "--prb looks" : "the budgets look", lowest->name, lowest->budget,
+            highest->name, highest->budget, highest->name);
+    for (unsigned i = 0; i < ruleset->rule_count; i++)
+        if (ruleset->rules[i].names_ipv6_as_protocol)
+            log_warning("%s:%u: \"proto: ipv6\" is protocol 41, IPv6 in a tunnel; write 41 for "
+                        "that, or 'src: \"::/0\"' for all IPv6 packets",
+                        source, ruleset->rules[i].line);
+}
+
 int options_load_ruleset(const struct options *options, struct ruleset **ruleset,
                          struct error *error)
 {
@@ -93,9 +116,11 @@ int options_load_ruleset(const struct options *options, struct ruleset **ruleset
  ?: latency_target_check(options, source, result, error);
     for (unsigned i = 0; i < result->class_count; i++)
         result->classes[i].path = result->classes[i].path ?: options->path;
-    if (status)
+    if (status) {
         ruleset_free(result);
-    else
-        *ruleset = result;
-    return status;
+        return status;
+    }
+    oddities_log(options, source, result);
+    *ruleset = result;
+    return 0;
 }

@@ -159,6 +159,16 @@ int rate_parse(const char *text, struct rate *rate, struct error *error)
                      text);
 }
 
+int link_rate_parse(const char *text, struct rate *rate, struct error *error)
+{
+    static const struct unit prefixes[] = {{"g", GIGA}, {"m", MEGA}, {"k", KILO}, {0}};
+
+    *rate = (struct rate){0};
+    return quantity_parse(text, prefixes, 1, MAX_BIT_RATE, &rate->bits_per_s)
+               ? 0
+               : rate_parse(text, rate, error);
+}
+
 int share_parse(const char *text, uint32_t *ppm, struct error *error)
 {
     uint64_t share;

@@ -22,7 +22,8 @@ int count_parse(const char *text, unsigned least, unsigned most, unsigned *count
                 struct error *error);
 int duration_parse(const char *text, uint64_t *ns, struct error *error);  /* "20us", "1.5 ms" */
 int rate_parse(const char *text, struct rate *rate, struct error *error); /* "20kpps", "5mbit" */
-int share_parse(const char *text, uint32_t *ppm, struct error *error);    /* "0.3", "30%"; not 1 */
+int link_rate_parse(const char *text, struct rate *rate, struct error *error); /* also "100M" */
+int share_parse(const char *text, uint32_t *ppm, struct error *error); /* "0.3", "30%"; not 1 */
 
 /* Exact, in the largest unit that leaves a whole number. They return `out`. */
 char *duration_format(char out[QUANTITY_TEXT_SIZE], uint64_t ns);

@@ -3,7 +3,6 @@
 
 #include <stdio.h>
 
-#include "base/error.h"
 #include "config/ruleset.h"
 
 /* Which member of union rule_value a field uses. */
@@ -12,6 +11,7 @@ enum value_kind {
     VALUE_PREFIX,
     VALUE_MAC,
     VALUE_FLEX,
+    VALUE_NAME,
 };
 
 struct named_number {
@@ -26,13 +26,13 @@ struct field_type {
     const struct named_number *names; /* may be NULL; a number's first name is the one written */
     const char *noun;                 /* for errors: unknown NOUN "text"; use HINT */
     const char *hint;
+    const struct named_number *synonyms; /* may be NULL; read, but never written */
 };
 
 extern const struct field_type rule_fields[FIELD_COUNT];
 
-/* Reads one value of any field but flex. Returns 0 or -EINVAL; the caller adds the place. */
-int value_parse(enum rule_field field, const char *text, union rule_value *value,
-                struct error *error);
+/* The first `length` bits of it. */
+struct value_prefix prefix_shorten(struct value_prefix prefix, unsigned length);
 
 /* Establishes the order that struct value_list promises, without changing what matches. */
 void value_list_normalize(enum rule_field field, struct value_list *list);

@@ -66,6 +66,9 @@ static void value_print(FILE *out, const struct field_type *type, const union ru
         fprintf(out, "{offset: %u, value: 0x%04x, mask: 0x%04x}", value->flex.offset,
                 value->flex.value, value->flex.mask);
         break;
+    case VALUE_NAME:
+        fprintf(out, "\"%s\"", value->name);
+        break;
     }
 }
 
@@ -74,6 +77,7 @@ static void value_list_print(FILE *out, enum rule_field field, const struct valu
     const struct field_type *type = &rule_fields[field];
     bool single = list->count == 1 && !range_is_pair(type, list->values[0].range);
 
+    fputs(list->negated ? "!= " : "", out);
     fputs(single ? "" : "[", out);
     for (unsigned i = 0; i < list->count; i++) {
         fputs(i ? ", " : "", out);

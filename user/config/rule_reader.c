@@ -6,16 +6,93 @@
 #include "base/macros.h"
 #include "config/quantity.h"
 #include "config/rule_fields.h"
+#include "config/value_parse.h"
 #include "llr/rules.h"
 
-_Static_assert(FIELD_COUNT <= DOCUMENT_MAX_KEYS, "every field is a key of one mapping");
+/* The keys of a rule are its fields, and another way to give the DSCP. */
+enum {
+    KEY_TOS = FIELD_COUNT,
+    KEY_COUNT
+};
+
+_Static_assert(KEY_COUNT <= DOCUMENT_MAX_KEYS, "every field is a key of one mapping");
+
+/* As iptables, nft, tc and ethtool have them, and as people guess. */
+static const struct key_alias aliases[] = {
+    {"dscps", FIELD_DSCP},
+    {"protocol", FIELD_PROTO},
+    {"protocols", FIELD_PROTO},
+    {"ip-proto", FIELD_PROTO},
+    {"l4proto", FIELD_PROTO},
+    {"sports", FIELD_SPORT},
+    {"src-port", FIELD_SPORT},
+    {"src-ports", FIELD_SPORT},
+    {"source-port", FIELD_SPORT},
+    {"source-ports", FIELD_SPORT},
+    {"dports", FIELD_DPORT},
+    {"dst-port", FIELD_DPORT},
+    {"dst-ports", FIELD_DPORT},
+    {"dest-port", FIELD_DPORT},
+    {"dest-ports", FIELD_DPORT},
+    {"destination-port", FIELD_DPORT},
+    {"destination-ports", FIELD_DPORT},
+    {"ports", FIELD_PORT},
+    {"source", FIELD_SRC},
+    {"saddr", FIELD_SRC},
+    {"src-ip", FIELD_SRC},
+    {"src-addr", FIELD_SRC},
+    {"src-address", FIELD_SRC},
+    {"source-ip", FIELD_SRC},
+    {"source-address", FIELD_SRC},
+    {"dest", FIELD_DST},
+    {"destination", FIELD_DST},
+    {"daddr", FIELD_DST},
+    {"dst-ip", FIELD_DST},
+    {"dst-addr", FIELD_DST},
+    {"dst-address", FIELD_DST},
+    {"dest-ip", FIELD_DST},
+    {"destination-ip", FIELD_DST},
+    {"destination-address", FIELD_DST},
+    {"src-mac", FIELD_SMAC},
+    {"source-mac", FIELD_SMAC},
+    {"mac-source", FIELD_SMAC},
+    {"dst-mac", FIELD_DMAC},
+    {"dest-mac", FIELD_DMAC},
+    {"destination-mac", FIELD_DMAC},
+    {"vlans", FIELD_VLAN},
+    {"vlan-id", FIELD_VLAN},
+    {"vid", FIELD_VLAN},
+    {"cos", FIELD_PCP},
+    {"vlan-pcp", FIELD_PCP},
+    {"vlan-prio", FIELD_PCP},
+    {"vlan-priority", FIELD_PCP},
+    {"len", FIELD_LENGTH},
+    {"size", FIELD_LENGTH},
+    {"packet-length", FIELD_LENGTH},
+    {"ifaces", FIELD_IFACE},
+    {"interface", FIELD_IFACE},
+    {"interfaces", FIELD_IFACE},
+    {"in-interface", FIELD_IFACE},
+    {"ingress", FIELD_IFACE},
+    {"iif", FIELD_IFACE},
+    {"iifname", FIELD_IFACE},
+    {0},
+};
 
 struct field_reader {
     struct rule_reader *reader;
-    enum rule_field field;
+    unsigned key;
+    const yaml_node_t *whole; /* all that the key holds */
+    struct rule *rule;
     struct value_list *list;
     unsigned capacity;
+    yaml_mark_t last_end; /* of the item before */
 };
+
+static const char *key_name(unsigned key)
+{
+    return key == KEY_TOS ? "tos" : rule_fields[key].name;
+}
 
 static int flex_read(struct document *document, const yaml_node_t *node, struct value_flex *flex)
 {
@@ -26,7 +103,7 @@ static int flex_read(struct document *document, const yaml_node_t *node, struct 
         COUNT
     };
     static const char *const names[COUNT] = {"offset", "value", "mask"};
-    static const struct mapping_keys keys = {"a flex word", names, COUNT, NULL};
+    static const struct mapping_keys keys = {.what = "a flex word", .names = names, .count = COUNT};
     static const unsigned least[COUNT] = {[MASK] = 1};
     static const unsigned most[COUNT] = {LLR_FLEX_OFFSETS - 1, UINT16_MAX, UINT16_MAX};
     unsigned numbers[COUNT] = {[MASK] = UINT16_MAX};
@@ -53,12 +130,11 @@ static int flex_read(struct document *document, const yaml_node_t *node, struct 
     return status;
 }
 
-static int value_read(void *context, const yaml_node_t *node)
+static int value_append(struct field_reader *target, const yaml_node_t *node,
+                        const union rule_value *value)
 {
-    struct field_reader *target = context;
     struct document *document = target->reader->document;
     struct value_list *list = target->list;
-    char text[DOCUMENT_TEXT_SIZE];
 
     if (++target->reader->value_count > MAX_RULE_VALUES)
         return document_fail(document, node,
@@ -73,43 +149,111 @@ static int value_read(void *context, const yaml_node_t *node)
             return error_set(document->error, ENOMEM, "%s: out of memory", document->name);
         list->values = values;
     }
-
-    union rule_value *value = memset(&list->values[list->count++], 0, sizeof(*value));
-
-    if (target->field == FIELD_FLEX)
-        return flex_read(document, node, &value->flex);
-    return document_text(document, node, rule_fields[target->field].name, text)
-               ?: document_place(document, node,
-                                 value_parse(target->field, text, value, document->error));
+    list->values[list->count++] = *value;
+    return 0;
 }
 
-static int field_read(struct rule_reader *reader, const yaml_node_t *node, enum rule_field field,
-                      struct value_list *list)
+static int field_negate(struct field_reader *target, const yaml_node_t *node)
 {
-    struct field_reader target = {reader, field, list, 0};
-    int status = document_each(reader->document, node, value_read, &target);
+    if (target->list->negated)
+        return document_fail(target->reader->document, node, "%s is negated twice; keep one \"!\"",
+                             key_name(target->key));
+    target->list->negated = true;
+    return 0;
+}
+
+/* In "[10,000-20,000]" and "[16,384-32,767]" YAML sees three items, and this is the second. */
+static bool item_is_thousands(const struct field_reader *target, const yaml_node_t *node,
+                              const char *text)
+{
+    struct value_range range;
+
+    return target->list->count && node->start_mark.index == target->last_end.index + 1 &&
+           strspn(text, "0123456789") == 3 && range_parse(text, UINT16_MAX, &range) &&
+           (text[0] == '0' || range.first > range.last);
+}
+
+/* Returns how many values the item stands for. */
+static int item_parse(struct field_reader *target, const yaml_node_t *node,
+                      union rule_value values[MAX_VALUES_PER_TEXT])
+{
+    struct document *document = target->reader->document;
+    char buffer[DOCUMENT_TEXT_SIZE];
+    const char *text = buffer;
+
+    if (target->key == FIELD_FLEX)
+        return flex_read(document, node, &values->flex) ?: 1;
+    if (document_text(document, node, key_name(target->key), buffer))
+        return -EINVAL;
+    if (item_is_thousands(target, node, text))
+        return document_fail(document, node, "\"%s\" would be a value of its own: %s", text,
+                             GROUPED_DIGITS_HINT);
+    target->last_end = node->end_mark;
+    if (text[0] == '!' && node == target->whole) { /* in quotes, as JSON has to have it */
+        if (field_negate(target, node))
+            return -EINVAL;
+        text += 1 + (text[1] == '=');
+        text += strspn(text, " ");
+    }
+    target->rule->names_ipv6_as_protocol |=
+        target->key == FIELD_PROTO && strcasecmp(text, "ipv6") == 0;
+
+    int count = target->key == KEY_TOS ? value_parse_tos(text, values, document->error)
+                                       : value_parse(target->key, text, values, document->error);
+
+    return count < 0 ? document_place(document, node, count) : count;
+}
+
+static int item_read(void *context, const yaml_node_t *node)
+{
+    union rule_value values[MAX_VALUES_PER_TEXT];
+    int count = item_parse(context, node, memset(values, 0, sizeof(values[0])));
+    int status = MIN(count, 0);
+
+    for (int i = 0; i < count && !status; i++)
+        status = value_append(context, node, &values[i]);
+    return status;
+}
+
+static int field_read(struct rule_reader *reader, const yaml_node_t *node, unsigned key,
+                      bool key_is_negated, struct rule *rule)
+{
+    const yaml_node_t plain = document_affirm(node);
+    enum rule_field field = key == KEY_TOS ? FIELD_DSCP : key;
+    struct value_list *list = &rule->fields[field];
+    struct field_reader target = {
+        .reader = reader, .key = key, .whole = &plain, .rule = rule, .list = list};
+
+    if (list->count)
+        return document_fail(reader->document, node, "dscp and tos are one field; keep one");
+    list->negated = key_is_negated;
+    if (document_is_negated(node) && field_negate(&target, node))
+        return -EINVAL;
+
+    int status = document_each(reader->document, &plain, item_read, &target);
 
     if (status)
         return status;
     if (!list->count)
         return document_fail(reader->document, node,
-                             "%s is an empty list, so nothing would match; give a value, or remove "
-                             "the key",
-                             rule_fields[field].name);
+                             "%s is an empty list, so %s would match; give a value, or remove the "
+                             "key",
+                             key_name(key), list->negated ? "everything" : "nothing");
     value_list_normalize(field, list);
+    if (list->negated && rule_fields[field].kind == VALUE_RANGE && !list->values[0].range.first &&
+        list->values[0].range.last == rule_fields[field].most)
+        return document_fail(reader->document, node,
+                             "this excludes every %s, so nothing would match; narrow it",
+                             rule_fields[field].noun);
     return 0;
 }
 
 static bool protocols_allow_ports(const struct value_list *protocols)
 {
-    for (unsigned i = 0; i < protocols->count; i++) {
-        struct value_range range = protocols->values[i].range;
-
-        for (unsigned protocol = range.first; protocol <= range.last; protocol++)
-            if (llr_has_ports(protocol))
-                return true;
-    }
-    return !protocols->count;
+    for (unsigned protocol = 0; protocol <= UINT8_MAX; protocol++)
+        if (llr_has_ports(protocol) && value_list_allows(protocols, protocol))
+            return true;
+    return false;
 }
 
 /* A bit for each IP version that a packet could have. */
@@ -149,25 +293,26 @@ static int rule_read(void *context, const yaml_node_t *node)
 {
     struct rule_reader *reader = context;
     struct ruleset *ruleset = reader->ruleset;
-    const char *names[FIELD_COUNT];
-    const yaml_node_t *values[FIELD_COUNT];
+    const char *names[KEY_COUNT];
+    const yaml_node_t *values[KEY_COUNT];
+    bool negated[KEY_COUNT] = {0};
+    const struct mapping_keys keys = {"a rule", names, KEY_COUNT, NULL, aliases, negated};
 
     if (ruleset->rule_count == LLR_MAX_RULES)
         return document_fail(reader->document, node,
                              "more than %d rules; join some, since every field takes a list",
                              LLR_MAX_RULES);
-    for (unsigned field = 0; field < FIELD_COUNT; field++)
-        names[field] = rule_fields[field].name;
+    for (unsigned key = 0; key < KEY_COUNT; key++)
+        names[key] = key_name(key);
 
     struct rule *rule = &ruleset->rules[ruleset->rule_count++];
-    int status = document_mapping(
-        reader->document, node, &(struct mapping_keys){"a rule", names, FIELD_COUNT, NULL}, values);
+    int status = document_mapping(reader->document, node, &keys, values);
 
     rule->class_index = ruleset->class_count - 1;
     rule->line = node->start_mark.line + 1;
-    for (unsigned field = 0; field < FIELD_COUNT && !status; field++)
-        if (values[field])
-            status = field_read(reader, values[field], field, &rule->fields[field]);
+    for (unsigned key = 0; key < KEY_COUNT && !status; key++)
+        if (values[key])
+            status = field_read(reader, values[key], key, negated[key], rule);
     return status ?: rule_check(reader->document, node, rule);
 }
 

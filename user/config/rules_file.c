@@ -95,7 +95,8 @@ static int class_read_rules(struct rule_reader *reader, const yaml_node_t *class
 
 static int class_read(void *context, const yaml_node_t *node)
 {
-    static const struct mapping_keys keys = {"a class", class_keys, KEY_COUNT, NULL};
+    static const struct mapping_keys keys = {
+        .what = "a class", .names = class_keys, .count = KEY_COUNT};
     struct rule_reader *reader = context;
     struct document *document = reader->document;
     const yaml_node_t *values[KEY_COUNT];
@@ -109,6 +110,11 @@ static int class_read(void *context, const yaml_node_t *node)
     if (reader->ruleset->class_count == LLR_MAX_CLASSES)
         return document_fail(document, node, "more than %d classes; join some", LLR_MAX_CLASSES);
     reader->ruleset->class_count++;
+
+    /* In front of a name, "!" can only be YAML's own sign for text. */
+    const yaml_node_t name = document_affirm(values[KEY_NAME]);
+
+    values[KEY_NAME] = &name;
     for (unsigned key = 0; key < KEY_MATCH && !status; key++)
         if (values[key])
             status = document_text(document, values[key], class_keys[key], text)
@@ -120,7 +126,8 @@ static int class_read(void *context, const yaml_node_t *node)
 static int classes_read(struct document *document, struct ruleset *ruleset)
 {
     static const char *const names[] = {"classes"};
-    static const struct mapping_keys keys = {"a rules file", names, 1, "x-"};
+    static const struct mapping_keys keys = {
+        .what = "a rules file", .names = names, .count = 1, .ignored_prefix = "x-"};
     struct rule_reader reader = {.document = document, .ruleset = ruleset};
     const yaml_node_t *root = document_root(document);
     const yaml_node_t *classes;

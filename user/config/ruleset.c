@@ -2,7 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <strings.h>
+#include <string.h>
 
 void ruleset_free(struct ruleset *ruleset)
 {
@@ -18,6 +18,21 @@ int ruleset_find_class(const struct ruleset *ruleset, const char *name)
         if (strcasecmp(ruleset->classes[i].name, name) == 0)
             return i;
     return -ENOENT;
+}
+
+bool value_list_allows(const struct value_list *list, unsigned number)
+{
+    for (unsigned i = 0; i < list->count; i++)
+        if (list->values[i].range.first <= number && number <= list->values[i].range.last)
+            return !list->negated;
+    return list->negated || !list->count;
+}
+
+bool iface_pattern_matches(const char *pattern, const char *name)
+{
+    size_t last = strlen(pattern) - 1;
+
+    return pattern[last] == '*' ? strncmp(pattern, name, last) == 0 : strcmp(pattern, name) == 0;
 }
 
 size_t ruleset_count_values(const struct ruleset *ruleset, enum rule_field field)

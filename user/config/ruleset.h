@@ -7,6 +7,8 @@
 #include "llr/types.h"
 
 #define CLASS_NAME_SIZE 64
+#define IFACE_PATTERN_SIZE 16
+#define RULE_LISTING_SIZE 1024 /* some 60 prefixes; the line number identifies a longer rule */
 #define MAX_BUDGET 4096 /* several milliseconds of service: no latency bound is left above it */
 
 /* At most one of the two is set; neither means no limit. */
@@ -36,18 +38,20 @@ struct traffic_class {
 
 /* In the order of the normal form. The comment names the member of union rule_value in use. */
 enum rule_field {
-    FIELD_DSCP,  /* range */
-    FIELD_PROTO, /* range */
-    FIELD_SPORT, /* range; the port fields match TCP, UDP and SCTP only, and no fragment */
-    FIELD_DPORT, /* range */
-    FIELD_PORT,  /* range; either port */
-    FIELD_SRC,   /* prefix */
-    FIELD_DST,   /* prefix */
-    FIELD_SMAC,  /* mac */
-    FIELD_DMAC,  /* mac */
-    FIELD_VLAN,  /* range; of the outermost tag, so no untagged frame matches */
-    FIELD_PCP,   /* range; likewise */
-    FIELD_FLEX,  /* flex */
+    FIELD_DSCP,   /* range */
+    FIELD_PROTO,  /* range */
+    FIELD_SPORT,  /* range; the port fields match TCP, UDP and SCTP only, and no fragment */
+    FIELD_DPORT,  /* range */
+    FIELD_PORT,   /* range; either port */
+    FIELD_SRC,    /* prefix */
+    FIELD_DST,    /* prefix */
+    FIELD_SMAC,   /* mac */
+    FIELD_DMAC,   /* mac */
+    FIELD_VLAN,   /* range; of the outermost tag, so no untagged frame matches */
+    FIELD_PCP,    /* range; likewise */
+    FIELD_FLEX,   /* flex */
+    FIELD_LENGTH, /* range; of the IP packet */
+    FIELD_IFACE,  /* name */
     FIELD_COUNT,
 };
 
@@ -85,18 +89,22 @@ union rule_value {
     struct value_prefix prefix;
     uint8_t mac[6];
     struct value_flex flex;
+    char name[IFACE_PATTERN_SIZE]; /* a last "*" stands for any rest */
 };
 
 /* Any one value is enough. Sorted; ranges neither overlap nor touch, and prefixes do not nest. */
 struct value_list {
     union rule_value *values;
     unsigned count; /* 0: the rule does not look at this field */
+    /* The packet has none of them, but has the field: ports, a tag, an IP version that is named. */
+    bool negated;
 };
 
 /* Matches an IP packet if every field that has values does. At least one field has. */
 struct rule {
     unsigned class_index; /* never 0 */
     unsigned line;        /* in the rules file, from 1 */
+    bool names_ipv6_as_protocol;
     struct value_list fields[FIELD_COUNT];
 };
 
@@ -119,6 +127,12 @@ bool ruleset_uses_path(const struct ruleset *ruleset, enum path_kind path);
 
 /* The index of the class of this name, in any letter case, or -ENOENT. */
 int ruleset_find_class(const struct ruleset *ruleset, const char *name);
+
+/* Whether a field of ranges lets a packet with this number match. One without values does. */
+bool value_list_allows(const struct value_list *list, unsigned number);
+
+/* Whether a value of FIELD_IFACE stands for this interface. */
+bool iface_pattern_matches(const char *pattern, const char *name);
 
 /* How many values all rules together have for a field. */
 size_t ruleset_count_values(const struct ruleset *ruleset, enum rule_field field);

@@ -24,12 +24,31 @@ static int text_send(int fd, const char *text)
     return 0;
 }
 
-static int answer_receive(int fd, FILE *out)
+/* Like recv(), and takes the descriptors that come with the bytes, if they are expected. */
+static ssize_t part_receive(int fd, struct iovec room, struct handover *handover)
+{
+    _Alignas(struct cmsghdr) char control[CMSG_LEN(sizeof(handover->fds))];
+    bool expects = handover && !handover->count;
+    struct msghdr message = {.msg_iov = &room,
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = expects ? sizeof(control) : 0};
+    ssize_t count = recvmsg(fd, &message, MSG_CMSG_CLOEXEC);
+    const struct cmsghdr *header = count > 0 && expects ? CMSG_FIRSTHDR(&message) : NULL;
+
+    if (header && header->cmsg_type == SCM_RIGHTS) {
+        handover->count = (header->cmsg_len - CMSG_LEN(0)) / sizeof(int);
+        memcpy(handover->fds, CMSG_DATA(header), handover->count * sizeof(int));
+    }
+    return count;
+}
+
+static int answer_receive(int fd, FILE *out, struct handover *handover)
 {
     char buffer[16384];
 
     while (ftell(out) < ANSWER_MAX_SIZE) {
-        ssize_t count = recv(fd, buffer, sizeof(buffer), 0);
+        ssize_t count = part_receive(fd, (struct iovec){buffer, sizeof(buffer)}, handover);
 
         if (count == 0)
             return 0;
@@ -41,7 +60,8 @@ static int answer_receive(int fd, FILE *out)
     return -1;
 }
 
-static int daemon_exchange(enum request_kind kind, const char *operands, FILE *out)
+static int daemon_exchange(enum request_kind kind, const char *operands, FILE *out,
+                           struct handover *handover)
 {
     const struct timeval timeout = {.tv_sec = LOCATE_TIMEOUT_S};
     int fd = locate_daemon();
@@ -53,7 +73,7 @@ static int daemon_exchange(enum request_kind kind, const char *operands, FILE *o
 
     bool failed = text_send(fd, request_name(kind)) < 0 || text_send(fd, "\n") < 0 ||
                   text_send(fd, operands) < 0 || shutdown(fd, SHUT_WR) < 0 ||
-                  answer_receive(fd, out) < 0;
+                  answer_receive(fd, out, handover) < 0;
     int result = failed ? -errno : 0;
 
     close(fd);
@@ -77,12 +97,13 @@ static int answer_check(int result, const char *text, size_t size, struct error 
                : error_set(error, text[0] == '0' + ANSWER_BAD_INPUT ? EINVAL : EIO, "%s", text + 2);
 }
 
-int client_ask(enum request_kind kind, const char *operands, char **answer, struct error *error)
+int client_ask_for(enum request_kind kind, const char *operands, char **answer,
+                   struct handover *handover, struct error *error)
 {
     char *text = NULL;
     size_t size = 0;
     FILE *out = open_memstream(&text, &size);
-    int result = out ? daemon_exchange(kind, operands, out) : -ENOMEM;
+    int result = out ? daemon_exchange(kind, operands, out, handover) : -ENOMEM;
 
     if (out && fclose(out) != 0)
         result = -ENOMEM;
@@ -92,6 +113,11 @@ int client_ask(enum request_kind kind, const char *operands, char **answer, stru
     else
         free(text);
     return result;
+}
+
+int client_ask(enum request_kind kind, const char *operands, char **answer, struct error *error)
+{
+    return client_ask_for(kind, operands, answer, NULL, error);
 }
 
 int client_status(struct json_object **status, struct error *error)

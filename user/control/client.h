@@ -12,5 +12,9 @@
  */
 int client_ask(enum request_kind kind, const char *operands, char **answer, struct error *error);
 
+/* The same, with any descriptors. `handover` starts empty, and the caller closes it in any case. */
+int client_ask_for(enum request_kind kind, const char *operands, char **answer,
+                   struct handover *handover, struct error *error);
+
 /* What `status --json` prints. The caller puts it. */
 int client_status(struct json_object **status, struct error *error);

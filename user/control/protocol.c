@@ -2,10 +2,17 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
+
+void handover_close(struct handover *handover)
+{
+    while (handover->count)
+        close(handover->fds[--handover->count]);
+}
 
 const char *request_name(enum request_kind kind)
 {
-    static const char *const names[] = {"status", "route", "reload"};
+    static const char *const names[] = {"status", "route", "reload", "route-why", "capture"};
 
     return names[kind];
 }
@@ -17,7 +24,7 @@ bool request_parse(const char *bytes, size_t size, struct request *request)
 
         if (size > length && memcmp(bytes, request_name(kind), length) == 0 &&
             bytes[length] == '\n') {
-            *request = (struct request){kind, bytes + length + 1, size - length - 1, false};
+            *request = (struct request){kind, bytes + length + 1, size - length - 1, false, NULL};
             return true;
         }
     }

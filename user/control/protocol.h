@@ -22,14 +22,27 @@ enum request_kind {
     REQUEST_STATUS,
     REQUEST_ROUTE, /* one address a line */
     REQUEST_RELOAD,
+    REQUEST_ROUTE_WHY, /* like REQUEST_ROUTE */
+    REQUEST_CAPTURE,   /* a number with a bit for each class; see capture/session.h */
     REQUEST_KINDS,
 };
+
+#define HANDOVER_MAX_FDS 3
+
+/* Descriptors that go with an answer's first byte. */
+struct handover {
+    int fds[HANDOVER_MAX_FDS];
+    unsigned count;
+};
+
+void handover_close(struct handover *handover);
 
 struct request {
     enum request_kind kind;
     const char *operands; /* not terminated */
     size_t size;
-    bool privileged; /* from root or the daemon's own user */
+    bool privileged;           /* from root or the daemon's own user */
+    struct handover *handover; /* what the handler adds here, the server sends and closes */
 };
 
 const char *request_name(enum request_kind kind);

@@ -48,6 +48,7 @@ static void class_sum(const struct report_source *source, unsigned class, struct
 
         sum->forwarded += load_relaxed(&part->forwarded);
         sum->punted += load_relaxed(&part->punted);
+        sum->capture_lost += load_relaxed(&part->capture_lost);
         sum->ecn_marked += load_relaxed(&part->ecn_marked);
         for (enum drop_reason reason = 0; reason < DROP_REASON_COUNT; reason++)
             sum->drops[reason] += load_relaxed(&part->drops[reason]);
@@ -84,9 +85,29 @@ static uint32_t budget_in_effect(const struct report_source *source, unsigned la
                                options->device_budget);
 }
 
+static struct json_object *report_rules(const struct ruleset *ruleset, unsigned class,
+                                        const struct llr_rule_hits *hits)
+{
+    struct json_object *rules = json_object_new_array();
+    char text[RULE_LISTING_SIZE];
+
+    for (unsigned i = 0; i < ruleset->rule_count; i++) {
+        if (ruleset->rules[i].class_index != class)
+            continue;
+
+        struct json_object *rule = json_object_new_object();
+
+        json_add_count(rule, "line", ruleset->rules[i].line);
+        json_add_text(rule, "rule", rule_format(text, sizeof(text), &ruleset->rules[i]));
+        json_add_count(rule, "packets", hits->packets[i]);
+        json_object_array_add(rules, rule);
+    }
+    return rules;
+}
+
 /* Adds the class's drops to `all_drops`. */
 static struct json_object *report_class(const struct report_source *source, unsigned class,
-                                        uint64_t *all_drops)
+                                        const struct llr_rule_hits *hits, uint64_t *all_drops)
 {
     const struct traffic_class *settings = &source->ruleset->classes[class];
     unsigned lane = MIN(class, socket_path_lanes(source->socket_path) - 1);
@@ -126,6 +147,8 @@ static struct json_object *report_class(const struct report_source *source, unsi
     json_add_count(report, "ecn_marked", sum.ecn_marked);
     json_add_text(report, "path", path_names[settings->path ?: PATH_SOCKET]);
     json_add_count(report, "xdp_forwarded", xdp.xdp_forwarded);
+    json_add_count(report, "capture_lost", sum.capture_lost + xdp.capture_lost);
+    json_object_object_add(report, "rules", report_rules(source->ruleset, class, hits));
     return report;
 }
 
@@ -267,6 +290,7 @@ struct json_object *report_status(const struct report_source *source)
     struct json_object *routes = json_object_new_object();
     struct json_object *interfaces = json_object_new_array();
     struct json_object *classes = json_object_new_array();
+    const struct llr_rule_hits hits = classifier_hits(source->classifier);
     uint64_t drops[DROP_REASON_COUNT] = {0};
 
     json_add_count(routes, "ipv4", mirror_route_count(source->mirror, LLR_IPV4));
@@ -274,7 +298,7 @@ struct json_object *report_status(const struct report_source *source)
     ports_for_each (source->ports, port)
         json_object_array_add(interfaces, report_port(source, port));
     for (unsigned class = 0; class < source->ruleset->class_count; class += 1)
-        json_object_array_add(classes, report_class(source, class, drops));
+        json_object_array_add(classes, report_class(source, class, &hits, drops));
 
     json_add_flag(report, "ready", source->ready);
     json_add_text(report, "version", LLR_VERSION);

@@ -1,6 +1,7 @@
 /* The daemon's state as JSON. status, top and the metrics are all derived from it. */
 #pragma once
 
+#include "classifier/classifier.h"
 #include "path/selector.h"
 #include "path/xdp_path.h"
 
@@ -17,6 +18,7 @@ struct report_source {
     uint64_t dumps;
     const struct options *options;
     const struct ruleset *ruleset;
+    const struct classifier *classifier;
     const struct program *program;
     const struct mirror *mirror;
     const struct ports *ports;

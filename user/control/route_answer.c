@@ -27,9 +27,32 @@ static void route_print(const struct links *links, const struct route *route, FI
     }
 }
 
-bool route_answer(const struct links *links, const bool takes[LLR_FAMILIES], const char *addresses,
-                  size_t size, FILE *out)
+/* Why the kernel has the address; NULL if it does not. */
+static const char *route_find_obstacle(const struct route_question *question,
+                                       const struct llr_address *address, const struct route *route)
 {
+    static const char *const by_kind[] = {
+        [ROUTE_FORWARD] =
+            "its egress is down, has a qdisc or tc filters, or is no plain Ethernet port",
+        [ROUTE_KERNEL] = "only Linux can follow its route, or send on its egress",
+        [ROUTE_LOCAL] = "it is an address of this host, or a broadcast",
+        [ROUTE_REJECT] = "it has no route, or an unreachable or prohibited one",
+        [ROUTE_BLACKHOLE] = "its route is a blackhole",
+        [ROUTE_TOO_WIDE] = "its route has too many next hops",
+    };
+
+    if (question->obstacles[address->family])
+        return question->obstacles[address->family];
+    if (!llr_address_is_routable(address))
+        return "it is not ordinary unicast";
+    return route_is_ours(question->links, route, address->family) ? NULL : by_kind[route->kind];
+}
+
+bool route_answer(const struct route_question *question, const char *addresses, size_t size,
+                  FILE *out)
+{
+    const struct links *links = question->links;
+
     for (size_t start = 0, length; start < size; start += length + 1) {
         const char *end = memchr(addresses + start, '\n', size - start);
         char text[ADDRESS_TEXT_SIZE] = "";
@@ -41,11 +64,15 @@ bool route_answer(const struct links *links, const bool takes[LLR_FAMILIES], con
             return false;
 
         const struct route *route = fib_lookup(links->fib, address.family, address.words);
+        const char *obstacle = route_find_obstacle(question, &address, route);
+        struct text escaped;
 
         fputs(text, out);
-        if (takes[address.family] && llr_address_is_routable(&address) &&
-            route_is_ours(links, route, address.family))
+        if (!obstacle)
             route_print(links, route, out);
+        else if (question->wants_reasons)
+            fprintf(out, " kernel: %s",
+                    text_escape(escaped.bytes, sizeof(escaped.bytes), obstacle));
         else
             fputs(" kernel", out);
         fputc('\n', out);

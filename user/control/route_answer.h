@@ -5,9 +5,15 @@
 
 #include "mirror/links.h"
 
+struct route_question {
+    const struct links *links;
+    const char *obstacles[LLR_FAMILIES]; /* why a family is the kernel's; NULL if it is not */
+    bool wants_reasons;
+};
+
 /*
- * Writes a line for each line of `addresses`, which may be any bytes. `takes` says which families
- * are ours at present. Returns false at the first line that is not an address.
+ * Writes a line for each line of `addresses`, which may be any bytes. Returns false at the first
+ * line that is not an address.
  */
-bool route_answer(const struct links *links, const bool takes[LLR_FAMILIES], const char *addresses,
-                  size_t size, FILE *out);
+bool route_answer(const struct route_question *question, const char *addresses, size_t size,
+                  FILE *out);

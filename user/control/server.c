@@ -23,6 +23,7 @@ struct client {
     uint64_t number; /* in order of arrival */
     char *bytes;     /* the request, then the answer */
     size_t size, sent;
+    struct handover handover;
 };
 
 struct server {
@@ -120,6 +121,7 @@ static void client_close(struct client *client)
 {
     if (client->fd >= 0)
         close(client->fd);
+    handover_close(&client->handover);
     free(client->bytes);
     memset(client, 0, sizeof(*client));
     client->fd = -1;
@@ -196,6 +198,7 @@ static bool server_answer(struct server *server, struct client *client)
         fputs("the daemon does not understand the request; is it of another version?", answer);
     } else {
         request.privileged = client->privileged;
+        request.handover = &client->handover;
         status = server->handler(server->context, &request, answer);
     }
 
@@ -210,14 +213,32 @@ static bool server_answer(struct server *server, struct client *client)
     return complete && epoll_ctl(server->epoll, EPOLL_CTL_MOD, client->fd, &event) == 0;
 }
 
+static ssize_t client_send(struct client *client)
+{
+    size_t fds_size = client->sent ? 0 : client->handover.count * sizeof(int);
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(client->handover.fds))] = {0};
+    struct iovec rest = {client->bytes + client->sent, client->size - client->sent};
+    struct msghdr message = {.msg_iov = &rest, .msg_iovlen = 1};
+
+    if (fds_size) {
+        struct cmsghdr *header = (struct cmsghdr *)control;
+
+        message.msg_control = control;
+        message.msg_controllen = CMSG_SPACE(fds_size);
+        *header = (struct cmsghdr){
+            .cmsg_len = CMSG_LEN(fds_size), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+        memcpy(CMSG_DATA(header), client->handover.fds, fds_size);
+    }
+    return sendmsg(client->fd, &message, MSG_NOSIGNAL);
+}
+
 /* Takes one step. Returns false once the client is done with. */
 static bool server_step(struct server *server, struct client *client)
 {
     ssize_t count;
 
     if (client->answering) {
-        count = send(client->fd, client->bytes + client->sent, client->size - client->sent,
-                     MSG_NOSIGNAL);
+        count = client_send(client);
         client->sent += MAX(count, 0);
         return count < 0 ? errno == EAGAIN : client->sent < client->size;
     }

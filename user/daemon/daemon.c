@@ -76,9 +76,14 @@ static int answer_route(struct daemon *daemon, const struct request *request, FI
     forwarding_catch_up(daemon->forwarding, request->privileged);
 
     const struct report_source source = forwarding_view(daemon->forwarding);
+    struct route_question question = {.links = &source.mirror->links,
+                                      .wants_reasons = request->kind == REQUEST_ROUTE_WHY};
+    struct error obstacles[LLR_FAMILIES];
 
-    if (route_answer(&source.mirror->links, source.selector->takes, request->operands,
-                     request->size, answer))
+    for (unsigned family = 0; family < LLR_FAMILIES; family++)
+        question.obstacles[family] =
+            selector_family_obstacle(source.selector, source.mirror, family, &obstacles[family]);
+    if (route_answer(&question, request->operands, request->size, answer))
         return EXIT_SUCCESS;
     fputs("that is not an IP address", answer);
     return ANSWER_BAD_INPUT;
@@ -95,10 +100,29 @@ static int answer_reload(struct daemon *daemon, const struct request *request, F
     return result == -EINVAL ? ANSWER_BAD_INPUT : EXIT_FAILURE;
 }
 
+static int answer_capture(struct daemon *daemon, const struct request *request, FILE *answer)
+{
+    struct error error = {"only root or the daemon's own user may capture"};
+    struct record_rings rings;
+    char text[16];
+
+    snprintf(text, sizeof(text), "%.*s", (int)request->size, request->operands);
+    if (request->privileged && forwarding_capture(daemon->forwarding, strtoul(text, NULL, 10),
+                                                  request->handover, &rings, &error) == 0) {
+        fprintf(answer, "%u %u", rings.size, rings.count);
+        return EXIT_SUCCESS;
+    }
+    fputs(error.text, answer);
+    return EXIT_FAILURE;
+}
+
 static int daemon_answer(void *context, const struct request *request, FILE *answer)
 {
     switch (request->kind) {
+    case REQUEST_CAPTURE:
+        return answer_capture(context, request, answer);
     case REQUEST_ROUTE:
+    case REQUEST_ROUTE_WHY:
         return answer_route(context, request, answer);
     case REQUEST_RELOAD:
         return answer_reload(context, request, answer);
@@ -152,6 +176,7 @@ static int daemon_loop(struct daemon *daemon, struct error *error)
         uint64_t now = clock_now(), due = forwarding_deadline(daemon->forwarding);
         struct timespec timeout = clock_timespec(due - MIN(due, now));
 
+        forwarding_prepare_fds(daemon->forwarding, sources);
         ppoll(sources, SOURCES, &timeout, NULL);
     }
     close(sources[SIGNALS].fd);

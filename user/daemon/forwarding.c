@@ -4,9 +4,11 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "capture/session.h"
 #include "classifier/classifier.h"
 #include "daemon/greeting.h"
 #include "path/kernel_path.h"
+#include "port/arrivals.h"
 #include "socket_path/busy_poll.h"
 #include "socket_path/egress_ports.h"
 
@@ -20,13 +22,15 @@ enum {
     FD_FEED,
     FD_GUARD,
     FD_FEATURES,
+    FD_CAPTURE,
 };
 
 struct forwarding {
     struct worker_stats stats[MAX_WORKERS];
     const struct options *options;
     struct ruleset *ruleset;
-    const struct tuning *tuning;
+    const struct tuning *tuning; /* one of the two below; the workers are done with the other */
+    struct tuning tunings[2];
 
     struct journal *journal;
     struct program program;
@@ -37,6 +41,7 @@ struct forwarding {
     struct socket_path socket_path;
     struct xdp_path xdp_path;
     struct selector selector;
+    struct capture_session capture;
 
     struct error trouble; /* why the socket path is closed */
     uint64_t reopen_at;
@@ -46,15 +51,44 @@ struct forwarding {
     bool ready;
 };
 
-static struct tuning *tuning_create(const struct ruleset *ruleset)
+/* Returns when every worker has the present ruleset's settings, and these rings. */
+static void forwarding_tune(struct forwarding *forwarding, struct record_rings capture)
 {
-    struct tuning *tuning = calloc(1, sizeof(*tuning));
+    const struct ruleset *ruleset = forwarding->ruleset;
+    struct tuning *tuning = &forwarding->tunings[forwarding->tuning == forwarding->tunings];
 
-    for (unsigned i = 0; tuning && i < ruleset->class_count; i++) {
+    *tuning = (struct tuning){.capture = capture};
+    for (unsigned i = 0; i < ruleset->class_count; i++) {
         tuning->prb[i] = ruleset->classes[i].budget;
         tuning->max_delay_ns[i] = ruleset->classes[i].max_delay_ns;
     }
-    return tuning;
+    store_release(&forwarding->tuning, tuning);
+    fib_settle(forwarding->mirror->fib);
+}
+
+static void forwarding_end_capture(struct forwarding *forwarding)
+{
+    struct pollfd lease = {forwarding->capture.lease, POLLIN, 0};
+
+    if (!forwarding->capture.rings.memory || poll(&lease, 1, 0) <= 0)
+        return;
+    forwarding_tune(forwarding, (struct record_rings){0});
+    session_close(&forwarding->capture, &forwarding->program);
+}
+
+int forwarding_capture(struct forwarding *forwarding, uint32_t classes, struct handover *handover,
+                       struct record_rings *rings, struct error *error)
+{
+    forwarding_end_capture(forwarding);
+    if (forwarding->capture.rings.memory)
+        return error_set(error, EBUSY, "another capture is running; end it first");
+
+    int result = session_open(&forwarding->capture, &forwarding->program,
+                              MAX(forwarding->socket_path.cpu_count, 1), classes, handover, error);
+
+    *rings = forwarding->capture.rings;
+    forwarding_tune(forwarding, *rings);
+    return result;
 }
 
 static int forwarding_dump(struct forwarding *forwarding, struct error *error)
@@ -108,6 +142,7 @@ static void forwarding_rescan(struct forwarding *forwarding)
     if (ports_follow(&forwarding->ports, links,
                      (struct port_user){forwarding_close_sockets, forwarding}))
         forwarding_mark_ingresses(forwarding);
+    arrivals_follow(forwarding->classifier, &forwarding->ports, links, false);
     if (busy_poll_may_be_dead(sockets, links))
         forwarding_close_sockets(forwarding);
     forwarding_scan(forwarding);
@@ -198,6 +233,8 @@ void forwarding_prepare_fds(const struct forwarding *forwarding, struct pollfd f
     fds[FD_FEED] = (struct pollfd){feed_fd(&forwarding->feed), POLLIN, 0};
     fds[FD_GUARD] = (struct pollfd){guard_fd(forwarding->selector.guard), POLLIN, 0};
     fds[FD_FEATURES] = (struct pollfd){xdp_features_fd(&forwarding->xdp_path.features), POLLIN, 0};
+    fds[FD_CAPTURE] = (struct pollfd){
+        forwarding->capture.rings.memory ? forwarding->capture.lease : -1, POLLIN, 0};
 }
 
 void forwarding_work(struct forwarding *forwarding, const struct pollfd fds[FORWARDING_FDS])
@@ -206,6 +243,8 @@ void forwarding_work(struct forwarding *forwarding, const struct pollfd fds[FORW
     bool rescan = fds[FD_GUARD].revents || fds[FD_FEATURES].revents ||
                   (tick && ++forwarding->ticks % TICKS_PER_RESCAN == 0);
 
+    if (fds[FD_CAPTURE].revents)
+        forwarding_end_capture(forwarding);
     /* Before the lease is renewed, so that no pause in between lets it lapse unnoticed. */
     if (tick)
         forwarding->next_tick = clock_now() + TICK_NS;
@@ -251,21 +290,14 @@ int forwarding_replace_rules(struct forwarding *forwarding, struct ruleset *rule
                          forwarding->options->rules_path, forwarding->ruleset->class_count,
                          ruleset->class_count);
 
-    const struct tuning *old = forwarding->tuning;
-    struct tuning *tuning = tuning_create(ruleset);
-    int result = tuning ? forwarding_install_rules(forwarding, ruleset, error)
-                        : error_set(error, ENOMEM, "out of memory");
+    int result = forwarding_install_rules(forwarding, ruleset, error);
 
-    if (result < 0) {
-        free(tuning);
+    if (result < 0)
         return result;
-    }
-    store_release(&forwarding->tuning, tuning);
-    fib_retire(forwarding->mirror->fib, old);
-    fib_settle(forwarding->mirror->fib);
-
     ruleset_free(forwarding->ruleset);
     forwarding->ports.context.ruleset = forwarding->ruleset = ruleset;
+    forwarding_tune(forwarding, forwarding->capture.rings);
+    arrivals_follow(forwarding->classifier, &forwarding->ports, &forwarding->mirror->links, true);
     forwarding_follow(forwarding, true);
     return 0;
 }
@@ -277,6 +309,7 @@ struct report_source forwarding_view(const struct forwarding *forwarding)
         .dumps = forwarding->dumps,
         .options = forwarding->options,
         .ruleset = forwarding->ruleset,
+        .classifier = forwarding->classifier,
         .program = &forwarding->program,
         .mirror = forwarding->mirror,
         .ports = &forwarding->ports,
@@ -332,11 +365,11 @@ static int forwarding_open_parts(struct forwarding *forwarding, struct error *er
 {
     const struct options *options = forwarding->options;
 
-    forwarding->tuning = tuning_create(forwarding->ruleset);
     forwarding->mirror =
         mirror_create(MIRROR_LIMITS, (struct local_observer){local_changed, forwarding});
-    if (!forwarding->tuning || !forwarding->mirror)
+    if (!forwarding->mirror)
         return error_set(error, ENOMEM, "out of memory");
+    forwarding_tune(forwarding, (struct record_rings){0});
     forwarding->mirror->multipath.observer =
         (struct multipath_observer){multipath_hop_changed, multipath_prefix_changed, forwarding};
     xdp_features_open(&forwarding->xdp_path.features);
@@ -361,7 +394,7 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
         .journal = forwarding->journal,
         .config = {options->policy, forwarding->ruleset->class_count, options->device_budget,
                    options->latency_target_ns, forwarding->mirror->fib, &forwarding->tuning,
-                   forwarding->stats},
+                   forwarding->stats, 0},
     };
 
     int result = forwarding_dump(forwarding, error);
@@ -379,7 +412,8 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
         return result;
 
     greeting_log_classes(forwarding->ruleset);
-    greeting_log_other_ports(links);
+    arrivals_follow(forwarding->classifier, &forwarding->ports, links, true);
+    greeting_log_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
     kernel_path_open(&forwarding->program, options, sockets->cpus, sockets->cpu_count);
     cores_open(&forwarding->selector.cores, sockets, &forwarding->ports);
@@ -423,6 +457,7 @@ void forwarding_close(struct forwarding *forwarding)
         return;
     selector_suspend(&forwarding->selector);
     socket_path_close(&forwarding->socket_path);
+    session_close(&forwarding->capture, &forwarding->program);
     ports_close(&forwarding->ports);
     journal_close(forwarding->journal);
     mirror_destroy(forwarding->mirror);
@@ -432,6 +467,5 @@ void forwarding_close(struct forwarding *forwarding)
     feed_close(&forwarding->feed);
     selector_close(&forwarding->selector);
     ruleset_free(forwarding->ruleset);
-    free((void *)forwarding->tuning);
     free(forwarding);
 }

@@ -6,10 +6,11 @@
 
 #include <poll.h>
 
+#include "control/protocol.h"
 #include "control/report.h"
 #include "mirror/feed.h"
 
-#define FORWARDING_FDS 3
+#define FORWARDING_FDS 4
 
 struct forwarding;
 
@@ -18,6 +19,7 @@ int forwarding_open(const struct options *options, struct ruleset *ruleset,
                     struct feed_progress progress, struct forwarding **opened, struct error *error);
 void forwarding_close(struct forwarding *forwarding); /* takes NULL */
 
+/* Due before each wait. */
 void forwarding_prepare_fds(const struct forwarding *forwarding, struct pollfd fds[FORWARDING_FDS]);
 
 /* Does what the descriptors and the clock call for. */
@@ -32,6 +34,10 @@ void forwarding_catch_up(struct forwarding *forwarding, bool urgent);
 /* Takes the ruleset over if it succeeds. -EINVAL: it needs a restart. A failure changes nothing. */
 int forwarding_replace_rules(struct forwarding *forwarding, struct ruleset *ruleset,
                              struct error *error);
+
+/* Starts the one capture that there can be. It ends when its client goes. */
+int forwarding_capture(struct forwarding *forwarding, uint32_t classes, struct handover *handover,
+                       struct record_rings *rings, struct error *error);
 
 /* Its parts, to read. `daemon` is left zeroed. */
 struct report_source forwarding_view(const struct forwarding *forwarding);

@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "mirror/sysctl.h"
+#include "nic/sysfs.h"
 #include "port/tap.h"
 
 #define RULES_SHOWN 6 /* of a class; `check` prints them all */
@@ -36,13 +37,18 @@ static bool link_forwards(const struct link *link)
            sysctl_read_conf("ipv6", name, "forwarding", 0);
 }
 
-void greeting_log_other_ports(const struct links *links)
+void greeting_log_ports(const struct links *links)
 {
     struct text names = {""};
 
     links_for_each (links, link) {
         struct link *lowest = NULL;
 
+        if (link->ingress && sysfs_has_rps(&(struct nic){.ifindex = link->facts.ifindex}))
+            log_warning(
+                "%s has RPS on, whose backlogs mix the classes again on the kernel path; see "
+                "`xdp-llrouter doctor`",
+                link->facts.name);
         if (link->ingress || !(link->facts.flags & IFF_UP) || !link->facts.ethernet ||
             strncmp(link->facts.name, TAP_PREFIX, strlen(TAP_PREFIX)) == 0)
             continue;

@@ -7,5 +7,5 @@
 /* What counts as each class. */
 void greeting_log_classes(const struct ruleset *ruleset);
 
-/* The ports that forward traffic without being named in --iface. */
-void greeting_log_other_ports(const struct links *links);
+/* The ports that forward traffic without being named in --iface, and those with RPS. */
+void greeting_log_ports(const struct links *links);

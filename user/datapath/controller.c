@@ -92,8 +92,10 @@ bool controller_apply(const struct controller *controller, uint64_t target_ns, u
     }
 
     double allowed = (double)target_ns * (1 - controller->top_load) / controller->service_ns;
-    unsigned total =
-        (unsigned)MIN(allowed * (1 - controller_kept_back(controller)), scheduler->device_budget);
+    double share = lower_classes_most_share(controller->top_load);
+    double most =
+        MIN(scheduler->budgets[lanes - 1] * share / (1 - share), scheduler->device_budget);
+    unsigned total = (unsigned)MIN(allowed * (1 - controller_kept_back(controller)), most);
 
     budgets_scale(scheduler->budgets, lanes - 1, total);
     return allowed >= lanes - 1;

@@ -45,6 +45,16 @@ static inline void controller_note_wait(struct controller *controller, uint64_t 
     controller->stalled |= wait_ns > CONTROLLER_STALL_TARGETS * target_ns;
 }
 
+/*
+ * The most of a device's budget that the lower classes may have beside a load of `top_load`. The
+ * highest keeps the larger part, and enough for twice that load with a quarter of the rest to
+ * spare. The paper's 4 of 64 is never too much.
+ */
+static inline double lower_classes_most_share(double top_load)
+{
+    return MAX(MIN(0.75 * (1 - 2 * top_load), 0.375), 0.0625);
+}
+
 /* Takes a reading, about once a period. */
 void controller_observe(struct controller *controller, const struct load_reading *reading);
 

@@ -4,18 +4,19 @@
 
 #include "base/clock.h"
 
-void punt_packet(struct punt_limits *limits, struct worker_stats *stats, int tap_fd,
-                 struct packet packet, const struct iface *in, enum verdict verdict, uint64_t now)
+bool punt_is_allowed(struct punt_limits *limits, unsigned class, enum verdict verdict, uint64_t now)
 {
     const uint64_t cost = NS_PER_S / PUNT_RATE;
+
+    return verdict >= VERDICT_LIMITED_COUNT ||
+           llr_meter_take(&limits->meters[class][verdict], now, cost, PUNT_BURST * cost);
+}
+
+void punt_packet(struct worker_stats *stats, int tap_fd, struct packet packet,
+                 const struct iface *in)
+{
     unsigned class = note_class(packet.note);
     uint8_t sender[ETH_ALEN];
-
-    if (verdict < VERDICT_LIMITED_COUNT &&
-        !llr_meter_take(&limits->meters[class][verdict], now, cost, PUNT_BURST * cost)) {
-        stats_drop(stats, class, DROP_PUNT_LIMIT);
-        return;
-    }
 
     memcpy(sender, packet.frame + ETH_ALEN, ETH_ALEN);
 

@@ -16,9 +16,12 @@ struct punt_limits {
     struct llr_meter meters[LLR_MAX_CLASSES][VERDICT_LIMITED_COUNT];
 };
 
+bool punt_is_allowed(struct punt_limits *limits, unsigned class, enum verdict verdict,
+                     uint64_t now);
+
 /*
  * Restores the frame as it arrived on `in`, writes it to `tap_fd` and counts it. The kernel's work
  * happens inside the write, so it falls under the class's budget. The frame is free afterwards.
  */
-void punt_packet(struct punt_limits *limits, struct worker_stats *stats, int tap_fd,
-                 struct packet packet, const struct iface *in, enum verdict verdict, uint64_t now);
+void punt_packet(struct worker_stats *stats, int tap_fd, struct packet packet,
+                 const struct iface *in);

@@ -2,6 +2,7 @@
 #include "datapath/serve.h"
 
 #include "datapath/prefetch.h"
+#include "datapath/recording.h"
 #include "datapath/shaper.h"
 #include "datapath/wait.h"
 
@@ -17,8 +18,9 @@ struct batch {
 static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet packet,
                                        uint32_t length, const struct route *route);
 static ALWAYS_INLINE void packet_send(const struct batch *batch, const struct packet *packet,
-                                      const struct next_hop *next, struct egress *egress);
-static void packet_divert(struct worker *worker, int punt_fd, struct packet packet,
+                                      uint32_t length, const struct next_hop *next,
+                                      struct egress *egress);
+static void packet_divert(struct worker *worker, int punt_fd, struct packet packet, uint32_t length,
                           const struct iface *in, enum verdict verdict);
 
 unsigned serve_ring(struct worker *worker, struct rx_ring *rx, unsigned budget)
@@ -69,15 +71,15 @@ static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet 
     struct next_hop next = {.iface = in};
 
     if (unlikely(!in)) {
-        worker_drop(worker, packet.frame, DROP_INTERFACE_GONE);
+        worker_drop(worker, packet.frame, length, DROP_INTERFACE_GONE);
         return;
     }
     if (unlikely(!packet_measure(&packet, length))) {
-        worker_drop(worker, packet.frame, DROP_MALFORMED);
+        worker_drop(worker, packet.frame, length, DROP_MALFORMED);
         return;
     }
     if (packet.family == LLR_IPV4 && unlikely(!llr_ipv4_checksum_is_valid(packet.ip))) {
-        worker_drop(worker, packet.frame, DROP_BAD_CHECKSUM);
+        worker_drop(worker, packet.frame, length, DROP_BAD_CHECKSUM);
         return;
     }
     if (unlikely(packet.note & LLR_NOTE_PARTIAL_CHECKSUM))
@@ -89,31 +91,33 @@ static ALWAYS_INLINE void packet_route(const struct batch *batch, struct packet 
         struct egress *egress = load_acquire(&worker->egresses[next.iface->port]);
 
         if (likely(egress && !egress->stalled)) {
-            packet_send(batch, &packet, &next, egress);
+            packet_send(batch, &packet, length, &next, egress);
             return;
         }
         verdict = VERDICT_KERNEL;
     }
-    packet_divert(worker, batch->rx->queue->punt_fd, packet, in, verdict);
+    packet_divert(worker, batch->rx->queue->punt_fd, packet, length, in, verdict);
 }
 
 static ALWAYS_INLINE void packet_send(const struct batch *batch, const struct packet *packet,
-                                      const struct next_hop *next, struct egress *egress)
+                                      uint32_t length, const struct next_hop *next,
+                                      struct egress *egress)
 {
     struct worker *worker = batch->worker;
     struct shaper *shaper = egress->shaper;
     unsigned class = note_class(packet->note);
 
     if (unlikely(shaper) && !shaper_has_room(shaper, class, worker->tuning.max_delay_ns[class])) {
-        worker_drop(worker, packet->frame, DROP_SHAPER_FULL);
+        worker_drop(worker, packet->frame, length, DROP_SHAPER_FULL);
         return;
     }
     if (unlikely(!egress_has_room(egress, &worker->frames, batch->lane))) {
-        worker_drop(worker, packet->frame, DROP_TX_FULL);
+        worker_drop(worker, packet->frame, length, DROP_TX_FULL);
         return;
     }
     if (unlikely(!egress->active))
         worker_activate_egress(worker, egress);
+    worker_record(worker, packet->frame, length, LLR_FATE_FORWARDED, next->iface->ifindex);
 
     uint8_t *start = forward_rewrite(packet, next);
     struct xdp_desc out = {
@@ -128,14 +132,18 @@ static ALWAYS_INLINE void packet_send(const struct batch *batch, const struct pa
         egress_send(egress, &worker->frames, out, batch->lane);
 }
 
-static void packet_divert(struct worker *worker, int punt_fd, struct packet packet,
+static void packet_divert(struct worker *worker, int punt_fd, struct packet packet, uint32_t length,
                           const struct iface *in, enum verdict verdict)
 {
     if (verdict == VERDICT_BLACKHOLE) {
-        worker_drop(worker, packet.frame, DROP_BLACKHOLE);
+        worker_drop(worker, packet.frame, length, DROP_BLACKHOLE);
         return;
     }
-    punt_packet(&worker->punt_limits, worker->config.stats, punt_fd, packet, in, verdict,
-                clock_now());
+    if (!punt_is_allowed(&worker->punt_limits, note_class(packet.note), verdict, clock_now())) {
+        worker_drop(worker, packet.frame, length, DROP_PUNT_LIMIT);
+        return;
+    }
+    worker_record(worker, packet.frame, length, LLR_FATE_TO_KERNEL, LLR_REASON_WORKER);
+    punt_packet(worker->config.stats, punt_fd, packet, in);
     frames_put_at(&worker->frames, packet.frame);
 }

@@ -10,6 +10,7 @@ struct class_stats {
     uint64_t forwarded; /* counted when the device gives the frame back */
     uint64_t punted;
     uint64_t ecn_marked;
+    uint64_t capture_lost;
     uint64_t drops[DROP_REASON_COUNT];
     struct histogram wait; /* from XDP to the worker, sampled */
 };

@@ -36,7 +36,7 @@ static bool frame_shed(struct worker *worker, struct rx_ring *rx, uint8_t *frame
     }
     if (is_spared)
         return false;
-    worker_drop(worker, frame, DROP_MAX_DELAY);
+    worker_drop(worker, frame, rx_ring_at(rx, rx->ring.cached_cons)->len, DROP_MAX_DELAY);
     rx_ring_skip(rx);
     return true;
 }

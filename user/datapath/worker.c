@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "datapath/recording.h"
 #include "datapath/shaper.h"
 
 static void worker_set_budgets(struct worker *worker)
@@ -82,8 +83,10 @@ void worker_activate_egress(struct worker *worker, struct egress *egress)
     egress->active = true;
 }
 
-void worker_drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason)
+void worker_drop(struct worker *worker, const uint8_t *frame, uint32_t length,
+                 enum drop_reason reason)
 {
+    worker_record(worker, frame, length, LLR_FATE_DROPPED, reason);
     stats_drop(worker->config.stats, note_class(frame_note(frame)), reason);
     frames_put_at(&worker->frames, frame);
 }

@@ -9,12 +9,14 @@
 #include "datapath/egress.h"
 #include "datapath/ingress.h"
 #include "datapath/punt.h"
+#include "datapath/record_ring.h"
 #include "datapath/scheduler.h"
 
-/* What a reload can change. The control thread replaces it whole, then calls fib_settle(). */
+/* What a reload or a capture changes. The control thread replaces it, then calls fib_settle(). */
 struct tuning {
     uint32_t prb[LLR_MAX_CLASSES];
     uint64_t max_delay_ns[LLR_MAX_CLASSES];
+    struct record_rings capture;
 };
 
 struct worker_config {
@@ -25,6 +27,7 @@ struct worker_config {
     const struct fib *fib;
     const struct tuning *const *tuning;
     struct worker_stats *stats;
+    unsigned number;
 };
 
 struct worker {
@@ -56,7 +59,8 @@ void worker_destroy(struct worker *worker);
 void worker_activate_egress(struct worker *worker, struct egress *egress);
 
 /* Counts a received frame as dropped, and frees it. */
-void worker_drop(struct worker *worker, const uint8_t *frame, enum drop_reason reason);
+void worker_drop(struct worker *worker, const uint8_t *frame, uint32_t length,
+                 enum drop_reason reason);
 
 /* Forgets an egress whose socket is about to close, and takes its frames back. While the worker
  * runs, set `leaving` instead. */

@@ -10,7 +10,7 @@ enum finding_verdict {
     FINDING_NOTE,    /* a limit, or a choice that the router would make */
     FINDING_UNKNOWN, /* cannot be told by looking */
     FINDING_WARNING, /* costs speed */
-    FINDING_PROBLEM, /* the router would not start, or would carry nothing */
+    FINDING_PROBLEM, /* the router would not start, or would give no priority */
 };
 
 /* The findings on one subject: the host, or an interface. */
@@ -26,7 +26,8 @@ const char *finding_verdict_name(enum finding_verdict verdict);
 void diagnosis_add(struct diagnosis *diagnosis, enum finding_verdict verdict, const char *topic,
                    const char *format, ...) __attribute__((format(printf, 4, 5)));
 
-/* Gives the latest finding a shell command that mends it, or settles what is unknown. */
+/* Gives the latest finding a command that mends it or tells more. None may change what is
+ * forwarded. */
 void diagnosis_advise(struct diagnosis *diagnosis, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
@@ -36,11 +37,24 @@ struct link;
 struct mirror;
 
 void diagnose_routing(struct diagnosis *diagnosis, const struct mirror *mirror);
-void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror);
+
+/* Returns whether everything would take the kernel path. */
+bool diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
+                       const struct options *options);
 
 /* Returns false if the router cannot use the link at all. */
 bool diagnose_link(struct diagnosis *diagnosis, const struct link *link);
-void diagnose_tc(struct diagnosis *diagnosis, const struct link *link);
+
+/* Returns whether an ingress's packets, or those for another link, would take the kernel path. */
+bool diagnose_tc(struct diagnosis *diagnosis, const struct link *link);
+
+/* priority.c: what would leave the highest class without its priority. */
+
+void diagnose_classes(struct diagnosis *diagnosis, const struct options *options,
+                      const struct ruleset *ruleset);
+void diagnose_tracing(struct diagnosis *diagnosis);
+
+void diagnose_rps(struct diagnosis *diagnosis, const struct nic *nic, bool takes_kernel_path);
 
 /* xdp.c. `running` is the interface's entry in a running router's status, or NULL. */
 void diagnose_xdp(struct diagnosis *diagnosis, const struct link *link, const struct nic_info *info,

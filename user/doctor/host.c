@@ -20,6 +20,11 @@ void diagnose_routing(struct diagnosis *diagnosis, const struct mirror *mirror)
                           family_name(family), mirror_route_count(mirror, family));
             continue;
         }
+        if (obstacle->reason == LLR_REASON_FORWARDING_OFF) {
+            diagnosis_add(diagnosis, FINDING_OK, "routing", "%s is not routed here",
+                          family_name(family));
+            continue;
+        }
         diagnosis_add(diagnosis, FINDING_NOTE, "routing", "%s would take the kernel path: %s",
                       family_name(family), obstacle->cause);
     }
@@ -37,7 +42,8 @@ static int firewall_scan(const struct links *links, struct guard_findings *findi
     return result;
 }
 
-void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror)
+bool diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
+                       const struct options *options)
 {
     struct guard_findings findings;
     struct error error;
@@ -47,9 +53,14 @@ void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror)
         diagnosis_add(diagnosis, FINDING_UNKNOWN, "firewall", "%s",
                       result == -EPERM ? "only root can list netfilter rules and IPsec policies"
                                        : error.text);
-        return;
+        return false;
     }
-    if (findings.firewall[0])
+    if (findings.firewall[0] && options->bypass_firewall)
+        diagnosis_add(diagnosis, FINDING_WARNING, "firewall",
+                      "--bypass-firewall would go round %s, and break any NAT and stateful rules; "
+                      "leave it out",
+                      findings.firewall);
+    else if (findings.firewall[0])
         diagnosis_add(diagnosis, FINDING_NOTE, "firewall",
                       "everything would take the kernel path, to pass %s", findings.firewall);
     else if (findings.hooks[0])
@@ -61,6 +72,8 @@ void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror)
     if (!findings.firewall[0] && !findings.hooks[0] && !findings.ipsec[0])
         diagnosis_add(diagnosis, FINDING_OK, "firewall",
                       "no rule or policy sees forwarded packets");
+    return (findings.firewall[0] && !options->bypass_firewall) || findings.hooks[0] ||
+           findings.ipsec[0];
 }
 
 bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)
@@ -76,8 +89,8 @@ bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)
         return false;
     }
     if (!(facts->flags & IFF_UP)) {
-        diagnosis_add(diagnosis, FINDING_PROBLEM, "link", "down");
-        diagnosis_advise(diagnosis, "ip link set dev %s up", diagnosis->word);
+        diagnosis_add(diagnosis, FINDING_PROBLEM, "link", "down, so nothing arrives on it");
+        diagnosis_advise(diagnosis, "ip link show dev %s", diagnosis->word);
     } else if (!(facts->flags & IFF_RUNNING)) {
         diagnosis_add(diagnosis, FINDING_WARNING, "link",
                       "no carrier; check the cable and the peer");
@@ -101,14 +114,14 @@ bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)
     return true;
 }
 
-void diagnose_tc(struct diagnosis *diagnosis, const struct link *link)
+bool diagnose_tc(struct diagnosis *diagnosis, const struct link *link)
 {
     struct guard_tc tc;
     struct error error;
 
     if (guard_scan_tc(link->facts.ifindex, &tc, &error) < 0) {
         diagnosis_add(diagnosis, FINDING_UNKNOWN, "tc", "%s", error.text);
-        return;
+        return false;
     }
     if (link->ingress && tc.ingress_filters[0])
         diagnosis_add(diagnosis, FINDING_NOTE, "tc",
@@ -121,4 +134,5 @@ void diagnose_tc(struct diagnosis *diagnosis, const struct link *link)
     if (tc.qdisc[0])
         diagnosis_add(diagnosis, FINDING_NOTE, "tc",
                       "packets would take the kernel path, to pass the qdisc %s", tc.qdisc);
+    return link->ingress ? tc.ingress_filters[0] : tc.egress_filters[0] || tc.qdisc[0];
 }

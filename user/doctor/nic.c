@@ -181,7 +181,7 @@ void diagnose_offloads(struct diagnosis *diagnosis, const struct nic *nic,
     }
     if (strcmp(info->driver, "veth") == 0)
         diagnosis_add(diagnosis, FINDING_NOTE, "offloads",
-                      "veth shows VLAN tags only to native XDP on Linux 6.8 or later");
+                      "before Linux 6.8, Linux forwards unless the peer's offloads are off");
     else if (features.vlan_stripping & features.active & ~features.changeable)
         diagnosis_add(
             diagnosis, FINDING_NOTE, "offloads",

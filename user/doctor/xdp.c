@@ -49,12 +49,9 @@ static void attachment_check(struct diagnosis *diagnosis, int ifindex)
     if (bpf_xdp_query(ifindex, 0, &query) < 0 || query.attach_mode == XDP_ATTACHED_NONE)
         return;
     diagnosis_add(diagnosis, FINDING_PROBLEM, "xdp",
-                "another program (id %u) is attached; stop its owner, or remove it",
-                query.drv_prog_id ?: query.skb_prog_id ?: query.hw_prog_id);
-    diagnosis_advise(diagnosis, "ip link set dev %s %s off", diagnosis->word,
-                     query.drv_prog_id   ? "xdpdrv"
-                     : query.skb_prog_id ? "xdpgeneric"
-                                         : "xdpoffload");
+                  "another program (id %u) is attached; stop its owner, once you know what it does",
+                  query.drv_prog_id ?: query.skb_prog_id ?: query.hw_prog_id);
+    diagnosis_advise(diagnosis, "ip -details link show dev %s", diagnosis->word);
 }
 
 void diagnose_xdp(struct diagnosis *diagnosis, const struct link *link, const struct nic_info *info,
@@ -88,14 +85,13 @@ void diagnose_xdp(struct diagnosis *diagnosis, const struct link *link, const st
                      "by the driver's own account");
         return;
     }
-    diagnosis_add(diagnosis, FINDING_UNKNOWN, "xdp",
-                  "before Linux 6.3, only trying shows whether the driver has native XDP");
-    diagnosis_advise(diagnosis, "xdp-llrouter --iface %s --xdp-mode native", diagnosis->word);
+    diagnosis_add(
+        diagnosis, FINDING_UNKNOWN, "xdp",
+        "before Linux 6.3, only the router's log shows whether the driver has native XDP");
     if (quirks_allow_zero_copy(info, link->facts.mtu, &why) < 0) {
         diagnosis_add(diagnosis, FINDING_NOTE, "zero-copy", "no: each packet is copied (%s)",
                       why.text);
         return;
     }
     diagnosis_add(diagnosis, FINDING_UNKNOWN, "zero-copy", "the same holds for zero-copy");
-    diagnosis_advise(diagnosis, "xdp-llrouter --iface %s --zero-copy on", diagnosis->word);
 }

@@ -158,12 +158,19 @@ static enum MHD_Result request_answer(void *context, struct MHD_Connection *conn
 static int exporter_listen(struct exporter *exporter, const struct sockaddr_storage *address)
 {
     int fd = socket(address->ss_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    const int on = 1;
+    const int on = 1, only_ipv6 = exporter->address[0] != ':';
+
+    if (fd < 0 && errno == EAFNOSUPPORT && !only_ipv6 && address->ss_family == AF_INET6) {
+        struct sockaddr_storage any = {.ss_family = AF_INET};
+
+        ((struct sockaddr_in *)&any)->sin_port = ((const struct sockaddr_in6 *)address)->sin6_port;
+        return exporter_listen(exporter, &any);
+    }
 
     exporter->listener = fd;
     if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) < 0 ||
         (address->ss_family == AF_INET6 &&
-         setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof(on)) < 0) ||
+         setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &only_ipv6, sizeof(on)) < 0) ||
         bind(fd, (const struct sockaddr *)address, sizeof(*address)) < 0 ||
         listen(fd, SOMAXCONN) < 0)
         return -errno;

@@ -19,6 +19,7 @@ struct link_facts {
     bool has_vnet_header; /* a TAP whose writer may leave segmentation and checksums undone */
     int master;           /* its bridge, bond or VRF; 0: none */
     int parent;           /* in this namespace; 0: none */
+    uint16_t vlan_id;     /* of any VLAN */
     uint16_t vlan;        /* set only for 802.1Q without an egress priority map */
     uint8_t mac[6];
     uint32_t mtu;

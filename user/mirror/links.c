@@ -238,7 +238,8 @@ static void link_publish(struct links *links, struct link *link, bool check_loca
     const struct link *port = links_port(links, link);
     const struct iface *old = links->fib->ifaces[link->id];
     const unsigned up = IFF_UP | LINK_LOWER_UP;
-    struct iface iface = {.vlan = link->facts.vlan, .port = port ? port->id : 0};
+    struct iface iface = {
+        .vlan = link->facts.vlan, .port = port ? port->id : 0, .ifindex = link->facts.ifindex};
 
     memcpy(iface.mac, link->facts.mac, sizeof(iface.mac));
     link->forwards[LLR_IPV4] = link->forwards[LLR_IPV6] = false;

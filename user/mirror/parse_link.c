@@ -16,15 +16,16 @@ static void name_copy(char name[IF_NAMESIZE], const struct nlattr *attribute)
     snprintf(name, IF_NAMESIZE, "%s", text ? text : "");
 }
 
-static uint16_t plain_vlan_id(const struct nlattr *data)
+static void vlan_parse(const struct nlattr *data, struct link_facts *link)
 {
     const uint16_t *id = attribute_payload(attribute_nested(data, IFLA_VLAN_ID), sizeof(*id));
     const uint16_t *protocol =
         attribute_payload(attribute_nested(data, IFLA_VLAN_PROTOCOL), sizeof(*protocol));
 
-    if (!id || !protocol || ntohs(*protocol) != ETH_P_8021Q)
-        return 0;
-    return attribute_nested(data, IFLA_VLAN_EGRESS_QOS) ? 0 : *id;
+    link->vlan_id = id ? *id : 0;
+    if (protocol && ntohs(*protocol) == ETH_P_8021Q &&
+        !attribute_nested(data, IFLA_VLAN_EGRESS_QOS))
+        link->vlan = link->vlan_id;
 }
 
 bool link_parse(const struct nlmsghdr *message, struct link_facts *link)
@@ -53,7 +54,7 @@ bool link_parse(const struct nlmsghdr *message, struct link_facts *link)
     if (!attribute_find(&attributes, IFLA_LINK_NETNSID))
         link->parent = (int)attribute_u32(attribute_find(&attributes, IFLA_LINK), 0);
     if (strcmp(link->kind, "vlan") == 0)
-        link->vlan = plain_vlan_id(attribute_nested(info, IFLA_INFO_DATA));
+        vlan_parse(attribute_nested(info, IFLA_INFO_DATA), link);
     if (strcmp(link->kind, "tun") == 0) {
         const uint8_t *flag = attribute_payload(
             attribute_nested(attribute_nested(info, IFLA_INFO_DATA), IFLA_TUN_VNET_HDR), 1);

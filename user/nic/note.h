@@ -19,12 +19,13 @@ enum note {
     GAP_TAGGED = 1 << 13,
     GAP_FRAGMENTS = 1 << 14,
     GAP_ECN = 1 << 15,
-    GAPS = (1 << 16) - 1,
+    GAP_NEGATION = 1 << 16,
+    GAPS = (1 << 17) - 1,
 
     /* Other packets that may reach that queue. */
-    STRAY_FRAGMENTS = 1 << 16,
-    STRAY_TUNNELS = 1 << 17,
-    STRAY_ATR = 1 << 18,
-    STRAY_NOT_IP = 1 << 19,
-    STRAY_OPERATOR = 1 << 20,
+    STRAY_FRAGMENTS = 1 << 17,
+    STRAY_TUNNELS = 1 << 18,
+    STRAY_ATR = 1 << 19,
+    STRAY_NOT_IP = 1 << 20,
+    STRAY_OPERATOR = 1 << 21,
 };

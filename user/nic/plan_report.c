@@ -15,6 +15,7 @@ static const struct {
 } phrases[] = {
     {GAP_FIELD, "the NIC cannot match"},
     {GAP_COMBINATION, "the NIC cannot match these fields together"},
+    {GAP_NEGATION, "the NIC cannot negate a field"},
     {GAP_NO_QUEUE, "no RX queue is left for the class"},
     {GAP_WILDCARD, "the NIC needs an address or a port in each filter"},
     {GAP_ROOM, "its values need more filters than there is room for"},

@@ -42,12 +42,7 @@ static bool version_allowed(const struct value_list *prefixes, unsigned version)
 
 static bool protocol_allowed(const struct rule *rule, unsigned protocol)
 {
-    const struct value_list *list = &rule->fields[FIELD_PROTO];
-
-    for (unsigned i = 0; i < list->count; i++)
-        if (list->values[i].range.first <= protocol && protocol <= list->values[i].range.last)
-            return true;
-    return list->count == 0;
+    return value_list_allows(&rule->fields[FIELD_PROTO], protocol);
 }
 
 static bool allows_other_protocols(const struct rule *rule)
@@ -199,6 +194,9 @@ unsigned rule_cut(const struct rule *rule, enum pass pass, const struct driver *
 
     if (rule_unmatched_fields(rule, driver))
         return GAP_FIELD;
+    for (unsigned field = 0; field < FIELD_COUNT; field++)
+        if (rule->fields[field].negated)
+            return GAP_NEGATION;
     if (pass == PASS_ECN)
         return ecn_cut(&cut);
     if (!version_allowed(&rule->fields[FIELD_SRC], version) ||

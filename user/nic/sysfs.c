@@ -129,3 +129,20 @@ int sysfs_open_interface(const struct nic *nic)
     }
     return directory;
 }
+
+bool sysfs_has_rps(const struct nic *nic)
+{
+    int directory = sysfs_open_interface(nic);
+    char path[SYSFS_PATH_SIZE], mask[4096];
+    bool found = false;
+
+    for (unsigned queue = 0; directory >= 0 && !found; queue++) {
+        snprintf(path, sizeof(path), "queues/rx-%u/rps_cpus", queue);
+        if (sysfs_read_text(directory, path, mask, sizeof(mask)) < 0)
+            break;
+        found = mask[strspn(mask, "0,")];
+    }
+    if (directory >= 0)
+        close(directory);
+    return found;
+}

@@ -261,6 +261,20 @@ void selector_spare_zero_copy(const struct selector *selector, const struct mirr
                                                      "zero-copy would only slow"});
 }
 
+const char *selector_family_obstacle(const struct selector *selector, const struct mirror *mirror,
+                                     unsigned family, struct error *text)
+{
+    if (selector->takes[family])
+        return NULL;
+    if (selector->barrier)
+        return selector->barrier_text.text;
+    if (mirror->families[family].obstacle.cause)
+        return mirror->families[family].obstacle.cause;
+    error_format(text, "%s",
+                 selector->reasons.count ? selector->reasons.each[0].text : MIRROR_LOADING);
+    return text->text;
+}
+
 bool selector_may_avoid_workers(const struct selector *selector)
 {
     const struct options *options = selector->options;

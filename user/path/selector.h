@@ -71,5 +71,9 @@ void selector_suspend(struct selector *selector);
 /* Whether `--path auto` may do without the workers. Some settings need them. */
 bool selector_may_avoid_workers(const struct selector *selector);
 
+/* Why a whole family takes the kernel path, which may be written to `text`; NULL if it does not. */
+const char *selector_family_obstacle(const struct selector *selector, const struct mirror *mirror,
+                                     unsigned family, struct error *text);
+
 /* The path of the classes that name none, on an open port. */
 enum path_kind selector_port_path(const struct selector *selector, const struct port *port);

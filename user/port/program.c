@@ -73,7 +73,8 @@ void program_unload(struct program *program)
     llr_rivals__destroy(program->rivals);
     llr_overload__destroy(program->overload_watch);
     llr_redirect__destroy(program->redirect_counter);
-    llr_xdp__destroy(program->plain);
+    llr_xdp__destroy(program->for_native);
+    llr_xdp__destroy(program->for_skb);
     llr_xdp__destroy(program->skeleton);
     *program = (struct program){0};
 }
@@ -98,15 +99,23 @@ static bool object_share_maps(struct bpf_object *object, const struct program *p
     return true;
 }
 
-static int program_load_plain(struct program *program, struct error *error)
+/*
+ * In skb mode it must not take frames in several buffers. The kernel would then copy them with
+ * skb_pp_cow_data(), which in Linux 6.12 forgets mac_len, so that a cpumap loses every packet.
+ */
+static int program_load_plain(struct program *program, bool native, struct error *error)
 {
-    if (program->plain)
+    struct llr_xdp **loaded = native ? &program->for_native : &program->for_skb;
+
+    if (*loaded)
         return 0;
 
     struct llr_xdp *plain = llr_xdp__open();
 
+    if (plain && native)
+        bpf_program__set_flags(plain->progs.llr_xdp, BPF_F_XDP_HAS_FRAGS);
     if (plain && object_share_maps(plain->obj, program) && llr_xdp__load(plain) == 0) {
-        program->plain = plain;
+        *loaded = plain;
         return 0;
     }
 
@@ -210,7 +219,7 @@ static int link_create(const struct bpf_program *entry, int ifindex, uint32_t fl
 static int program_attach_native(struct program *program, int ifindex, struct llr_xdp_veth *reader,
                                  struct attachment *attachment)
 {
-    int fd = link_create(reader ? reader->progs.llr_xdp_veth : program->plain->progs.llr_xdp,
+    int fd = link_create(reader ? reader->progs.llr_xdp_veth : program->for_native->progs.llr_xdp,
                          ifindex, XDP_FLAGS_DRV_MODE);
 
     if (fd < 0)
@@ -237,7 +246,7 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
     if (mode != XDP_MODE_SKB) {
         struct llr_xdp_veth *reader = is_veth ? veth_variant_load(program, ifindex) : NULL;
 
-        if (!reader && (result = program_load_plain(program, error)) < 0)
+        if (!reader && (result = program_load_plain(program, true, error)) < 0)
             return result;
         result = program_attach_native(program, ifindex, reader, attachment);
         if (result >= 0)
@@ -251,9 +260,9 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
                     strerror(-result));
     }
 
-    if ((result = program_load_plain(program, error)) < 0)
+    if ((result = program_load_plain(program, false, error)) < 0)
         return result;
-    attachment->link_fd = link_create(program->plain->progs.llr_xdp, ifindex, XDP_FLAGS_SKB_MODE);
+    attachment->link_fd = link_create(program->for_skb->progs.llr_xdp, ifindex, XDP_FLAGS_SKB_MODE);
     if (attachment->link_fd < 0)
         return error_set(error, errno, "%s: cannot attach the XDP program: %m", name);
     return 0;
@@ -344,6 +353,7 @@ static void counters_add(struct llr_counters *sum, const struct llr_counters *mo
     sum->to_kernel += more->to_kernel;
     sum->backlog_full += more->backlog_full;
     sum->shed += more->shed;
+    sum->capture_lost += more->capture_lost;
 }
 
 /* Of one class, on the CPUs from `first` to before `end`. */

@@ -10,7 +10,7 @@
 
 struct program {
     struct llr_xdp *skeleton;              /* its maps only: verifying a program takes some 0.2 s */
-    struct llr_xdp *plain;                 /* loaded for the first port that needs it */
+    struct llr_xdp *for_native, *for_skb;  /* each loaded for the first port that needs it */
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_overload *overload_watch;
     struct llr_rivals *rivals;

@@ -135,6 +135,7 @@ static int socket_path_create_worker(struct socket_path *path, unsigned index)
     }
 
     config.stats += index;
+    config.number = index;
     struct worker *worker = worker_create(&config, queues, frame_size, receiving);
 
     if (!worker)

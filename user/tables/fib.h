@@ -48,6 +48,7 @@ struct iface {
     uint16_t port;              /* the id of the interface that carries it */
     uint8_t source_check;       /* for IPv4 that arrives here */
     bool sends_redirects;       /* for IPv4 that leaves the way it came */
+    int ifindex;
 };
 
 #define ROUTE_ID_DEFAULT 0 /* what the LPM gives an address in no prefix */

@@ -5,6 +5,8 @@
 
 #include "support/rules/fixture.h"
 
+const char *const sample_ifaces[SAMPLE_IFACES] = {"nowhere", "eth0", "eth1", "br0"};
+
 static uint8_t *word_put(uint8_t *next, unsigned word)
 {
     next[0] = word >> 8;
@@ -73,10 +75,17 @@ size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME]
     return word_put(word_put(next, sample->sport), sample->dport) + 4 - frame;
 }
 
+unsigned sample_ip_length(const struct sample *sample)
+{
+    uint8_t frame[SAMPLE_MAX_FRAME];
+
+    return sample_build(sample, frame) - 14 - 4 * sample->tags;
+}
+
 struct llr_verdict sample_probe(const struct sample *sample, struct probe *probe)
 {
     uint8_t frame[SAMPLE_MAX_FRAME];
-    struct llr_verdict verdict = {0};
+    struct llr_verdict verdict = {.ifindex = sample->ifindex};
 
     if (sample->stripped)
         verdict.packet = (struct llr_packet){.tags = 1, .vlan = sample->vlan, .pcp = sample->pcp};
@@ -136,9 +145,28 @@ static bool value_matches(const struct sample *sample, enum rule_field field,
         return tagged && in_range(sample->vlan, value);
     case FIELD_PCP:
         return tagged && in_range(sample->pcp, value);
+    case FIELD_LENGTH:
+        return in_range(sample_ip_length(sample), value);
+    case FIELD_IFACE:
+        return sample->ifindex && strcmp(value->name, sample_ifaces[sample->ifindex]) == 0;
     default:
         return flex_matches(sample, value->flex);
     }
+}
+
+/* Whether the packet has what a negated field speaks of. */
+static bool field_applies(const struct sample *sample, enum rule_field field,
+                          const struct value_list *list)
+{
+    const union rule_value any_number = {.range = {0, UINT16_MAX}};
+
+    if (field != FIELD_SRC && field != FIELD_DST)
+        return field == FIELD_SMAC || field == FIELD_DMAC || field == FIELD_FLEX ||
+               field == FIELD_IFACE || value_matches(sample, field, &any_number);
+    for (unsigned i = 0; i < list->count; i++)
+        if (list->values[i].prefix.version == sample->version)
+            return true;
+    return false;
 }
 
 bool sample_matches(const struct sample *sample, const struct rule *rule)
@@ -149,6 +177,8 @@ bool sample_matches(const struct sample *sample, const struct rule *rule)
 
         for (unsigned i = 0; i < list->count && !matches; i++)
             matches = value_matches(sample, field, &list->values[i]);
+        if (list->negated)
+            matches = !matches && field_applies(sample, field, list);
         if (!matches)
             return false;
     }

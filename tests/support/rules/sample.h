@@ -16,7 +16,12 @@ enum sample_fragment {
     SAMPLE_LATER_FRAGMENT,
 };
 
+/* By ifindex. The classifier is not told of the first. */
+#define SAMPLE_IFACES 4
+extern const char *const sample_ifaces[SAMPLE_IFACES];
+
 struct sample {
+    uint32_t ifindex;
     uint8_t dmac[6];
     uint8_t smac[6];
     unsigned tags; /* in the frame */
@@ -37,6 +42,7 @@ struct sample {
 
 /* Returns the frame's size. It ends four bytes after the ports. */
 size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME]);
+unsigned sample_ip_length(const struct sample *sample);
 
 /* What the BPF program says of the sample's frame. Fails the test if it cannot run. */
 struct llr_verdict sample_probe(const struct sample *sample, struct probe *probe);

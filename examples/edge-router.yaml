@@ -1,6 +1,5 @@
-# Keeps up the sessions that pass through this router while a flood does too.
-# Packets for the router itself go to the kernel, whatever these rules say.
-x-routers: &routers [192.0.2.0/24, "2001:db8:ffff::/48"]    # change these to your loopbacks
+# An edge router: its own routing sessions, and those that pass through it, outlast a flood.
+x-routers: &routers [192.0.2.0/24, "2001:db8:ffff::/48"]    # change these to your peers
 
 classes:
   - name: be

@@ -1,4 +1,4 @@
-#include "capture/capture.h"
+#include "capture/reader.h"
 
 #include <errno.h>
 #include <fcntl.h>

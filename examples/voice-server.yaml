@@ -1,4 +1,4 @@
-# Calls stay clear while the link is busy. Change the phones' prefixes to yours.
+# A SIP and RTP server, or the router in front of it. Change the phones' prefixes to yours.
 x-phones: &phones [10.0.1.0/24, "2001:db8:1::/64"]
 
 classes:

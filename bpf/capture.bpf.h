@@ -1,0 +1,76 @@
+/* Records the packets whose fate XDP decides. The workers record those that reach a socket. */
+#pragma once
+
+#include "accept.bpf.h"
+#include "llr/capture.h"
+
+/* Its one slot holds a ring while a capture runs. */
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __array(
+        values, struct {
+            __uint(type, BPF_MAP_TYPE_RINGBUF);
+            __uint(max_entries, 64 * 1024); /* the largest page; the real one is larger */
+        });
+} llr_capture SEC(".maps");
+
+struct capture_draft {
+    struct llr_record record;
+    __u8 bytes[LLR_CAPTURE_SNAP_LENGTH];
+};
+
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct capture_draft);
+} llr_drafts SEC(".maps");
+
+/* A function of its own, which is verified once. Its arguments are packed to fit the registers. */
+__noinline int capture_write(struct xdp_md *ctx, __u32 classes, __u32 outcome, __u32 detail,
+                             __u32 tag)
+{
+    __u32 zero = 0, class = outcome & 0xff;
+    struct capture_draft *draft = bpf_map_lookup_elem(&llr_drafts, &zero);
+    struct llr_counters *counters = bpf_map_lookup_elem(&llr_counters, &class);
+    void *ring = bpf_map_lookup_elem(&llr_capture, &zero);
+    __u64 size = bpf_xdp_get_buff_len(ctx);
+
+    if (!draft || !counters || !ring)
+        return 0;
+    if (!llr_capture_has_room(bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA),
+                              bpf_ringbuf_query(ring, BPF_RB_RING_SIZE), classes, class)) {
+        counters->capture_lost++;
+        return 0;
+    }
+    draft->record.length = size;
+    size = size > LLR_CAPTURE_SNAP_LENGTH ? LLR_CAPTURE_SNAP_LENGTH : size;
+    size--;
+    asm volatile("" : "+r"(size)); /* keeps the check on the register that is used */
+    if (size++ >= LLR_CAPTURE_SNAP_LENGTH)
+        return 0;
+    draft->record.time = bpf_ktime_get_ns();
+    draft->record.ifindex = ctx->ingress_ifindex;
+    draft->record.detail = detail;
+    draft->record.size = size;
+    draft->record.tag_protocol = tag >> 16;
+    draft->record.tci = tag;
+    draft->record.class = class;
+    draft->record.path = outcome >> 8;
+    draft->record.fate = outcome >> 16;
+    if (bpf_xdp_load_bytes(ctx, 0, draft->bytes, size) ||
+        bpf_ringbuf_output(ring, draft, sizeof(draft->record) + size, BPF_RB_NO_WAKEUP))
+        counters->capture_lost++;
+    return 0;
+}
+
+static __always_inline void frame_capture(struct xdp_md *ctx, const struct frame *frame,
+                                          enum llr_path path, enum llr_fate fate, __u32 detail)
+{
+    __u32 classes = frame->captured_classes, class = frame->class % LLR_MAX_CLASSES;
+
+    if (__builtin_expect(classes >> class & 1, 0))
+        capture_write(ctx, classes, fate << 16 | path << 8 | class, detail, frame->outer_tag);
+}

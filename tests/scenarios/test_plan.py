@@ -1,0 +1,21 @@
+"""The budgets that `plan` advises leave RT room."""
+
+from traffic import Load
+
+from .observe import at_rest
+
+PLANNED_LOAD = 0.05
+
+
+def test_a_flood_costs_rt_nothing_at_twice_its_planned_load(lab, binary, start, traffic):
+    advice = lab.router.run(binary, "plan", "--latency-target", "1ms", "--rt-load", PLANNED_LOAD,
+                            "--service-time", "1us").stdout.split()
+    router = start("--iface", "eth0", "--path", "socket", "--cpus", 1, *advice)
+    trial = traffic.run(Load(seconds=0.3, copies=24, rt_share=0))
+    rt_share = 2 * PLANNED_LOAD * trial.received / trial.sent
+
+    result = traffic.run(Load(seconds=0.5, copies=24, rt_share=rt_share))
+
+    be, rt = at_rest(router)["classes"]
+    assert result.be.lost > 0 and result.rt.sent > 1.5 * PLANNED_LOAD * result.received
+    assert rt["dropped"] == 0 and rt["forwarded"] > 0.9 * result.rt.sent
