@@ -49,7 +49,7 @@ __noinline int kernel_path(__u32 class, __u32 reason, __u32 may_queue, __u32 len
         return verdict;
     }
 
-    __u64 index = kernel->traced ? reason : LLR_REASON_UNTRACED;
+    __u64 index = kernel->untraced ? LLR_REASON_UNTRACED : reason;
 
     asm volatile("" : "+r"(index)); /* keeps the check on the register that is used */
     if (index < LLR_REASON_COUNT)

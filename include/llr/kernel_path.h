@@ -14,7 +14,7 @@ struct llr_kernel {
     __u32 weights[LLR_MAX_CLASSES]; /* 0 past the last class, and for all if there is no priority */
     __u32 depth;                    /* how many packets may wait for a helper */
     __u32 cpumap_id;
-    __u32 traced; /* llr_overload.bpf.c runs */
+    __u32 untraced; /* llr_overload.bpf.c could not be started */
     __u32 helper_count;
     __u16 helpers[LLR_MAX_HELPERS]; /* CPUs, the best first */
 };

@@ -62,7 +62,7 @@ def with_header_checksum(frame, wanted, written=None):
 
 
 def with_pseudo_header_sum(frame, protocol):
-    """In its checksum field, as a sender that offloads leaves it. But this one claims no offload."""
+    """In its checksum field, as a sender that offloads leaves it. This one claims no offload."""
     source, destination = frame.on_link("source", 2), frame.to("gateway")
     pseudo = source + destination + struct.pack("!HH", protocol, 100 - frame.header_size)
     return frame(destination, src=source, protocol=protocol, size=100,

@@ -31,8 +31,8 @@ static void fixture_create(struct fixture *fixture)
     struct route *ecmp = rig_allocate(1, sizeof(*ecmp) + 2 * sizeof(ecmp->hops[0]));
 
     *ecmp = (struct route){.kind = ROUTE_FORWARD, .hop_count = 2, .mtu = 100};
-    ecmp->hops[0] = (struct hop){&network->gateways[0], UINT32_MAX / 2, 2};
-    ecmp->hops[1] = (struct hop){NULL, UINT32_MAX, 1};
+    ecmp->hops[0] = (struct hop){.gateway = &network->gateways[0], .iface = 2};
+    ecmp->hops[1] = (struct hop){.iface = 1};
     network->gateways[1].mac = 0;
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
         struct route_table *table = network->tables[family];

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from lab import Process, wait_for
 
-from .support import ROOT, assert_routes, journal_name, make, run
+from .support import assert_routes, journal_name, make, run
 
 # Opt-in, as it needs a cgroup2 hierarchy that it may write to.
 pytestmark = pytest.mark.slow

@@ -9,9 +9,9 @@ from .observe import at_rest, counting, fast_path
 @pytest.mark.parametrize("poll", ["adaptive", "busy", "irq"])
 @pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
 def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
-        start, traffic, policy, poll):
+        start_split, traffic, policy, poll):
     """Linux sends 32 packets for each call, and the device budget is 64."""
-    router = start("--iface", "eth0", "--policy", policy, "--poll", poll, "--cpus", 1)
+    router = start_split("--iface", "eth0", "--policy", policy, "--poll", poll)
 
     with fast_path(router, 2 * 234) as counts:
         for count in (1, 33, 200):
@@ -23,8 +23,8 @@ def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
 
 
 @pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
-def test_after_a_flood_the_counters_and_the_sink_agree(start, traffic, policy):
-    router = start("--iface", "eth0", "--policy", policy, "--ring-size", 64, "--cpus", 1)
+def test_after_a_flood_the_counters_and_the_sink_agree(start_split, traffic, policy):
+    router = start_split("--iface", "eth0", "--policy", policy, "--ring-size", 64)
 
     with counting(router) as counts:
         result = traffic.run(Load(seconds=0.3, copies=8, batch=16, rt_share=0.05, flows=16))

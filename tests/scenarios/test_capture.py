@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import closing, contextmanager
 
 import pytest
-from traffic import Load
+from traffic import Load, Traffic
 
 from .classes import EF, Datagrams, rules
 from .observe import at_rest, counting
@@ -16,6 +16,14 @@ from .operating import BLACKHOLE, as_nobody, send
 
 FATES = {"socket": "forwarded egress=eth1", "xdp": "forwarded egress=eth1",
          "kernel": "to_kernel reason=configured"}
+
+
+@pytest.fixture
+def traffic(lab):
+    """A veth takes frames from XDP only if its peer runs a program."""
+    lab.pin_neighbours()
+    with Traffic(lab, cpu=0, xdp_sink=True) as opened:
+        yield opened
 
 
 @contextmanager

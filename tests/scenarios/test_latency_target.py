@@ -11,9 +11,8 @@ def budgets(status):
     return [entry["budget_in_effect"] for entry in status["classes"]]
 
 
-def test_the_budget_shrinks_with_rt_and_grows_back_without(start, traffic):
-    router = start("--iface", "eth0", "--cpus", 1, "--latency-target", "20us",
-                   "--device-budget", 1024)
+def test_the_budget_shrinks_with_rt_and_grows_back_without(start_split, traffic):
+    router = start_split("--iface", "eth0", "--latency-target", "20us", "--device-budget", 1024)
     assert budgets(router.status()) == [1024, 60]
 
     with traffic.running(Load(seconds=LONG_FLOOD, rate=50_000, burst=16, rt_share=0.1)):

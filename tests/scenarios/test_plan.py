@@ -7,10 +7,10 @@ from .observe import at_rest
 PLANNED_LOAD = 0.05
 
 
-def test_a_flood_costs_rt_nothing_at_twice_its_planned_load(lab, binary, start, traffic):
+def test_a_flood_costs_rt_nothing_at_twice_its_planned_load(lab, binary, start_split, traffic):
     advice = lab.router.run(binary, "plan", "--latency-target", "1ms", "--rt-load", PLANNED_LOAD,
                             "--service-time", "1us").stdout.split()
-    router = start("--iface", "eth0", "--path", "socket", "--cpus", 1, *advice)
+    router = start_split("--iface", "eth0", *advice)
     trial = traffic.run(Load(seconds=0.3, copies=24, rt_share=0))
     rt_share = 2 * PLANNED_LOAD * trial.received / trial.sent
 

@@ -39,10 +39,11 @@ def test_iface_names_a_port_or_its_bridge_as_they_come_and_go(lab, start, tmp_pa
     router = start("-i", "eth0,eth1", *with_rules(tmp_path, *(
         {"iface": name, "dport": 2222} for name in ("eth1", "br*", "!= eth1"))))
     assert "names the interface br*, which at present is no port" in router.log()
-    send(lab, router, 2)
-    assert hits(router)[1] == [0, 0, 2]
-
-    enslave(lab, lab.ingress, "bridge", "br0")
     with lab.source.socket() as sender:
-        wait_for(lambda: sender.sendto(b"", ("10.0.1.1", 2222)) or hits(router)[1][1], "br0 to count")
+        sender.sendto(b"", ("10.0.2.2", 2222))
+        wait_for(lambda: hits(router)[1] == [0, 0, 1], "the last rule to count")
+
+        enslave(lab, lab.ingress, "bridge", "br0")
+        wait_for(lambda: sender.sendto(b"", ("10.0.1.1", 2222)) or hits(router)[1][1],
+                 "br0 to count")
     assert hits(router)[1][0] == 0

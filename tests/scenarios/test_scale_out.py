@@ -86,11 +86,11 @@ def exchange(lab, routers):
 @pytest.mark.parametrize("failure, flood_seconds", [
     ("silence", 2), pytest.param("carrier", 10, marks=pytest.mark.slow)])
 def test_two_routers_share_the_flows_through_a_flood_and_a_failure(
-        lab, start, traffic, tmp_path, failure, flood_seconds):
+        lab, start_split, traffic, tmp_path, failure, flood_seconds):
     second, birds = raise_birds(lab, tmp_path)
     wait_for_sessions(birds)
     changes = [bird.state_changes() for bird in birds]
-    routers = [start(*BOTH, "--cpus", 1, host=host) for host in (lab.router, second)]
+    routers = [start_split(*BOTH, host=host) for host in (lab.router, second)]
     wait_for_paths(lab, 2)
     wait_for_route(routers[0], SERVER, "via 10.0.2.2 dev eth1")
     wait_for_route(routers[1], SERVER, "via 10.0.4.2 dev eth1")

@@ -25,9 +25,27 @@ def test_it_shows_modes_counters_and_only_the_drops_that_happened(lab, start):
     assert "eth0 veth 1 skb no no xdp socket" in shown
     assert "Steering on eth0: eth0 has no ntuple filters" in shown
     assert "rt {dscp: [CS5, VOICE-ADMIT, EF, CS6, CS7]}: in XDP only" in shown
-    assert [line.split()[:6] for line in shown[-5:-3]] == [
+    classes = next(index for index, line in enumerate(shown) if line.startswith("CLASS BUDGET"))
+    assert classes < shown.index("eth0 veth 1 skb no no xdp socket")
+    assert [line.split()[:6] for line in shown[classes + 1:classes + 3]] == [
         ["be", "4", "3", "0", "0", "3"], ["rt", "60", "5", "5", "0", "0"]]
-    assert shown[-2:] == ["CLASS DROPPED REASON MEANING", "be 3 blackhole the route is a blackhole"]
+    drops = shown.index("CLASS DROPPED REASON MEANING")
+    assert shown[drops + 1:drops + 3] == ["be 3 blackhole the route is a blackhole", ""]
+
+
+def test_route_get_gives_its_reason_only_on_request(lab, start):
+    lab.router.ip(f"route add blackhole {BLACKHOLE}")
+    router = start("--iface", "eth0")
+    addresses = ("10.0.2.2", "10.0.1.1", BLACKHOLE, "224.0.0.5")
+    assert router.command("route", "get", *addresses).stdout.splitlines() == [
+        "10.0.2.2 dev eth1", *(f"{address} kernel" for address in addresses[1:])]
+    assert router.command("route", "get", "--why", *addresses).stdout.splitlines() == [
+        "10.0.2.2 dev eth1", "10.0.1.1 kernel: it is an address of this host, or a broadcast",
+        f"{BLACKHOLE} kernel: its route is a blackhole",
+        "224.0.0.5 kernel: it is not ordinary unicast"]
+    lab.router.ip("rule add from 10.0.1.7 table 7")
+    wait_for(lambda: "kernel: there are policy rules" in router.command(
+        "route", "get", "--why", "10.0.2.2").stdout)
 
 
 def test_it_says_what_is_left_to_the_kernel_and_why(lab, start):

@@ -39,12 +39,12 @@ static uint32_t be_budget(const struct controller *controller)
     return scheduler.budgets[0];
 }
 
-static void the_budget_is_the_largest_that_the_bound_allows(void **state)
+static void the_budget_is_the_largest_that_the_bound_and_the_top_class_allow(void **state)
 {
     static const struct {
         unsigned service_ns, top_percent, budget;
-    } cases[] = {{1000, 7, 18}, {1000, 32, 13}, {1000, 52, 9}, {500, 32, 27},
-                 {4000, 30, 3}, {1000, 92, 1},  {100, 7, 64}};
+    } cases[] = {{1000, 7, 18}, {1000, 32, 13}, {1000, 52, 4}, {500, 32, 22},
+                 {4000, 30, 3}, {1000, 92, 1},  {100, 7, 36}};
 
     (void)state;
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
@@ -100,9 +100,9 @@ static void a_rise_in_load_counts_at_once_and_a_fall_slowly(void **state)
     (void)state;
     run(&controller, SETTLED, 1000, 7);
     run(&controller, 1, 1000, 52);
-    assert_int_equal(be_budget(&controller), 9);
-    run(&controller, 1, 1000, 7);
-    assert_int_equal(be_budget(&controller), 10);
+    assert_int_equal(be_budget(&controller), 4);
+    run(&controller, 8, 1000, 7);
+    assert_int_equal(be_budget(&controller), 15);
     run(&controller, SETTLED, 1000, 7);
     assert_int_equal(be_budget(&controller), 18);
 }
@@ -116,7 +116,7 @@ static void the_budget_follows_the_service_time(void **state)
     run(&controller, SETTLED, 2000, 7);
     assert_int_equal(be_budget(&controller), 9);
     run(&controller, SETTLED, 500, 7);
-    assert_int_equal(be_budget(&controller), 37);
+    assert_int_equal(be_budget(&controller), 36);
 }
 
 /* Each period, 70 packets of the top class, of which `count` have waited `wait_ns`. */
@@ -233,7 +233,7 @@ static void the_lower_classes_share_the_allowance_in_their_proportions(void **st
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_budget_is_the_largest_that_the_bound_allows),
+        cmocka_unit_test(the_budget_is_the_largest_that_the_bound_and_the_top_class_allow),
         cmocka_unit_test(without_the_top_class_batches_are_full),
         cmocka_unit_test(the_budget_stays_small_between_the_packets_of_a_call),
         cmocka_unit_test(a_class_that_appears_gets_half_the_budget_until_its_load_is_known),

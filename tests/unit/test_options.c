@@ -62,7 +62,7 @@ static void every_option_reaches_its_member(void **state)
                    "--iface a,b --iface=c --rules r.yaml --prb 1,4096 --policy LL-WFQ --poll irq "
                    "--device-budget 32 --ring-size 64 --busy-poll-budget 16 --cpus 5,0-1 "
                    "--realtime 99 --xdp-mode native --zero-copy off --steer manual "
-                   "--class-queue rt=3 --latency-target 2.5us --egress-rate eth1=1.5gbit "
+                   "--class-queue rt=3 --latency-target 2.5us --egress-rate eth1=1.5gbit,eth2=100M "
                    "--bypass-firewall --metrics [::1]:9464"),
         0);
     assert_int_equal(options->iface_count, 3);
@@ -86,6 +86,7 @@ static void every_option_reaches_its_member(void **state)
     assert_int_equal(options->latency_target_ns, 2500);
     assert_string_equal(options->egress_rates[0].name, "eth1");
     assert_int_equal(options->egress_rates[0].bits_per_s, 1500000000);
+    assert_int_equal(options->egress_rates[1].bits_per_s, 100000000);
     assert_true(options->bypass_firewall);
     assert_string_equal(options->metrics, "[::1]:9464");
     (void)state;
@@ -144,10 +145,10 @@ static void mistakes_name_the_option_and_the_remedy(void **state)
         {"--latency-target 0us", "is no time"},
         {"--egress-rate eth1=1kpps", "shaped in bits"},
         {"--egress-rate eth1=1,5mbit", "is no rate"},
-        {"--metrics :9464", "is not ADDR:PORT"},
+        {"--metrics 9464:", "is not ADDR:PORT"},
         {"--metrics ::1:9464", "is not ADDR:PORT"},
         {"--metrics 127.0.0.1:65536", "is not ADDR:PORT"},
-        {"--metrics localhost:9464", "is not ADDR:PORT"},
+        {"--metrics router.example:9464", "is not ADDR:PORT"},
         {"--iface a --latency-target 20us --policy LL-RR", "remove --policy ll-rr"},
         {"--iface a --steer xdp --class-queue rt=1", "--steer xdp reserves no queue"},
         {"--iface a --xdp-mode skb --zero-copy on", "zero-copy needs native XDP"},

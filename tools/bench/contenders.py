@@ -60,7 +60,7 @@ def _tune_kernel(lab: Lab) -> None:
 
 
 def _take_xdp_frames(lab: Lab) -> None:
-    """As a NIC does. The sink makes socket buffers of them, so it costs what it costs the others."""
+    """As a NIC does. The sink makes socket buffers of them, as it does for the others."""
     lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
 
 

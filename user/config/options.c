@@ -178,7 +178,8 @@ int options_parse(struct options *options, const struct syntax *syntax, int argc
                              : option_take(options, &option_rows[row], &seen[row], error);
 
         if (word_lacks_a_dash(word))
-            return error_set(error, EINVAL, "unknown option %s; options begin with two dashes", word);
+            return error_set(error, EINVAL, "unknown option %s; options begin with two dashes",
+                             word);
         if (status && word_means_iface(word))
             return error_set(error, EINVAL, "unknown option %.*s; name an interface with --iface",
                              (int)strcspn(word, "="), word);

@@ -1,6 +1,7 @@
 #include "guard/hooks.h"
 
 #include <bpf/bpf.h>
+#include <bpf/libbpf.h>
 #include <errno.h>
 #include <fnmatch.h>
 #include <linux/if_ether.h>

@@ -35,11 +35,11 @@ void kernel_path_open(struct program *program, const struct options *options,
 
     if (program_watch_overload(program, &error) < 0) {
         log_warning("the kernel path gives no priority: %s", error.text);
+        program->kernel->untraced = true;
         return;
     }
     bpf_obj_get_info_by_fd(program_map_fd(program, "llr_helpers"), &map, &size);
     program->kernel->cpumap_id = map.id;
-    program->kernel->traced = true;
 
     if (options->cpu_count || sched_getaffinity(0, sizeof(others), &others) < 0)
         CPU_ZERO(&others);

@@ -13,9 +13,9 @@ struct ports {
     bool overflowed; /* --iface comes to more than that */
 };
 
-#define ports_for_each(ports, port)                                                             \
-    for (typeof(&(ports)->each[0]) port = (ports)->each; port < (ports)->each + (ports)->count; \
-         port++)
+#define ports_for_each(ports, port)                        \
+    for (typeof (&(ports)->each[0])(port) = (ports)->each; \
+         (port) < (ports)->each + (ports)->count; (port)++)
 
 /* Told before the set of open ports changes: whatever is bound to them has to let go. */
 struct port_user {

@@ -155,7 +155,7 @@ def _moderate_blocks(session: Session, measured: Measured) -> list[str]:
             f"{capacity.STEADY_COPIES} with 5 % RT.",
             runs_table(runs, {"forwarded Mpps": "forwarded_mpps",
                               "offered / forwarded": "overload", "RT loss %": "rt",
-                               **_latency_columns("rt")})]
+                              **_latency_columns("rt")})]
 
 
 def _light_blocks(measured: Measured) -> list[str]:

@@ -39,7 +39,8 @@ def run(session: Session) -> Section:
     finally:
         busy.close()
 
-    pollers = [session.station(CONTENDERS[name]) for name in ("ll-wfq-busy", "ll-wfq", "ll-wfq-irq")]
+    pollers = [session.station(CONTENDERS[name])
+               for name in ("ll-wfq-busy", "ll-wfq", "ll-wfq-irq")]
     polling = session.rounds("spinning", pollers, lambda _: session.load(LIGHT_MPPS, 0.05))
     return Section("Sharing the worker's core", [
         f"Poisson arrivals at {BUSY_MPPS} Mpps with 5 % RT, and default options. The busy process "
