@@ -304,7 +304,8 @@ int llr_helper_took(const __u64 *arguments)
     const struct llr_kernel *kernel = bpf_map_lookup_elem(&llr_kernel, &zero);
     struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
 
-    if (!kernel || !cpu || map_id != kernel->cpumap_id || !taken)
+    if (!kernel || !cpu || !taken ||
+        (map_id != kernel->cpumap_ids[0] && map_id != kernel->cpumap_ids[1]))
         return 0;
     cpu->shown.taken_at = bpf_ktime_get_ns();
     cpu->shown.last_batch = taken;

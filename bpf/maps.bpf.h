@@ -114,7 +114,7 @@ struct {
     __uint(max_entries, 1);
     __uint(key_size, sizeof(__u32));
     __uint(value_size, sizeof(__u32));
-} llr_helpers SEC(".maps");
+} llr_helpers SEC(".maps"), llr_skb_helpers SEC(".maps"); /* in skb mode, the second stands in */
 
 /* One for each class. */
 struct {

@@ -1,5 +1,5 @@
 classes:                # lowest priority first, the order of --prb
-  - name: be            # the first class takes whatever no rule matches
+  - name: be            # the lowest class takes whatever no rule matches
   - name: rt
     match:              # any one rule is enough
       - dscp: [EF, CS5, 48]

@@ -8,12 +8,11 @@ MANDIR ?= $(DATADIR)/man
 DOCDIR ?= $(DATADIR)/doc/xdp-llrouter
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSCONFDIR ?= /etc
-SCDOC ?= scdoc
 
-MANUALS := $(patsubst docs/man/%.scd,$(BUILD)/man/%,$(wildcard docs/man/*.scd))
-DOCUMENTS := $(wildcard README.md docs/*.md)
-PLOTS := $(wildcard docs/plots/*.png)
-EXAMPLES := $(wildcard examples/*.*)
+MANUALS := $(addprefix $(BUILD)/man/,xdp-llrouter.8 xdp-llrouter-rules.5)
+# They keep their places, so that their links hold.
+DOCUMENTS := $(wildcard README.md docs/*.md docs/plots/*.png examples/*.*)
+DOCUMENT_FOLDERS := docs/plots docs examples
 
 # As the shell sees them. Paths may hold spaces.
 installed = '$(DESTDIR)$(1)'
@@ -36,21 +35,19 @@ uninstall_setting = if $(call fill_in_paths,$(1)) | cmp -s - $(2); then rm $(2);
 manuals: $(MANUALS)
 
 # So that `sudo make install` after `make` leaves nothing of root's in the build folder.
-all: $(if $(shell command -v $(SCDOC)),$(MANUALS))
+all: $(if $(shell command -v lowdown),$(MANUALS))
 
-$(BUILD)/man/%: docs/man/%.scd
-	@command -v $(SCDOC) >/dev/null || { \
-		echo "scdoc is missing. On Debian, run: sudo make deps" >&2; exit 1; }
-	$(call say,MAN) $(SCDOC) <$< >$@
+$(MANUALS): $(PROGRAM) $(wildcard packaging/man/* docs/*.md)
+	@command -v lowdown >/dev/null || { \
+		echo "lowdown is missing. On Debian, run: sudo make deps" >&2; exit 1; }
+	$(call say,MAN) packaging/man/make-page $(@F) $(PROGRAM) >$@
 
 install: $(PROGRAM) $(MANUALS)
 	@install -D -m 755 $(PROGRAM) $(INSTALLED_PROGRAM)
 	@$(foreach page,$(MANUALS),$(call install_text,$(page),$(call installed_manual,$(page))) &&) :
 	@$(call install_text,packaging/xdp-llrouter.service.in,$(INSTALLED_UNIT))
 	@install -D -m 644 packaging/completion.bash $(INSTALLED_COMPLETION)
-	@install -D -m 644 -t $(call installed,$(DOCDIR)) $(DOCUMENTS)
-	@install -D -m 644 -t $(call installed,$(DOCDIR)/plots) $(PLOTS)
-	@install -D -m 644 -t $(call installed,$(DOCDIR)/examples) $(EXAMPLES)
+	@$(foreach file,$(DOCUMENTS),install -D -m 644 $(file) $(call installed,$(DOCDIR)/$(file)) &&) :
 	@$(call install_setting,packaging/xdp-llrouter.default.in,$(INSTALLED_DEFAULTS))
 	@$(call install_setting,examples/classes.yaml,$(INSTALLED_RULES))
 	@echo Installed $(INSTALLED_PROGRAM). To run it as a service, set its options in \
@@ -59,11 +56,9 @@ install: $(PROGRAM) $(MANUALS)
 uninstall:
 	@rm -f $(INSTALLED_PROGRAM) $(INSTALLED_UNIT) $(INSTALLED_COMPLETION) \
 		$(foreach page,$(MANUALS),$(call installed_manual,$(page))) \
-		$(foreach file,$(notdir $(DOCUMENTS)) $(PLOTS:docs/%=%) \
-			$(addprefix examples/,$(notdir $(EXAMPLES))), \
-			$(call installed,$(DOCDIR)/$(file)))
+		$(foreach file,$(DOCUMENTS),$(call installed,$(DOCDIR)/$(file)))
 	@$(call uninstall_setting,packaging/xdp-llrouter.default.in,$(INSTALLED_DEFAULTS))
 	@$(call uninstall_setting,examples/classes.yaml,$(INSTALLED_RULES))
-	@rmdir $(call installed,$(DOCDIR)/examples) $(call installed,$(DOCDIR)/plots) \
+	@rmdir $(foreach folder,$(DOCUMENT_FOLDERS),$(call installed,$(DOCDIR)/$(folder))) \
 		$(call installed,$(DOCDIR)) $(call installed,$(SYSCONFDIR)/xdp-llrouter) \
 		2>/dev/null || true

@@ -1,4 +1,4 @@
-# The end-to-end scenarios in QEMU, on Debian 12's kernel and on the newest. See docs/testing-vm.md.
+# The end-to-end scenarios in QEMU, on Debian 12's kernel and on the newest. See docs/development.md.
 
 VM_SET ?= full
 VM = PYTHONPATH=tools PYTHONDONTWRITEBYTECODE=1 $(PYTHON) -m vm

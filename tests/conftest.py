@@ -13,6 +13,13 @@ sys.path.insert(0, str(ROOT / "tools"))
 from lab import Lab, Router  # noqa: E402
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "traffic" in item.fixturenames:
+            item.add_marker(pytest.mark.alone)
+
+
 @pytest.fixture(scope="session")
 def binary():
     return Path(os.environ.get("LLR_BINARY", ROOT / "build/xdp-llrouter")).resolve()

@@ -28,8 +28,7 @@ PLAIN_SUITES = ("tools", "packaging")  # they test what is measured, and what is
 CORE = ("scenarios/test_applications.py", "scenarios/test_modes.py",
         "scenarios/test_accounting.py", "scenarios/test_scheduling.py")
 OTHER_SUITES = ("vm",)  # `make test-vm`
-# These pace themselves, so they can share the cores. Scenarios count on the daemon keeping up.
-PARALLEL_SUITES = ("commands", "differential")
+JOBS = 3  # for tests that are not marked `alone`, which mostly wait for the kernel
 PROGRAM_TIMEOUT = 300  # seconds; only a hung program comes near it
 
 # The default status of a report, 1, would satisfy a test that expects the program to fail.
@@ -133,9 +132,8 @@ def find_files(mentioning=""):
 
 def run_sanitized(options):
     build = options.build / "asan"
-    serial = [path for path in find_files() if path.parts[0] not in PARALLEL_SUITES]
-    return (run_pytest(options, "parallel", build, PARALLEL_SUITES, jobs=2)
-            + run_pytest(options, "serial", build, serial))
+    return (run_pytest(options, "parallel", build, find_files(), "not alone", JOBS)
+            + run_pytest(options, "serial", build, find_files(), "alone"))
 
 
 PASSES = {

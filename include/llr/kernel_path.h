@@ -6,6 +6,7 @@
 
 #define LLR_MAX_HELPERS 64
 #define LLR_MAX_DEPTH 4096 /* of a helper's queue: the largest ring of common NICs */
+#define LLR_CPUMAPS 2      /* for native and skb mode; a helper's two queues are counted as one */
 #define LLR_WHOLE_SHARE 1024
 #define LLR_FORGET_NS 100000000ULL /* a CPU that has been idle this long starts afresh */
 
@@ -13,7 +14,7 @@
 struct llr_kernel {
     __u32 weights[LLR_MAX_CLASSES]; /* 0 past the last class, and for all if there is no priority */
     __u32 depth;                    /* how many packets may wait for a helper */
-    __u32 cpumap_id;
+    __u32 cpumap_ids[LLR_CPUMAPS];
     __u32 untraced; /* llr_overload.bpf.c could not be started */
     __u32 helper_count;
     __u16 helpers[LLR_MAX_HELPERS]; /* CPUs, the best first */

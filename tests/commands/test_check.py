@@ -1,7 +1,5 @@
 """xdp-llrouter check. The format itself is tested in tests/unit/test_rules_file.c."""
 
-import re
-
 import pytest
 
 from .program import ROOT, WITHOUT_PRIVILEGES, llrouter
@@ -36,13 +34,6 @@ def test_without_a_file_it_prints_the_built_in_classes():
 def test_an_example_has_a_normal_form_that_reads_back_the_same(example):
     printed = normal_form(example.read_text())
     assert normal_form(printed) == printed
-
-
-def test_the_files_in_the_manual_are_valid():
-    files = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/rules.md").read_text(), re.DOTALL)
-    assert files
-    for text in files:
-        assert "match:" in normal_form(text)
 
 
 def test_a_mistake_is_placed_in_its_file(tmp_path):

@@ -75,3 +75,13 @@ def without_checkout(*trees):
     """A prefix that runs a command with the trees hidden under empty mounts."""
     script = 'while [ "$1" != -- ]; do mount -t tmpfs none "$1" || exit; shift; done; shift; '
     return ("unshare", "--mount", "sh", "-c", script + 'cd / && exec "$@"', "sh", *trees, "--")
+
+
+def assert_links_hold(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), f"{page}: {name}"
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+                              for heading in headings], f"{page}: {name}#{anchor}"

@@ -4,8 +4,10 @@ import shutil
 
 import pytest
 from lab import Router
+from scenarios.sites import branch_gateway
 
-from .support import ROOT, assert_routes, files_under, make, run, without_checkout
+from .support import (ROOT, assert_links_hold, assert_routes, files_under, make, run,
+                      without_checkout)
 
 SETTINGS = {"etc/default/xdp-llrouter", "etc/xdp-llrouter/classes.yaml"}
 
@@ -80,6 +82,30 @@ def package(tmp_path_factory):
 def test_unpacked_from_the_package_it_routes_with_the_checkout_hidden(package, lab, tmp_path):
     run("dpkg-deb", "--extract", package, tmp_path)
     assert_installed_router_routes(lab, tmp_path, "usr/bin/xdp-llrouter")
+
+
+def test_unpacked_from_the_package_it_runs_a_nat_gateway(package, lab, tmp_path):
+    run("dpkg-deb", "--extract", package, tmp_path)
+    site = branch_gateway(lab)
+    with Router(lab.router, tmp_path / "usr/bin/xdp-llrouter", "--iface", site.iface, "--rules",
+                tmp_path / "etc/xdp-llrouter/classes.yaml",
+                prefix=without_checkout(ROOT)) as router, \
+            lab.source.socket() as phone, lab.sink.socket() as server:
+        server.bind((lab.sink_port.ipv4, 5060))
+        phone.sendto(b"INVITE", server.getsockname())
+        _, caller = server.recvfrom(100)
+        server.sendto(b"OK", caller)
+        assert caller[0] == lab.egress.ipv4 and phone.recv(100) == b"OK"
+        assert router.classes()["rt"]["punted"] == 2
+
+
+def test_the_packages_pages_keep_their_links_and_state_the_licence(package, tmp_path):
+    run("dpkg-deb", "--extract", package, tmp_path)
+    folder = tmp_path / "usr/share/doc/xdp-llrouter"
+    for page in folder.rglob("*.md"):
+        assert_links_hold(page)
+    for name in "README.md", "copyright":
+        assert "SPDX-License-Identifier: MIT OR GPL-2.0-only" in (folder / name).read_text()
 
 
 def test_the_package_names_its_version_libraries_and_settings(package, binary):

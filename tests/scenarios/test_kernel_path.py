@@ -29,7 +29,8 @@ FLOOD = """if True:
     senders = [socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET,
                              socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) for _ in marks]
     for sender, tos in zip(senders, marks):
-        for option in ((socket.IPPROTO_IP, socket.IP_TOS, tos), *options):
+        # SO_SNDBUFFORCE: in skb mode a deferred packet still counts against its sender.
+        for option in ((socket.IPPROTO_IP, socket.IP_TOS, tos), (1, 32, 1 << 26), *options):
             sender.setsockopt(*option)
     number, end = 0, time.monotonic() + 20
     while time.monotonic() < end:

@@ -1,4 +1,4 @@
-"""Two routers side by side under BIRD, configured as docs/scale-out.md says."""
+"""Two routers side by side under BIRD, configured as in examples/."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ from traffic import Load
 
 from .observe import BOTH, counting, wait_for_route
 
-PAGE = Path(__file__).parents[2] / "docs/scale-out.md"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CLIENT, SERVER = "10.8.0.1", "10.9.0.1"
 FLOWS = 64
 
@@ -38,7 +38,8 @@ class Bird:
 
 def raise_birds(lab, directory):
     """The lab's router is the first of the two. Return the second, and all four BIRDs."""
-    router, neighbour = re.findall(r"```bird\n(.*?)```", PAGE.read_text(), re.DOTALL)
+    router, neighbour = ((EXAMPLES / f"bird-{role}.conf").read_text()
+                         for role in ("router", "neighbour"))
     second = lab.add_host("second", forwarding=True)
     lab.add_link(second, "eth0", lab.source, "eth1", default_route=False)
     lab.add_link(second, "eth1", lab.sink, "eth1", default_route=False)

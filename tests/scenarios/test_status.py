@@ -100,5 +100,6 @@ def keys_of(value):
 def test_the_manual_names_every_field_and_drop_reason(start, tmp_path):
     router = start("--iface", "eth0", "--rules", write_rules(tmp_path / "rules.yaml", FEATURES),
                    "--latency-target", "1s")
-    manual = MANUAL.read_text() + MANUAL.with_name("forwarding.md").read_text()
+    manual = "".join(MANUAL.with_stem(page).read_text()
+                     for page in ("operating", "forwarding", "hardware"))
     assert keys_of(router.status()) - set(re.findall(r"`(\w+)`", manual)) == set()

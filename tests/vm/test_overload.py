@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from evidence import assert_frames_add_up, counted, interface, status, wait_for_fast_path
-from flows import EF, PROBE_PORT, SO_RCVBUFFORCE, echo_both_families, probe_socket
+from flows import EF, PROBE_PORT, SO_RCVBUFFORCE, echo_both_families, probe_socket, udp_sizes
 from lab import wait_for
 from lab.host import run_command
 
@@ -112,3 +112,19 @@ def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, polic
     assert moved["rt.received"] >= RT_PACKETS
     assert (lost > 0) == ("sq" in policy)
     assert_frames_add_up(router)
+
+
+@pytest.mark.short
+@pytest.mark.labs("igb")
+def test_what_skb_mode_defers_arrives(lab, start):
+    """An emulated CPU is overloaded by any burst."""
+    def helper_has_had_work():
+        udp_sizes(lab.source_port, lab.sink_port, "ipv4", range(1100, 1473))
+        return status(router)["kernel_path"]["overloads"] and any(
+            int((task / "schedstat").read_text().split()[2]) > turns[task] for task in turns)
+
+    router = start("--iface", "eth0", "--xdp-mode", "skb", "--path", "kernel")
+    turns = {task: int((task / "schedstat").read_text().split()[2])
+             for task in Path("/proc").glob("[0-9]*")
+             if (task / "comm").read_text().startswith("cpumap/")}
+    wait_for(helper_has_had_work, "a helper to take packets", timeout=60)

@@ -27,7 +27,7 @@ def _built(name: str) -> Path:
 
 @dataclass(frozen=True)
 class Load:
-    """The generator's options, which docs/benchmark.md explains. None leaves the default.
+    """The generator's options, which its --help explains. None leaves the default.
 
     Give `seconds` or `count`. Without `rate` it sends as fast as it can.
     """

@@ -10,6 +10,8 @@
 /* The XDP program keeps within LLR_MAX_DEPTH. A thread that was given up on may have more left. */
 #define HELPER_QUEUE_SIZE (2 * LLR_MAX_DEPTH)
 
+static const char *const cpumaps[LLR_CPUMAPS] = {"llr_helpers", "llr_skb_helpers"};
+
 static void helper_add(struct program *program, uint32_t cpu)
 {
     struct llr_kernel *kernel = program->kernel;
@@ -17,9 +19,11 @@ static void helper_add(struct program *program, uint32_t cpu)
 
     if (kernel->helper_count == LLR_MAX_HELPERS)
         return;
-    if (bpf_map_update_elem(program_map_fd(program, "llr_helpers"), &cpu, &size, BPF_ANY) < 0) {
-        log_warning("CPU %u cannot help the kernel path: %m", cpu);
-        return;
+    for (unsigned i = 0; i < LLR_CPUMAPS; i++) {
+        if (bpf_map_update_elem(program_map_fd(program, cpumaps[i]), &cpu, &size, BPF_ANY) < 0) {
+            log_warning("CPU %u cannot help the kernel path: %m", cpu);
+            return;
+        }
     }
     kernel->helpers[kernel->helper_count] = cpu;
     store_release(&kernel->helper_count, kernel->helper_count + 1);
@@ -28,8 +32,6 @@ static void helper_add(struct program *program, uint32_t cpu)
 void kernel_path_open(struct program *program, const struct options *options,
                       const unsigned *workers, unsigned worker_count)
 {
-    struct bpf_map_info map = {0};
-    uint32_t size = sizeof(map);
     struct error error;
     cpu_set_t others;
 
@@ -38,8 +40,13 @@ void kernel_path_open(struct program *program, const struct options *options,
         program->kernel->untraced = true;
         return;
     }
-    bpf_obj_get_info_by_fd(program_map_fd(program, "llr_helpers"), &map, &size);
-    program->kernel->cpumap_id = map.id;
+    for (unsigned i = 0; i < LLR_CPUMAPS; i++) {
+        struct bpf_map_info map = {0};
+        uint32_t size = sizeof(map);
+
+        bpf_obj_get_info_by_fd(program_map_fd(program, cpumaps[i]), &map, &size);
+        program->kernel->cpumap_ids[i] = map.id;
+    }
 
     if (options->cpu_count || sched_getaffinity(0, sizeof(others), &others) < 0)
         CPU_ZERO(&others);

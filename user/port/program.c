@@ -45,6 +45,7 @@ int program_load(struct program *program, bool single_ring, struct error *error)
     bpf_program__set_autoload(program->skeleton->progs.llr_xdp, false);
     bpf_map__set_max_entries(program->skeleton->maps.llr_cpus, cpus);
     bpf_map__set_max_entries(program->skeleton->maps.llr_helpers, cpus);
+    bpf_map__set_max_entries(program->skeleton->maps.llr_skb_helpers, cpus);
     if (llr_xdp__load(program->skeleton) != 0)
         return load_failure_explain(error);
 
@@ -100,9 +101,18 @@ static bool object_share_maps(struct bpf_object *object, const struct program *p
 }
 
 /*
- * In skb mode it must not take frames in several buffers. The kernel would then copy them with
- * skb_pp_cow_data(), which in Linux 6.12 forgets mac_len, so that a cpumap loses every packet.
+ * In skb mode the program must not take frames in several buffers. The kernel would then copy them
+ * with skb_pp_cow_data(), which some kernels from 6.9 on let forget mac_len, so that a cpumap loses
+ * every packet. Programs that differ in this cannot share a cpumap.
  */
+static bool object_fit_mode(struct llr_xdp *plain, const struct program *program, bool native)
+{
+    if (native)
+        return bpf_program__set_flags(plain->progs.llr_xdp, BPF_F_XDP_HAS_FRAGS) == 0;
+    return bpf_map__reuse_fd(plain->maps.llr_helpers, program_map_fd(program, "llr_skb_helpers")) ==
+           0;
+}
+
 static int program_load_plain(struct program *program, bool native, struct error *error)
 {
     struct llr_xdp **loaded = native ? &program->for_native : &program->for_skb;
@@ -112,9 +122,8 @@ static int program_load_plain(struct program *program, bool native, struct error
 
     struct llr_xdp *plain = llr_xdp__open();
 
-    if (plain && native)
-        bpf_program__set_flags(plain->progs.llr_xdp, BPF_F_XDP_HAS_FRAGS);
-    if (plain && object_share_maps(plain->obj, program) && llr_xdp__load(plain) == 0) {
+    if (plain && object_share_maps(plain->obj, program) &&
+        object_fit_mode(plain, program, native) && llr_xdp__load(plain) == 0) {
         *loaded = plain;
         return 0;
     }

@@ -66,8 +66,8 @@ def run(session: Session) -> Section:
               flood[linux.name], flood[ours.name], at_least=15, overload=OVERLOAD),
         ratio(f"NAT, throughput, {ours.name} over {linux.name}", "forwarded_mpps",
               flood[ours.name], flood[linux.name], at_least=0.9, overload=SATURATED)]
-    ours_alone, linux_alone = moderate.values()
-    targets += against_linux("NAT on one core at 1.5 times Linux's rate", ours_alone, linux_alone,
+    ours_runs, linux_runs = moderate.values()
+    targets += against_linux("NAT on one core at 1.5 times Linux's rate", ours_runs, linux_runs,
                              faster=10, throughput=0.6)
     for name, runs in (("light", light), ("half", half)):
         targets += [
