@@ -1,6 +1,10 @@
 /* What the XDP program and the daemon share: map layouts, and the note on each frame. */
 #pragma once
 
+#ifndef __bpf__
+#include <linux/bpf.h>
+#endif
+
 #include "llr/reasons.h"
 #include "llr/types.h"
 
@@ -106,8 +110,12 @@ struct llr_iface_key {
     __u32 vlan;    /* 0: untagged */
 };
 
-/* llr_ifaces: an ingress port, or a VLAN on one. */
+/*
+ * llr_ifaces: an ingress port, or a VLAN on one. Write it with BPF_F_LOCK, which works in place. A
+ * replaced entry's memory would go to the next key at once, under a program that still reads it.
+ */
 struct llr_iface {
+    struct bpf_spin_lock in_place; /* readers do not take it */
     __u8 mac[6];
     __u16 id;
     __u32 ifindex;

@@ -58,6 +58,7 @@ def test_clients_that_hang_hold_up_nobody(lab, router):
         flow.wait_for_progress()
 
 
+@pytest.mark.alone
 def test_a_flood_of_requests_holds_up_nobody(lab, router):
     flooder = lab.router.spawn(sys.executable, "-c", FLOOD)
     flooder.wait_for_output("flooding")

@@ -16,6 +16,8 @@ from .classes import EF, SO_RCVBUFFORCE, rules
 from .observe import BOTH, at_rest
 from .sites import GROUP, enslave
 
+pytestmark = pytest.mark.alone
+
 RECEIVING_CPU, HELPER_CPU = 0, 1
 SLOW_RULES = 4000  # some 50 us a packet
 RT_COUNT = 300

@@ -11,6 +11,8 @@ from traffic import Load, Traffic
 from .observe import assert_forwards, at_rest, counting, wait_for_status
 from .test_workers import worker_threads
 
+pytestmark = pytest.mark.alone
+
 GENERATOR_CPU, SHARED_CPU = 0, 1
 FLOOD = Load(seconds=0.5, rt_share=0.05, copies=64, amplify_rt=True)
 

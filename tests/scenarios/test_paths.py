@@ -124,6 +124,7 @@ def test_settings_that_cannot_apply_are_reported(lab, start, tmp_path):
         assert f"Without effect: {setting}" in router.command("status").stdout
 
 
+@pytest.mark.alone
 def test_a_busy_worker_leaves_its_cpu_to_linux_while_it_has_no_traffic(lab, start):
     router = start(*BOTH, "--poll", "busy")
     assert router.status()["wakeups"] == 0

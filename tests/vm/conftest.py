@@ -37,7 +37,7 @@ SOCKETS = ("--path", "socket")
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "short: part of `make test-vm VM_SET=short`")
+    config.addinivalue_line("markers", "short(*kinds): in VM_SET=short; if any are named, there")
     config.addinivalue_line("markers", "labs(*kinds): where to run, as far as the guest has them")
     config.addinivalue_line("markers", "guest(name): run in that guest only")
 
@@ -55,9 +55,13 @@ def pytest_collection_modifyitems(config, items):
     labs = USUAL_LABS + OTHER_LABS
     if config.getoption("markexpr") == "short":
         labs = tuple(kind for kind in USUAL_LABS if kind in SHORT_LABS)
+        items[:] = [item for item in items if all(
+            item.callspec.params["kind"] in (mark.args or labs)
+            for mark in item.iter_markers("short"))]
     wanted = [item for item in items if item.callspec.params["kind"] in labs
               and all(mark.args == (SETTING,) for mark in item.iter_markers("guest"))]
-    items[:] = sorted(wanted, key=lambda item: labs.index(item.callspec.params["kind"]))
+    items[:] = sorted(wanted, key=lambda item: (labs.index(item.callspec.params["kind"]),
+                                                "router" not in item.fixturenames))
 
 
 def pytest_runtest_logreport(report):
@@ -138,7 +142,7 @@ def router(stage, lab):
 def start(stage, lab, start):
     """For a test with a daemon of its own: the shared one makes way."""
     def start_own(*arguments, prefix=FAVOURED, linked=True):
-        routers.append(start(*SOCKETS, *arguments, prefix=prefix))
+        routers.append(start(*SOCKETS * ("--path" not in arguments), *arguments, prefix=prefix))
         if linked:
             wait_for_links(lab)
         return routers[-1]

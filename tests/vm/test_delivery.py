@@ -58,7 +58,8 @@ def test_the_mode_is_reported_with_its_reason(lab, router, record_property):
     assert (port["copy_reason"] is None) == port["zero_copy"]
 
 
-@pytest.mark.parametrize("mtu", [pytest.param(1500, marks=pytest.mark.short), 2000, 9000])
+@pytest.mark.parametrize("mtu", [
+    pytest.param(1500, marks=pytest.mark.short("e1000", "igb")), 2000, 9000])
 def test_every_size_in_both_families_and_on_a_vlan(lab, set_mtu, start, mtu):
     set_mtu(mtu)
     router = start(*BOTH)
@@ -83,8 +84,9 @@ def test_the_routers_own_packets_of_every_size(lab, router):
 
 
 @pytest.mark.parametrize("options", [
-    ("--poll", "adaptive"), pytest.param(("--poll", "busy"), marks=pytest.mark.short),
-    ("--poll", "irq"), ("--busy-poll-budget", 8), ("--zero-copy", "off")],
+    ("--poll", "adaptive"), ("--poll", "irq"),
+    pytest.param(("--poll", "busy"), marks=pytest.mark.short("virtio_zc_mq")),
+    ("--busy-poll-budget", 8), ("--zero-copy", "off")],
     ids=lambda words: "=".join(map(str, words)))
 def test_each_way_of_polling(lab, start, options):
     """A worker that never sleeps must not be favoured over the tests."""
@@ -109,7 +111,6 @@ def test_path_xdp_delivers_whichever_way_it_takes(lab, router, family):
     assert not any(status(router)["egress_faults"].values())
 
 
-@pytest.mark.short
 def test_after_kill_9_linux_forwards_and_the_next_start_takes_over(lab, start):
     start(*BOTH).kill()
     wait_for_links(lab)

@@ -88,7 +88,7 @@ def _assert_busy_polls(lab, router):
         _set_flush_timeouts(lab, DEFERRED[1])
 
 
-@pytest.mark.short
+@pytest.mark.short("virtio_net", "e1000")
 @pytest.mark.labs("virtio_net", "igb", "virtio_zc")
 def test_busy_polling_is_live(lab, spinning):
     _assert_busy_polls(lab, spinning)
@@ -106,7 +106,7 @@ def test_busy_polling_outlives_a_link_flap(lab, spinning):
     _assert_busy_polls(lab, spinning)
 
 
-@pytest.mark.short
+@pytest.mark.short("virtio_net", "e1000")
 @pytest.mark.labs("e1000")
 def test_busy_polling_is_not_claimed_in_skb_mode(lab, router):
     with through_sockets(router, 640):
@@ -163,7 +163,7 @@ def test_a_clean_exit_restores_the_host(lab, start, kind):
     _assert_kernel_forwards(lab)
 
 
-@pytest.mark.short
+@pytest.mark.short("virtio_net", "e1000")
 @pytest.mark.labs("virtio_net", "e1000", "igb_mq", "virtio_zc")
 def test_after_kill_9_the_kernel_forwards_and_cleanup_restores(lab, start, kind):
     before = _host_state(lab)

@@ -18,7 +18,7 @@ def test_it_does_what_linux_did_and_classifies_rt(stage, binary, build, tmp_path
         check_site(lab, binary, build, tmp_path)
 
 
-@pytest.mark.short
+@pytest.mark.short("virtio_net")
 @pytest.mark.labs("virtio_net", "e1000", "virtio_zc_mq")
 def test_a_branch_gateway_on_nics(stage, kind, binary, tmp_path):
     stage.clear()

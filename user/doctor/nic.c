@@ -3,6 +3,7 @@
 #include <linux/ethtool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/macros.h"
 #include "doctor/diagnosis.h"
@@ -115,7 +116,11 @@ void diagnose_interrupts(struct diagnosis *diagnosis, const struct nic *nic)
     unsigned cpu;
 
     placement_choose(&nic->ifindex, 1, 1, &cpu, reason, sizeof(reason));
-    if (nic_query(nic, &info, &ignored) == 0 && placement_shares_interrupts(nic->ifindex, cpu)) {
+    if (sysconf(_SC_NPROCESSORS_ONLN) == 1) {
+        diagnosis_add(diagnosis, FINDING_NOTE, "interrupts",
+                      "there is one CPU, so a worker can have no core of its own");
+    } else if (nic_query(nic, &info, &ignored) == 0 &&
+               placement_shares_interrupts(nic->ifindex, cpu)) {
         sysfs_pci_path(vectors, info.bus, "msi_irqs");
         diagnosis_add(diagnosis, FINDING_WARNING, "interrupts",
                       "they reach every CPU that a worker may use, which then "

@@ -361,7 +361,7 @@ static void port_enter(const struct port *port, const struct mirror *mirror, int
         for (unsigned family = 0; family < LLR_FAMILIES; family++)
             entry.family_reasons[family] = family_find_obstacle(mirror, link, family).reason;
         memcpy(entry.mac, iface->mac, sizeof(entry.mac));
-        bpf_map_update_elem(map, &key, &entry, BPF_ANY);
+        bpf_map_update_elem(map, &key, &entry, BPF_F_LOCK);
         entered[link->id] = true;
         if (!obstacle && !link->forwards[LLR_IPV4])
             notices_add(reasons, "%s: IPv4 forwarding is off on it", link->facts.name);
