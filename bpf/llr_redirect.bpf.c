@@ -30,6 +30,14 @@ static __always_inline void redirect_count(struct llr_redirects *redirects, __u3
     }
 }
 
+/* A function of its own: inside the loop, the verifier would take 0.3 s over it. */
+__noinline int redirect_count_oldest(struct llr_redirects *redirects, __u32 sent)
+{
+    if (redirects && redirects->pending)
+        redirect_count(redirects, --redirects->pending, sent);
+    return 0;
+}
+
 /* The driver was offered the oldest pending frames, and has taken the first `sent` of them. */
 SEC("tp_btf/xdp_devmap_xmit")
 int llr_xmit(const __u64 *arguments)
@@ -38,8 +46,8 @@ int llr_xmit(const __u64 *arguments)
     __u32 sent = arguments[2], offered = sent + arguments[3];
     struct llr_redirects *redirects = bpf_map_lookup_elem(&llr_redirects, &ifindex);
 
-    for (__u32 i = 0; i < LLR_MOST_PENDING && redirects && i < offered && redirects->pending; i++)
-        redirect_count(redirects, --redirects->pending, i < sent);
+    for (__u32 i = 0; i < LLR_MOST_PENDING && redirects && i < offered; i++)
+        redirect_count_oldest(redirects, i < sent);
     return 0;
 }
 

@@ -76,7 +76,7 @@ static void *run_round(void *argument)
 {
     const struct run *run = argument;
     struct contender *contender = run->contender;
-    const struct egress *egress = &contender->rig->ports[EGRESS].egress;
+    struct egress *egress = &contender->rig->ports[EGRESS].egress;
     const uint32_t queued_before = egress->tx.cached_prod;
     uint64_t spent = 0, served = 0;
     uint32_t length;
@@ -86,6 +86,7 @@ static void *run_round(void *argument)
     CPU_SET(contender->cpu, &cpus);
     sched_setaffinity(0, sizeof(cpus), &cpus);
 
+    egress->limit.bytes = UINT32_MAX; /* this NIC sends only between passes, but has no queue */
     while (served < PACKETS_PER_ROUND) {
         top_up(contender, run->template);
 

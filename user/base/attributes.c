@@ -8,6 +8,21 @@ const void *message_header(const struct nlmsghdr *message, size_t size)
     return message->nlmsg_len >= MNL_NLMSG_HDRLEN + size ? mnl_nlmsg_get_payload(message) : NULL;
 }
 
+struct attributes attributes_index(const void *start, size_t size)
+{
+    struct attributes attributes = {.start = start, .size = size};
+    const struct nlattr *attr; /* libmnl's macro fixes the name */
+
+    mnl_attr_for_each_payload(start, size)
+    {
+        unsigned type = attr->nla_type & NLA_TYPE_MASK;
+
+        if (type < INDEXED_TYPES && !attributes.first[type])
+            attributes.first[type] = attr;
+    }
+    return attributes;
+}
+
 const void *attributes_of_message(struct attributes *attributes, const struct nlmsghdr *message,
                                   size_t header_size)
 {
@@ -15,16 +30,16 @@ const void *attributes_of_message(struct attributes *attributes, const struct nl
     const char *header = message_header(message, offset);
 
     *attributes =
-        header ? (struct attributes){header + offset, mnl_nlmsg_get_payload_len(message) - offset}
-               : (struct attributes){message, 0};
+        header ? attributes_index(header + offset, mnl_nlmsg_get_payload_len(message) - offset)
+               : attributes_index(message, 0);
     return header;
 }
 
-const struct nlattr *attribute_find(const struct attributes *attributes, uint16_t type)
+static const struct nlattr *attribute_search(const void *start, size_t size, uint16_t type)
 {
-    const struct nlattr *attr; /* libmnl's macro fixes the name */
+    const struct nlattr *attr;
 
-    mnl_attr_for_each_payload(attributes->start, attributes->size)
+    mnl_attr_for_each_payload(start, size)
     {
         if (mnl_attr_get_type(attr) == type)
             return attr;
@@ -32,12 +47,17 @@ const struct nlattr *attribute_find(const struct attributes *attributes, uint16_
     return NULL;
 }
 
+const struct nlattr *attribute_find(const struct attributes *attributes, uint16_t type)
+{
+    return type < INDEXED_TYPES ? attributes->first[type]
+                                : attribute_search(attributes->start, attributes->size, type);
+}
+
 const struct nlattr *attribute_nested(const struct nlattr *nest, uint16_t type)
 {
     if (!nest)
         return NULL;
-    return attribute_find(
-        &(struct attributes){mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest)}, type);
+    return attribute_search(mnl_attr_get_payload(nest), mnl_attr_get_payload_len(nest), type);
 }
 
 const struct nlattr *attribute_of_message(const struct nlmsghdr *message, size_t header_size,

@@ -5,11 +5,16 @@
 
 #include "base/address.h"
 
+#define INDEXED_TYPES 32 /* all of a route's: a full table asks for ten million */
+
 /* A run of attributes. */
 struct attributes {
     const void *start;
     size_t size;
+    const struct nlattr *first[INDEXED_TYPES];
 };
+
+struct attributes attributes_index(const void *start, size_t size);
 
 /* The message's fixed header, or NULL if the message is too short for one of `size`. */
 const void *message_header(const struct nlmsghdr *message, size_t size);

@@ -82,7 +82,7 @@ static void path_add_hops(struct path_facts *path, unsigned family, const struct
 
         if (length < sizeof(*header) || length > left)
             break;
-        attributes = (struct attributes){header + 1, length - sizeof(*header)};
+        attributes = attributes_index(header + 1, length - sizeof(*header));
         path_add_hop(path, family, header, &attributes);
         next += length;
         left -= length;

@@ -14,7 +14,7 @@ from ..session import Session
 from ..station import ONE_CORE, SPLIT, Station
 from ..targets import against_linux, ratio, rt_loss
 from . import capacity, idle
-from .peers import SATURATED, runs_table
+from .peers import MODERATE, SATURATED, Runs, runs_table
 
 LIGHT, HALF = 0.1, 0.5  # of what Linux forwards in the flood
 TCP_SECONDS, TCP_ROUNDS = 1, 5
@@ -44,6 +44,17 @@ def _tcp(session: Session, stations: Sequence[Station]) -> dict[str, list[float]
     return rates
 
 
+def _moderate(session: Session, ours: Station, linux: Station) -> Runs:
+    """Linux's capacity drifts, so each round takes it anew."""
+    runs: Runs = {ours.name: [], linux.name: []}
+    for turn, station in enumerate(session.turns("NAT, 1.5 times capacity", [ours, linux])):
+        if turn % 2 == 0:
+            most = session.measure(linux, session.flood())["forwarded_mpps"]
+        runs[station.name].append(
+            session.measure(station, capacity.steady_load(session, MODERATE * most)))
+    return runs
+
+
 def run(session: Session) -> Section:
     ours, linux, rps, ours_alone, inline = (
         session.station(CONTENDERS[name], layout) for name, layout in (
@@ -52,8 +63,7 @@ def run(session: Session) -> Section:
     flood = session.rounds("NAT, overload", [rps, ours, linux],
                            lambda _: session.flood())
     most = median(flood[linux.name], "forwarded_mpps")
-    moderate = session.rounds("NAT, 1.5 times capacity", [ours_alone, linux],
-                              lambda _: capacity.steady_load(session, 1.5 * most))
+    moderate = _moderate(session, ours_alone, linux)
     light = session.rounds("NAT, light load", [ours, inline],
                            lambda _: session.load(LIGHT * most, 0.05))
     bursts = replace(session.load(HALF * most, 0.05, 8, amplify_rt=True), constant=True)
