@@ -200,8 +200,8 @@ CONTENDERS = {contender.name: contender for contender in (
 
 LABELS = {  # for plots
     "ll-wfq": "xdp-llrouter", "auto": "xdp-llrouter", "socket": "xdp-llrouter, --path socket",
-    "rt-in-xdp": "xdp-llrouter, real-time\nclass forwarded in XDP",
+    "rt-in-xdp": "xdp-llrouter, real-time class in XDP",
     "sq": "xdp-llrouter, no priority", "testpmd": "DPDK testpmd", "linux": "Linux",
-    "linux-rt-queue": "Linux, with a NIC queue\nfor real-time packets",
+    "linux-rt-queue": "Linux, with a real-time NIC queue",
     "xdp": "minimal XDP forwarder", "bounce": "bare AF_XDP loop",
 }

@@ -30,6 +30,8 @@ class Station:
         self.name = f"{contender.name}/{layout}"
         self.lab = cleanup.enter_context(Lab(queues=2 if contender.has_rt_queue else 1))
         self.lab.pin_neighbours()
+        # An MLD report from the router's core would move the veth's receive work there.
+        self.lab.source.sysctl("net.ipv6.conf.eth0.disable_ipv6", 1)
         self.traffic = cleanup.enter_context(Traffic(
             self.lab, machine.GENERATOR_CPU, contender.needs_xdp_sink, DRAIN_SECONDS))
         if contender.has_nat:
