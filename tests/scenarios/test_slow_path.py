@@ -70,12 +70,14 @@ def test_a_corrupt_packet_stays_corrupt(lab, start, family):
 ])
 def test_a_flood_for_the_kernel_hurts_neither_rt_nor_the_host(lab, start_split, traffic, flood):
     lab.router.ip("link set eth1 mtu 1300", "route add 10.98.0.0/16 via 10.0.2.98")
+    lab.source.sysctl("net.ipv4.tcp_early_retrans", 0)  # or a late answer would count as a loss
     router = start_split("--iface", "eth0")
     flooder = Generator(lab.source_port, lab.ingress, lab.sink_port, cpu=0)
 
     with counting(router) as counts, \
             lab.router.socket(kind=socket.SOCK_STREAM) as listener, \
             lab.source.socket(kind=socket.SOCK_STREAM) as peer:
+        peer.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 48 << 2)  # CS6, as BGP marks its own
         listener.bind(("", 179))
         listener.listen()
         with traffic.running(Load(seconds=20, batch=16, be_queue=1, tag=1, **flood), flooder):
