@@ -27,6 +27,11 @@ PATIENCE = 10  # seconds that a frame may take
 PATIENCE_AFTER_LOSS = 0.1  # the test has failed already, so let it finish soon
 
 
+def is_solicitation(data):
+    return (data[12:14] == b"\x08\x06" and data[20:22] == b"\0\1"
+            or data[12:14] == b"\x86\xdd" and data[20] == 58 and data[54] == 135)
+
+
 class Network:
     """A built lab, and a packet socket on each port."""
 
@@ -173,6 +178,9 @@ class Twins(ExitStack):
             each.lab.router.run("sh", "-c", commands, check=False)
             each.settle()
         self.router.command("route", "get", "10.0.2.2")
+        # Between two of the commands, it may have asked for a neighbour that it had in use.
+        for frame in self.subject.receive(Counter(), 0):
+            assert is_solicitation(frame.data), describe(frame)
 
     def compare(self, frames, sentinel_routes=("onlink", "prohibit")):
         """Send up to WINDOW frames through both networks.
