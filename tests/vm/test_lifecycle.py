@@ -75,10 +75,14 @@ def _assert_busy_polls(lab, router):
         _echo(lab, 4, window=16)
         return busy_polled(lab.router) >= before + 64
 
-    wait_for_fast_path(router, lambda: _echo(lab, timeout=1))
-    for port in (lab.ingress, lab.egress):
-        wait_for(lambda: interface(router, port.name)["busy_poll"], "busy polling")
-        assert knobs(port) == DEFERRED
+    def is_live():
+        """A flap has the sockets bound anew a tick later, and they then need a packet."""
+        _wait_for_two_ticks(router)
+        wait_for_fast_path(router, lambda: _echo(lab, timeout=1))
+        return all(entry["busy_poll"] for entry in status(router)["interfaces"])
+
+    wait_for(is_live, "busy polling", timeout=20)
+    assert knobs(lab.ingress) == knobs(lab.egress) == DEFERRED
     before = busy_polled(lab.router)
     _set_flush_timeouts(lab, 100 * DEFERRED[1])
     try:
