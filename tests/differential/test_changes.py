@@ -129,6 +129,7 @@ def test_random_changes_under_traffic(binary, tmp_path):
     (tmp_path / "rules.yaml").write_text(RULES)
     changes, draw, history = Changes(SEED), random.Random(SEED), []
     with Twins() as twins:
+        twins.ignore_solicitations()
         prepare(twins.reference.lab)
         generator, callee = prepare(twins.subject.lab)
         twins.start_router(binary, "--iface", "eth3", "--rules", tmp_path / "rules.yaml")

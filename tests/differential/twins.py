@@ -39,6 +39,7 @@ class Network:
         self.lab = stack.enter_context(lab)
         self._least_length = least_length
         self._sockets = {}
+        self.shows_solicitations = True
         for port, (host, device) in network.build(self.lab, setting).items():
             opened = stack.enter_context(host.socket(socket.AF_PACKET, socket.SOCK_RAW))
             opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
@@ -74,7 +75,7 @@ class Network:
             status, tci, tpid = AUXDATA.unpack(ancillary[0][2])
             if status & TP_STATUS_VLAN_VALID:  # the receiving kernel took the tag out
                 data = data[:12] + struct.pack("!HH", tpid, tci) + data[12:]
-            if not is_mld_report(data):
+            if not is_mld_report(data) and (self.shows_solicitations or not is_solicitation(data)):
                 yield Frame(port, without_chance(data).ljust(self._least_length, b"\0"))
 
     def kernel_output(self, frames):
@@ -166,6 +167,10 @@ class Twins(ExitStack):
     def give_frames_own_ports(self):
         self._serials.own_ports = True
 
+    def ignore_solicitations(self):
+        """Timers send those for a neighbour that has gone, and the two networks' timers differ."""
+        self.reference.shows_solicitations = self.subject.shows_solicitations = False
+
     def expect_loss(self):
         self._patience = PATIENCE_AFTER_LOSS
 
@@ -178,9 +183,6 @@ class Twins(ExitStack):
             each.lab.router.run("sh", "-c", commands, check=False)
             each.settle()
         self.router.command("route", "get", "10.0.2.2")
-        # Between two of the commands, it may have asked for a neighbour that it had in use.
-        for frame in self.subject.receive(Counter(), 0):
-            assert is_solicitation(frame.data), describe(frame)
 
     def compare(self, frames, sentinel_routes=("onlink", "prohibit")):
         """Send up to WINDOW frames through both networks.
