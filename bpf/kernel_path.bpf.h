@@ -18,7 +18,13 @@ static __always_inline int packet_defer(struct llr_cpu *cpu, __u32 class, __u32 
 
     if (!backlog->helper || (backlog->closing && !backlog->queued[class]))
         return XDP_PASS;
-    if ((backlog->closing && is_deferred) || !backlog_add(backlog, class, share, depth))
+    /* A burst may still join a queue that is being given up. A flood would never let it empty. */
+    if (backlog->closing && is_deferred) {
+        if (backlog->closing > depth)
+            return XDP_DROP;
+        backlog->closing++;
+    }
+    if (!backlog_add(backlog, class, share, depth))
         return XDP_DROP;
     return (int)bpf_redirect_map(&llr_helpers, backlog->helper - 1, XDP_PASS);
 }

@@ -110,7 +110,8 @@ static __always_inline void helper_keep(struct llr_cpu *cpu, struct llr_helper *
     helper->claimed_until = now + CLAIM_NS;
     helper_judge(cpu, helper, now);
     backlog->overflowed = false;
-    backlog->closing |= now < helper->unfit_until;
+    if (!backlog->closing)
+        backlog->closing = now < helper->unfit_until;
     if ((backlog->closing || !cpu->deferred) && (backlog->head == backlog->tail || is_stuck))
         backlog_release(backlog, helper);
 }

@@ -35,7 +35,7 @@ struct llr_helper {
 struct llr_backlog {
     __u64 head, tail; /* on the scale of the helper's `taken` */
     __u32 helper;     /* its number plus one; 0: none */
-    __u32 closing;    /* it takes no more, and is released when empty */
+    __u32 closing;    /* set: released when empty; counts the packets that still join */
     __u32 queued[LLR_MAX_CLASSES];
     __u64 trial_began, trial_taken; /* since when it has been full in every window */
     __u32 overflowed;               /* in this window */
