@@ -23,6 +23,7 @@ SLOW_RULES = 4000  # some 50 us a packet
 RT_COUNT = 300
 AF11, CS6 = 10 << 2, 48 << 2
 PORT = 7000
+SO_SNDBUFFORCE = 32
 
 # Sends numbered datagrams of each TOS in turn, for at most 20 s.
 FLOOD = """if True:
@@ -31,8 +32,7 @@ FLOOD = """if True:
     senders = [socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET,
                              socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) for _ in marks]
     for sender, tos in zip(senders, marks):
-        # SO_SNDBUFFORCE: in skb mode a deferred packet still counts against its sender.
-        for option in ((socket.IPPROTO_IP, socket.IP_TOS, tos), (1, 32, 1 << 26), *options):
+        for option in ((socket.IPPROTO_IP, socket.IP_TOS, tos), *options):
             sender.setsockopt(*option)
     number, end = 0, time.monotonic() + 20
     while time.monotonic() < end:
@@ -138,7 +138,9 @@ def test_deferred_packets_arrive_intact_in_order_and_counted(lab, start, mode, s
         host.ip(f"link set {name} mtu {size + 500}")
     router = start(*BOTH, "--xdp-mode", mode)
     with listener(lab.sink, 7001, socket.AF_INET6) as receiver:
-        with flooding(lab, router, getattr(lab.sink_port, family), size=size):
+        # In skb mode a deferred packet still counts against its sender's buffer.
+        with flooding(lab, router, getattr(lab.sink_port, family), size=size,
+                      options=((socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 26),) * (mode == "skb")):
             time.sleep(0.2)
         be = at_rest(router)["classes"][0]
         wait_for(lambda: lab.router.forwarded() == be["punted"], "the helper to finish")

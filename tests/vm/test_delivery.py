@@ -24,7 +24,9 @@ def send_every_size(router, near, far, family, mtu, **options):
         except AssertionError as error:
             raise AssertionError(f"{error}\n{status(router)}\n{far.host.snmp()}") from None
     assert moved["forwarded"] + moved["kernel"] == len(sizes) and not moved["dropped"], moved
-    assert moved["forwarded"] + moved["unscheduled"] > min(mtu, SOCKET_IP_LENGTH) - HEADERS[family]
+    # With a jumbo MTU, a driver may spread any longer frame over several buffers.
+    ours = min(mtu, SOCKET_IP_LENGTH) if mtu <= ZERO_COPY_MTU else 1500
+    assert moved["forwarded"] + moved["unscheduled"] > ours - HEADERS[family]
     return moved
 
 

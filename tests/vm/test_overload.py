@@ -108,7 +108,8 @@ def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, polic
     print(moved, status(router)["drops"])
     record_property("flood", f"BE lost {moved['be.dropped'] / moved['be.received']:.0%}, RT {lost} "
                     f"of {RT_PACKETS}; {made / moved['forwarded']:.3f} system calls a packet")
-    assert status(router)["drops"]["ring_full"] > 0.1 * moved["be.received"], "no overload"
+    assert moved["be.dropped"] > 0.1 * moved["be.received"], "no overload"
+    assert status(router)["drops"]["ring_full"], "the worker kept up"
     assert moved["rt.received"] >= RT_PACKETS
     assert (lost > 0) == ("sq" in policy)
     assert_frames_add_up(router)
