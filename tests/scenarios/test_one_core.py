@@ -67,6 +67,7 @@ def test_auto_leaves_a_worker_without_a_core_and_comes_back(lab, start, takes_fr
 
 
 @pytest.mark.parametrize("options, path", [((), "xdp"), (("--path", "socket"), "socket"),
+                                           (("--busy-poll-budget", 8), "socket"),
                                            (("--egress-rate", "eth1=1gbit"), "socket")])
 def test_with_only_one_cpu_it_says_so_at_the_start(start, options, path):
     router = start("--iface", "eth0", *options, prefix=("taskset", "-c", SHARED_CPU))

@@ -279,6 +279,10 @@ bool selector_may_avoid_workers(const struct selector *selector)
 {
     const struct options *options = selector->options;
 
+    /* Busy polling puts the receive work on the worker's CPU on purpose. */
+    if (options->poll == POLL_MODE_BUSY ||
+        (options->busy_poll_budget_given && options->busy_poll_budget))
+        return false;
     return options->path == PATH_AUTO && options->policy != POLICY_SQ &&
            !options->latency_target_ns && !options->egress_rate_count;
 }
