@@ -1,5 +1,7 @@
 /* A worker's frames and rings. The NIC and the kernel's send call are models here. */
 #include <errno.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 #include "support/router.h"
 
@@ -224,6 +226,72 @@ static void the_first_rt_packet_shrinks_the_very_next_batch_of_be(void **state)
     assert_int_equal(router->rig->stats.budgets[BE], 10);
 }
 
+/* Counts the polls of each of four queues in six rounds: a poll takes a datagram from a socket. */
+static void assert_polls(struct worker *worker, const unsigned expected[4])
+{
+    enum {
+        ROUNDS = 6
+    };
+    int pairs[4][2];
+
+    for (unsigned queue = 0; queue < 4; queue++) {
+        assert_int_equal(socketpair(AF_UNIX, SOCK_DGRAM, 0, pairs[queue]), 0);
+        for (unsigned i = 0; i <= ROUNDS; i++)
+            assert_int_equal(send(pairs[queue][1], "", 1, MSG_DONTWAIT), 1);
+        worker->ingress.queues[queue].busy_poll_fd = pairs[queue][0];
+    }
+    for (unsigned i = 0; i < ROUNDS; i++)
+        ingress_busy_poll(&worker->ingress);
+    for (unsigned queue = 0; queue < 4; queue++) {
+        unsigned polls = ROUNDS + 1;
+
+        while (recv(pairs[queue][0], NULL, 0, MSG_DONTWAIT) == 0)
+            polls--;
+        assert_int_equal(polls, expected[queue]);
+        worker->ingress.queues[queue].busy_poll_fd = -1;
+        close(pairs[queue][0]);
+        close(pairs[queue][1]);
+    }
+}
+
+/* The worker has gone on until `now`, in rounds of `round_ns`. */
+static void worker_run_until(struct worker *worker, uint64_t now, uint64_t round_ns)
+{
+    unsigned packets = worker_pass(worker);
+
+    worker->ingress.rounds = (now - worker->ingress.watched_at) / round_ns;
+    worker_account(worker, now, 0, packets);
+}
+
+static void queues_with_traffic_are_polled_each_round_and_quiet_ones_in_turn(void **state)
+{
+    const struct rig_config config = {POLICY_LL_WFQ, 2, {4, 60}, .queues = 4};
+    struct router *router = *state;
+    struct rig *rig = rig_create(router->network, &config);
+    struct worker *worker = rig->worker;
+    const uint64_t start = NS_PER_S;
+
+    worker->busy_poll = true;
+    router_build(router, "10.0.2.9", 64);
+    rig_receive(rig, 1, BE, 0, router->frame, 64, router->length);
+    worker_run_until(worker, start, NS_PER_US);
+    assert_polls(worker, (unsigned[]){2, 6, 2, 2});
+
+    rig_receive(rig, 3, RT, 0, router->frame, 64, router->length);
+    worker_run_until(worker, start + QUIET_NS / 2, NS_PER_US);
+    assert_polls(worker, (unsigned[]){3, 6, 3, 6});
+
+    worker_run_until(worker, start + QUIET_NS + 1, NS_PER_US);
+    assert_polls(worker, (unsigned[]){2, 2, 2, 6});
+
+    /* Turns that come too late to hold the interrupts back are left out, while that lasts. */
+    worker_run_until(worker, start + QUIET_NS + 2 * NS_PER_MS, GRO_FLUSH_TIMEOUT_NS / 3);
+    assert_polls(worker, (unsigned[]){0, 0, 0, 6});
+    worker_run_until(worker, start + QUIET_NS + 4 * NS_PER_MS, GRO_FLUSH_TIMEOUT_NS / 10);
+    assert_polls(worker, (unsigned[]){2, 2, 2, 6});
+    rig_destroy(rig);
+}
+
 static void waits_are_kept_to_an_eighth(void **state)
 {
     (void)state;
@@ -250,6 +318,7 @@ int main(void)
         router_test(a_zero_copy_nic_is_kicked_only_when_it_asks),
         router_test(a_class_shares_its_budget_among_queues_and_none_starves),
         router_test(the_first_rt_packet_shrinks_the_very_next_batch_of_be),
+        router_test(queues_with_traffic_are_polled_each_round_and_quiet_ones_in_turn),
         cmocka_unit_test(waits_are_kept_to_an_eighth),
     };
 

@@ -13,3 +13,7 @@ enum poll_mode {
     POLL_MODE_BUSY,
     POLL_MODE_IRQ,
 };
+
+/* The values that the kernel's commit 7fd3253a7de6 introduced preferred busy polling with. */
+#define DEFER_HARD_IRQS 2
+#define GRO_FLUSH_TIMEOUT_NS 200000 /* after a busy poll, until the kernel polls by itself */

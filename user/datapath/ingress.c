@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <sys/socket.h>
 
+#include "base/policy.h"
 #include "datapath/packet.h"
 
 #define MISSES_AT_ONCE 8 /* fewer than any CPU can have outstanding */
@@ -95,14 +96,58 @@ void ingress_refill(struct ingress *ingress, struct frames *frames)
     }
 }
 
-void ingress_busy_poll(const struct ingress *ingress)
+static bool rx_queue_busy_poll(const struct rx_queue *queue)
 {
-    for (unsigned i = 0; i < ingress->queue_count; i++) {
-        int fd = load_relaxed(&ingress->queues[i].busy_poll_fd);
+    int fd = load_relaxed(&queue->busy_poll_fd);
 
-        if (fd >= 0)
-            socket_poke(fd);
+    if (fd >= 0)
+        socket_poke(fd);
+    return fd >= 0;
+}
+
+void ingress_busy_poll(struct ingress *ingress)
+{
+    ingress->rounds++;
+    for (unsigned i = 0; i < ingress->queue_count; i++)
+        if (!ingress->queues[i].is_quiet)
+            rx_queue_busy_poll(&ingress->queues[i]);
+
+    for (unsigned i = 0; i < ingress->queue_count && !ingress->leaves_quiet; i++) {
+        if (++ingress->quiet_turn == ingress->queue_count)
+            ingress->quiet_turn = 0;
+
+        const struct rx_queue *queue = &ingress->queues[ingress->quiet_turn];
+
+        if (queue->is_quiet && rx_queue_busy_poll(queue))
+            break;
     }
+}
+
+void ingress_watch_queues(struct ingress *ingress, uint64_t now)
+{
+    unsigned quiet = 0;
+
+    for (unsigned i = 0; i < ingress->queue_count; i++) {
+        struct rx_queue *queue = &ingress->queues[i];
+        uint32_t taken = 0;
+
+        for (unsigned lane = 0; lane < ingress->lane_count; lane++)
+            taken += ingress->lanes[lane].rings[i].refilled;
+        if (taken != queue->taken)
+            queue->taken_at = now;
+        queue->taken = taken;
+        queue->is_quiet = now - queue->taken_at > QUIET_NS;
+        quiet += queue->is_quiet;
+    }
+
+    /*
+     * Each poll masks the queue's interrupt and sets a timer. If that runs out before the next one,
+     * the kernel does the polling after all, and the timers slow the rounds further.
+     */
+    ingress->leaves_quiet =
+        quiet * (now - ingress->watched_at) > ingress->rounds * GRO_FLUSH_TIMEOUT_NS / 2;
+    ingress->rounds = 0;
+    ingress->watched_at = now;
 }
 
 void ingress_forget_routes(struct ingress *ingress)

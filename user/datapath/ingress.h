@@ -3,6 +3,7 @@
 
 #include <xdp/xsk.h>
 
+#include "base/clock.h"
 #include "datapath/delay.h"
 #include "datapath/frames.h"
 #include "tables/fib.h"
@@ -15,6 +16,8 @@
 
 /* The NIC or another CPU wrote the frames, so each is fetched before that look-up reads it. */
 #define FETCH_AHEAD 40
+
+#define QUIET_NS (100 * NS_PER_MS) /* several times the gap between a call's packets */
 
 struct rx_ring {
     struct xsk_ring_cons ring; /* cached_cons is the next packet; cached_prod the known end */
@@ -35,6 +38,10 @@ struct rx_queue {
     int fd;
     int punt_fd;      /* its port's TAP */
     int busy_poll_fd; /* a socket that makes the kernel poll the queue, or -1 */
+
+    bool is_quiet;     /* its rings have had no packet for QUIET_NS */
+    uint32_t taken;    /* from all of them, when last looked at */
+    uint64_t taken_at; /* when that had last grown */
 };
 
 struct lane {
@@ -48,6 +55,12 @@ struct ingress {
     struct rx_queue *queues;
     unsigned queue_count;
     unsigned lane_count;
+
+    /* Busy polling. */
+    unsigned quiet_turn; /* the quiet queue that was polled last */
+    bool leaves_quiet;   /* to their interrupts */
+    uint64_t rounds;     /* since the queues were last watched, */
+    uint64_t watched_at; /* which was then */
 };
 
 /* The rings come zeroed, for the caller to connect to sockets or to memory. */
@@ -66,8 +79,14 @@ void rx_queue_wake(const struct rx_queue *queue);
 /* Returns a frame for each packet taken, and tells the kernel and the XDP program of the room. */
 void ingress_refill(struct ingress *ingress, struct frames *frames);
 
-/* Has the kernel poll each queue where busy polling is live. */
-void ingress_busy_poll(const struct ingress *ingress);
+/*
+ * Has the kernel poll the queues where busy polling is live. Each costs a system call, which is
+ * more than a round of a small budget does. So the quiet ones take turns, one in a round.
+ */
+void ingress_busy_poll(struct ingress *ingress);
+
+/* Finds out which queues are quiet, and whether their turns come round fast enough to be of use. */
+void ingress_watch_queues(struct ingress *ingress, uint64_t now);
 
 /* Drops the look-ups made in advance, whose routes may be about to be freed. */
 void ingress_forget_routes(struct ingress *ingress);

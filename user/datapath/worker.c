@@ -135,6 +135,8 @@ void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsig
 
     for (struct egress *egress = worker->active; egress; egress = egress->next_active)
         egress_watch(egress, &worker->frames, stats, now);
+    if (load_relaxed(&worker->busy_poll))
+        ingress_watch_queues(&worker->ingress, now);
 
     struct load_reading reading = {now, stats->busy_ns, stats->packets,
                                    worker->ingress.lanes[worker->lane_count - 1].served};

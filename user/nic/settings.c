@@ -4,12 +4,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/policy.h"
 #include "nic/features.h"
 #include "nic/sysfs.h"
-
-/* The values that the kernel's commit 7fd3253a7de6 introduced preferred busy polling with. */
-#define DEFER_HARD_IRQS 2
-#define GRO_FLUSH_TIMEOUT_NS 200000
 
 static int feature_error(const struct nic *nic, enum change_kind kind, int result,
                          struct error *error)
