@@ -15,6 +15,9 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 #define FIRST_COST_NS 1000   /* until then */
 #define STACK_COST_RATIO 8   /* a packet in the stack, against one that XDP took elsewhere */
 
+#define PROTECT_NS 5000000000ULL /* after a higher class's packet: longer than a call's silence */
+#define LONE_RUN_NS 200000000ULL /* of full polls, before the lowest class alone is a flood */
+
 #define FIRST_ALLOWANCE 16
 #define ALLOWANCE_CUT 5 /* by one part in this many, so that 4 is left: the paper's BE budget */
 #define LAPSED_ALLOWANCE 256 /* so far above NAPI's budget that the flood must be over */
@@ -200,14 +203,25 @@ __noinline int helper_follow(__u32 number, __u64 now, __u32 is_needed)
 
 /*
  * Packets are shed only once the NIC's ring has stood for as many as it holds, so a burst that
- * fits loses none. The allowance then settles where two full polls seldom follow each other. A
- * faster rise forwards more, but lets the ring fill, and RT waits in it.
+ * fits loses none. Linux may still lose none of a longer one, if the ring drains slowly or the
+ * sender is paused. So with nothing to protect, shedding waits for a lasting flood, in which it
+ * makes room for the next call.
  */
-static __always_inline void allowance_adapt(struct llr_cpu *cpu, bool is_full, __u32 budget)
+static __always_inline bool run_calls_for_shedding(const struct llr_cpu *cpu)
 {
     __u32 zero = 0;
     const struct llr_kernel *kernel = bpf_map_lookup_elem(&llr_kernel, &zero);
 
+    return kernel && cpu->run_packets >= kernel->depth &&
+           (cpu->run_ns > LONE_RUN_NS || bpf_ktime_get_ns() < cpu->higher_class_at + PROTECT_NS);
+}
+
+/*
+ * The allowance settles where two full polls seldom follow each other. A faster rise forwards
+ * more, but lets the ring fill, and RT waits in it.
+ */
+static __always_inline void allowance_adapt(struct llr_cpu *cpu, bool is_full, __u32 budget)
+{
     if (!is_full) {
         cpu->run_packets = 0;
         if (cpu->allowance)
@@ -219,7 +233,7 @@ static __always_inline void allowance_adapt(struct llr_cpu *cpu, bool is_full, _
 
         if (cpu->run_packets > budget)
             cpu->allowance = allowance - allowance / ALLOWANCE_CUT;
-    } else if (kernel && cpu->run_packets >= kernel->depth) {
+    } else if (run_calls_for_shedding(cpu)) {
         cpu->allowance = FIRST_ALLOWANCE;
     }
     __builtin_memset(cpu->spent, 0, sizeof(cpu->spent));

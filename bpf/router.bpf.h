@@ -244,6 +244,7 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
         frame->reason = frame->reason ?: LLR_REASON_LOCAL; /* the kernel may proxy the address */
     } else if (!frame->reason) {
         frame_choose_class(ctx, frame);
+        cpu_note_class(cpu, frame->class);
     }
 
     /* Shed. Until its CPU has had a full poll, only the kernel path is worth the counting. */

@@ -37,6 +37,13 @@ static __always_inline void cpu_count(struct llr_cpu *cpu)
     cpu->polled++;
 }
 
+/* Notes that shedding would have something to protect. */
+static __always_inline void cpu_note_class(struct llr_cpu *cpu, __u32 class)
+{
+    if (class)
+        cpu->higher_class_at = bpf_ktime_get_coarse_ns();
+}
+
 /* Counts a packet towards the CPU's load. Returns whether it is to be shed. */
 static __always_inline bool cpu_sheds(struct llr_cpu *cpu, __u64 class, bool is_bulk)
 {

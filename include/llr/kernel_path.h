@@ -56,6 +56,7 @@ struct llr_cpu {
     /* A run of polls that used their whole budget, so that the NIC's ring never emptied. */
     __u64 run_napi;
     __u64 run_ns;
+    __u64 higher_class_at; /* when a class above the lowest last had a packet; coarse */
     __u32 run_packets;
     __u32 watched_polls; /* so many more, since the last full one, count every path's packets */
     __u32 has_worker;    /* set by the daemon */

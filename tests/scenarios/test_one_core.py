@@ -45,6 +45,20 @@ def test_every_path_sheds_the_lower_class_and_starves_none(lab, start, path):
         assert counts.dropped == 0
 
 
+@pytest.mark.parametrize("load, is_shed", [
+    (Load(count=20_000, copies=64, rt_share=0), False),
+    (Load(count=20_000, copies=64, rt_share=0.05, amplify_rt=True), True),
+    (Load(seconds=0.7, copies=64, rt_share=0), True)], ids=["burst", "burst with RT", "flood"])
+def test_the_lowest_class_alone_is_shed_only_in_a_lasting_flood(lab, start, load, is_shed):
+    lab.pin_neighbours()
+    lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
+    with Traffic(lab, GENERATOR_CPU) as traffic:
+        router = start("--iface", "eth0", "--cpus", SHARED_CPU, "--path", "kernel")
+        move_receive_work(lab, SHARED_CPU)
+        assert traffic.run(load).lost > 1000, "the ring did not fill"
+        assert bool(at_rest(router)["drops"]["shed"]) == is_shed
+
+
 @pytest.mark.parametrize("takes_frames", [True, False])
 def test_auto_leaves_a_worker_without_a_core_and_comes_back(lab, start, takes_frames):
     lab.pin_neighbours()
