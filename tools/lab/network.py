@@ -101,6 +101,8 @@ class Lab:
             host.sysctl(f"net.ipv6.conf.{scope}.forwarding", int(forwarding))
             host.sysctl(f"net.ipv6.conf.{scope}.accept_dad", 0)
             host.sysctl(f"net.ipv6.conf.{scope}.router_solicitations", 0)
+            # Or a new link's reports come up to a second later, from a timer on any CPU.
+            host.sysctl(f"net.ipv6.conf.{scope}.mldv2_unsolicited_report_interval", 1)
         host.ip("link set lo up")
         return host
 
