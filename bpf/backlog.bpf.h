@@ -6,13 +6,12 @@
  */
 #pragma once
 
+#include "compiler.bpf.h"
 #include "maps.bpf.h"
 
 #define RETIRE_AT_ONCE 8 /* the helper's batch */
 
 #define CLAIM_NS (2 * LLR_FORGET_NS) /* so a CPU forgets its helper before another can claim it */
-
-#define read_once(variable) (*(const volatile typeof(variable) *)&(variable))
 
 static __always_inline struct llr_cpu *cpu_find(__u32 number)
 {

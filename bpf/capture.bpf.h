@@ -2,6 +2,7 @@
 #pragma once
 
 #include "accept.bpf.h"
+#include "compiler.bpf.h"
 #include "llr/capture.h"
 
 /* Its one slot holds a ring while a capture runs. */
@@ -48,7 +49,7 @@ __noinline int capture_write(struct xdp_md *ctx, __u32 classes, __u32 outcome, _
     draft->record.length = size;
     size = size > LLR_CAPTURE_SNAP_LENGTH ? LLR_CAPTURE_SNAP_LENGTH : size;
     size--;
-    asm volatile("" : "+r"(size)); /* keeps the check on the register that is used */
+    opaque(size);
     if (size++ >= LLR_CAPTURE_SNAP_LENGTH)
         return 0;
     draft->record.time = bpf_ktime_get_ns();

@@ -4,11 +4,9 @@
  */
 #pragma once
 
+#include "compiler.bpf.h"
 #include "llr/packet.h"
 #include "llr/rules.h"
-
-/* Hides a value from the compiler, which would drop masks that only the verifier needs. */
-#define opaque(value) asm volatile("" : "+r"(value))
 
 /* Its one slot holds the map with the generation in force. Replacing that is atomic. */
 struct {

@@ -20,9 +20,9 @@ static __always_inline int packet_defer(struct llr_cpu *cpu, __u32 class, __u32 
         return XDP_PASS;
     /* A burst may still join a queue that is being given up. A flood would never let it empty. */
     if (backlog->closing && is_deferred) {
-        if (backlog->closing > depth)
+        if (backlog->joined_late >= depth)
             return XDP_DROP;
-        backlog->closing++;
+        backlog->joined_late++;
     }
     if (!backlog_add(backlog, class, share, depth))
         return XDP_DROP;
@@ -57,7 +57,7 @@ __noinline int kernel_path(__u32 class, __u32 reason, __u32 may_queue, __u32 len
 
     __u64 index = kernel->untraced ? LLR_REASON_UNTRACED : reason;
 
-    asm volatile("" : "+r"(index)); /* keeps the check on the register that is used */
+    opaque(index);
     if (index < LLR_REASON_COUNT)
         cpu->reasons[index]++;
     counters->to_kernel++;

@@ -16,7 +16,7 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 #define STACK_COST_RATIO 8   /* a packet in the stack, against one that XDP took elsewhere */
 
 #define PROTECT_NS 5000000000ULL /* after a higher class's packet: longer than a call's silence */
-#define LONE_RUN_NS 200000000ULL /* of full polls, before the lowest class alone is a flood */
+#define LONE_RUN_RINGS 16 /* a full ring empties within so many, at up to 15/16 of capacity */
 
 #define FIRST_ALLOWANCE 16
 #define ALLOWANCE_CUT 5 /* by one part in this many, so that 4 is left: the paper's BE budget */
@@ -83,7 +83,7 @@ __noinline int helper_try_claim(__u32 own, __u32 number, __u64 now)
         return false;
     cpu->backlog.helper = number + 1;
     cpu->backlog.head = cpu->backlog.tail = read_once(other->shown.taken);
-    cpu->backlog.trial_began = 0;
+    cpu->backlog.trial_began = cpu->backlog.joined_late = 0;
     return true;
 }
 
@@ -113,8 +113,7 @@ static __always_inline void helper_keep(struct llr_cpu *cpu, struct llr_helper *
     helper->claimed_until = now + CLAIM_NS;
     helper_judge(cpu, helper, now);
     backlog->overflowed = false;
-    if (!backlog->closing)
-        backlog->closing = now < helper->unfit_until;
+    backlog->closing |= now < helper->unfit_until;
     if ((backlog->closing || !cpu->deferred) && (backlog->head == backlog->tail || is_stuck))
         backlog_release(backlog, helper);
 }
@@ -213,7 +212,8 @@ static __always_inline bool run_calls_for_shedding(const struct llr_cpu *cpu)
     const struct llr_kernel *kernel = bpf_map_lookup_elem(&llr_kernel, &zero);
 
     return kernel && cpu->run_packets >= kernel->depth &&
-           (cpu->run_ns > LONE_RUN_NS || bpf_ktime_get_ns() < cpu->higher_class_at + PROTECT_NS);
+           (cpu->run_packets >= LONE_RUN_RINGS * kernel->depth ||
+            bpf_ktime_get_ns() < cpu->higher_class_at + PROTECT_NS);
 }
 
 /*
@@ -291,7 +291,8 @@ int llr_poll_end(const __u64 *arguments)
         cpu->run_ns = 0;
     }
     cpu->run_ns += is_full ? busy_ns : 0;
-    cpu->run_packets += is_full && cpu->run_packets < LLR_MAX_DEPTH ? cpu->polled : 0;
+    if (is_full && cpu->run_packets < LONE_RUN_RINGS * LLR_MAX_DEPTH)
+        cpu->run_packets += cpu->polled;
     if (is_full || napi == cpu->run_napi)
         allowance_adapt(cpu, is_full, budget);
     else if (cpu->allowance)

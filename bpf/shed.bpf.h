@@ -47,7 +47,7 @@ static __always_inline void cpu_note_class(struct llr_cpu *cpu, __u32 class)
 /* Counts a packet towards the CPU's load. Returns whether it is to be shed. */
 static __always_inline bool cpu_sheds(struct llr_cpu *cpu, __u64 class, bool is_bulk)
 {
-    asm volatile("" : "+r"(class)); /* keeps the bound on the register that is used */
+    opaque(class);
     class %= LLR_MAX_CLASSES;
     cpu_count(cpu);
     cpu->offered[class]++;

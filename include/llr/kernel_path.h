@@ -35,11 +35,11 @@ struct llr_helper {
 struct llr_backlog {
     __u64 head, tail; /* on the scale of the helper's `taken` */
     __u32 helper;     /* its number plus one; 0: none */
-    __u32 closing;    /* set: released when empty; counts the packets that still join */
+    __u32 closing;    /* it is released when empty */
     __u32 queued[LLR_MAX_CLASSES];
     __u64 trial_began, trial_taken; /* since when it has been full in every window */
     __u32 overflowed;               /* in this window */
-    __u32 pad;
+    __u32 joined_late;              /* packets, since it has been closing */
     __u8 classes[LLR_MAX_DEPTH];
 };
 

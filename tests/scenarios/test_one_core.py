@@ -46,9 +46,9 @@ def test_every_path_sheds_the_lower_class_and_starves_none(lab, start, path):
 
 
 @pytest.mark.parametrize("load, is_shed", [
-    (Load(count=20_000, copies=64, rt_share=0), False),
-    (Load(count=20_000, copies=64, rt_share=0.05, amplify_rt=True), True),
-    (Load(seconds=0.7, copies=64, rt_share=0), True)], ids=["burst", "burst with RT", "flood"])
+    (Load(count=4032, copies=64, rt_share=0), False),
+    (Load(count=4032, copies=64, rt_share=0.05, amplify_rt=True), True),
+    (Load(seconds=0.2, copies=64, rt_share=0), True)], ids=["burst", "burst with RT", "flood"])
 def test_the_lowest_class_alone_is_shed_only_in_a_lasting_flood(lab, start, load, is_shed):
     lab.pin_neighbours()
     lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
@@ -82,6 +82,7 @@ def test_auto_leaves_a_worker_without_a_core_and_comes_back(lab, start, takes_fr
 
 @pytest.mark.parametrize("options, path", [((), "xdp"), (("--path", "socket"), "socket"),
                                            (("--busy-poll-budget", 8), "socket"),
+                                           (("--poll=busy", "--busy-poll-budget=0"), "xdp"),
                                            (("--egress-rate", "eth1=1gbit"), "socket")])
 def test_with_only_one_cpu_it_says_so_at_the_start(start, options, path):
     router = start("--iface", "eth0", *options, prefix=("taskset", "-c", SHARED_CPU))

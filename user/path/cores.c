@@ -1,6 +1,7 @@
 #include "path/cores.h"
 
 #include <sched.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "nic/placement.h"
@@ -38,17 +39,21 @@ void cores_open(struct cores *cores, const struct socket_path *sockets, const st
 }
 
 /* Adds to what the XDP program has found by itself: the case in which the NIC's ring keeps up. */
-static void cores_judge(struct cores *cores, const struct socket_path *sockets)
+static void cores_judge(struct cores *cores, const struct socket_path *sockets,
+                        const struct llr_counters *by_cpu)
 {
     const struct program *program = sockets->program;
     const struct cores before = *cores;
     unsigned busiest = 0;
 
     cores->packets = cores->on_worker_cpus = cores->refused_there = cores->served = 0;
-    for (unsigned class = 0; class < sockets->config.classes; class += 1)
-        cores->packets += program_counters(program, class).packets;
+    for (unsigned cpu = 0; cpu < program->cpu_count; cpu++)
+        cores->packets += by_cpu[cpu].packets;
     for (unsigned i = 0, most = 0; i < sockets->worker_count; i++) {
-        struct llr_counters there = program_cpu_counters(program, sockets->cpus[i]);
+        if (sockets->cpus[i] >= program->cpu_count)
+            continue;
+
+        struct llr_counters there = by_cpu[sockets->cpus[i]];
 
         cores->on_worker_cpus += there.packets;
         cores->refused_there += there.ring_full;
@@ -74,7 +79,11 @@ static void cores_judge(struct cores *cores, const struct socket_path *sockets)
 
 bool cores_watch(struct cores *cores, const struct socket_path *sockets)
 {
-    cores_judge(cores, sockets);
+    struct llr_counters *by_cpu = program_cpu_counters(sockets->program, sockets->config.classes);
+
+    if (by_cpu)
+        cores_judge(cores, sockets, by_cpu);
+    free(by_cpu);
 
     uint32_t shared = load_relaxed(&sockets->program->state->shared_cpu);
 

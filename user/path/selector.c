@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/reasons.h"
 #include "path/kernel_path.h"
+#include "socket_path/busy_poll.h"
 
 #define LEASE_NS NS_PER_S
 #define WARNING_GAP_NS (10 * NS_PER_S) /* keeps a lasting fault from filling the log */
@@ -280,8 +281,7 @@ bool selector_may_avoid_workers(const struct selector *selector)
     const struct options *options = selector->options;
 
     /* Busy polling puts the receive work on the worker's CPU on purpose. */
-    if (options->poll == POLL_MODE_BUSY ||
-        (options->busy_poll_budget_given && options->busy_poll_budget))
+    if (busy_poll_is_asked_for(options))
         return false;
     return options->path == PATH_AUTO && options->policy != POLICY_SQ &&
            !options->latency_target_ns && !options->egress_rate_count;

@@ -365,32 +365,38 @@ static void counters_add(struct llr_counters *sum, const struct llr_counters *mo
     sum->capture_lost += more->capture_lost;
 }
 
-/* Of one class, on the CPUs from `first` to before `end`. */
-static void counters_collect(struct llr_counters *sum, const struct program *program,
-                             unsigned class, unsigned first, unsigned end)
+/* A class's counters on each CPU, for the caller to free; or NULL. */
+static struct llr_counters *counters_read(const struct program *program, unsigned class)
 {
     struct llr_counters *each = calloc(program->cpu_count, sizeof(*each));
 
     if (each &&
         bpf_map_lookup_elem(bpf_map__fd(program->skeleton->maps.llr_counters), &class, each) == 0)
-        for (unsigned cpu = first; cpu < end && cpu < program->cpu_count; cpu++)
-            counters_add(sum, &each[cpu]);
+        return each;
     free(each);
+    return NULL;
 }
 
 struct llr_counters program_counters(const struct program *program, unsigned class)
 {
-    struct llr_counters sum = {0};
+    struct llr_counters sum = {0}, *each = counters_read(program, class);
 
-    counters_collect(&sum, program, class, 0, program->cpu_count);
+    for (unsigned cpu = 0; each && cpu < program->cpu_count; cpu++)
+        counters_add(&sum, &each[cpu]);
+    free(each);
     return sum;
 }
 
-struct llr_counters program_cpu_counters(const struct program *program, unsigned cpu)
+struct llr_counters *program_cpu_counters(const struct program *program, unsigned classes)
 {
-    struct llr_counters sum = {0};
+    struct llr_counters *sums = counters_read(program, 0);
 
-    for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
-        counters_collect(&sum, program, class, cpu, cpu + 1);
-    return sum;
+    for (unsigned class = 1; sums && class < classes; class += 1) {
+        struct llr_counters *each = counters_read(program, class);
+
+        for (unsigned cpu = 0; each && cpu < program->cpu_count; cpu++)
+            counters_add(&sums[cpu], &each[cpu]);
+        free(each);
+    }
+    return sums;
 }

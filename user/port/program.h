@@ -65,9 +65,11 @@ int program_count_redirects(struct program *program, struct error *error);
 int program_watch_split_frames(struct program *program, int ifindex, unsigned queue);
 void program_forget_split_frames(struct program *program);
 
-/* A class's counters over all CPUs, and a CPU's over all classes. */
+/* A class's counters over all CPUs. */
 struct llr_counters program_counters(const struct program *program, unsigned class);
-struct llr_counters program_cpu_counters(const struct program *program, unsigned cpu);
+
+/* Each CPU's counters over so many classes, for the caller to free; or NULL. */
+struct llr_counters *program_cpu_counters(const struct program *program, unsigned classes);
 
 static inline struct llr_ring *program_ring(const struct program *program, unsigned slot,
                                             unsigned lane)

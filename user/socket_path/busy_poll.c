@@ -74,6 +74,12 @@ void busy_poll_start(struct socket_path *path, struct ingress_queue *queue)
     store_relaxed(&worker->busy_poll, true);
 }
 
+bool busy_poll_is_asked_for(const struct options *options)
+{
+    return options->poll != POLL_MODE_IRQ && options->busy_poll_budget &&
+           (options->busy_poll_budget_given || options->poll == POLL_MODE_BUSY);
+}
+
 /*
  * Busy polling moves the driver's and XDP's work onto the worker's CPU, a few packets a system
  * call, and holds interrupts back while the worker sleeps. That can only help a worker which never
@@ -81,11 +87,7 @@ void busy_poll_start(struct socket_path *path, struct ingress_queue *queue)
  */
 bool busy_poll_is_wanted(const struct socket_path *path, const struct port *port)
 {
-    const struct options *options = path->options;
-
-    if (options->poll == POLL_MODE_IRQ || !options->busy_poll_budget)
-        return false;
-    return options->busy_poll_budget_given ||
-           (options->poll == POLL_MODE_BUSY &&
+    return busy_poll_is_asked_for(path->options) &&
+           (path->options->busy_poll_budget_given ||
             !placement_avoids_interrupts(port->ifindex, path->cpus, path->worker_count));
 }

@@ -3,6 +3,8 @@
 
 #include "socket_path/socket_path.h"
 
+/* Whether the options ask for it, on some ports at least; and whether they do on this one. */
+bool busy_poll_is_asked_for(const struct options *options);
 bool busy_poll_is_wanted(const struct socket_path *path, const struct port *port);
 
 /* Does nothing until one of the queue's sockets knows its NAPI, nor once it has succeeded. */
