@@ -116,7 +116,8 @@ def run_pytest(options, name, build, paths, marker=None, jobs=0):
          "-p", "no:cacheprovider", "--continue-on-collection-errors", f"--junitxml={report}",
          "-n", str(jobs), "-m", markers, *(TESTS / path for path in paths),
          *options.pytest_flags],
-        cwd=ROOT, env=environment(BUILD=str(options.build), LLR_BINARY=str(build / "xdp-llrouter"))
+        cwd=ROOT, env=environment(BUILD=str(options.build), LLR_BINARY=str(build / "xdp-llrouter"),
+                                  LLR_OBSERVER=str(options.build / "xdp-llrouter"))
     ).returncode
     if options.pytest_flags and status == 5:  # the caller's selection left nothing for this pass
         return Counter()

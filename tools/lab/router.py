@@ -1,6 +1,7 @@
 """The daemon under test."""
 
 import json
+import os
 import signal
 import subprocess
 from typing import Any, Mapping, Optional, Sequence
@@ -19,6 +20,7 @@ class Router:
 
     An exit status other than 0, which includes every sanitizer report, raises RouterError.
     `prefix` is a command that execs the daemon, such as ("prlimit", "--memlock=65536").
+    $LLR_OBSERVER, if set, is the build that status() asks with: a sanitized one is slow to poll.
     """
 
     process: Process
@@ -27,6 +29,7 @@ class Router:
                  prefix: Sequence[object] = (), env: Optional[Mapping[str, str]] = None) -> None:
         self.host = host
         self.binary = binary
+        self._observer = os.environ.get("LLR_OBSERVER", binary)
         self._argv = (*prefix, binary, *arguments)
         self._env = env
         self._is_running = False
@@ -71,21 +74,25 @@ class Router:
     def command(self, *arguments: object, check: bool = True, input: Optional[str] = None
                 ) -> "subprocess.CompletedProcess[str]":
         """Run a subcommand beside the daemon: router.command("route", "get", "10.0.2.2")."""
-        result = self.host.run(self.binary, *arguments, check=False, input=input)
-        if check and result.returncode:
-            raise RouterError(f"{' '.join(map(str, arguments))} ended with status "
-                              f"{result.returncode}: {result.stderr}The log:\n{self.log()}")
-        return result
+        return self._run(self.binary, *arguments, check=check, input=input)
 
     def status(self) -> dict[str, Any]:
-        return dict(json.loads(self.command("status", "--json").stdout))
+        return dict(json.loads(self._run(self._observer, "status", "--json").stdout))
 
     def classes(self) -> dict[str, dict[str, Any]]:
         """The status of each class, by name."""
         return {entry["name"]: entry for entry in self.status()["classes"]}
 
+    def _run(self, binary: object, *arguments: object, check: bool = True,
+             input: Optional[str] = None) -> "subprocess.CompletedProcess[str]":
+        result = self.host.run(binary, *arguments, check=False, input=input)
+        if check and result.returncode:
+            raise RouterError(f"{' '.join(map(str, arguments))} ended with status "
+                              f"{result.returncode}: {result.stderr}The log:\n{self.log()}")
+        return result
+
     def _is_ready(self) -> bool:
-        result = self.command("status", "--json", check=False)
+        result = self._run(self._observer, "status", "--json", check=False)
         if self.process.poll() is not None:
             self._is_running = False
             raise self._ended_error()
