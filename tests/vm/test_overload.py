@@ -3,6 +3,7 @@
 import ctypes
 import socket
 import struct
+import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,18 @@ from lab.host import run_command
 FLOOD_CPU, WORKER_CPU = 0, 1
 RT_PACKETS, RT_RATE = 500, 250
 MOST_BE_PACKETS = 2_000_000
-NOBODY = "10.0.2.99"
+# The sink's NIC filters the flood out. In its ring, which knows no classes, RT would be lost too.
+NOBODY, NOBODYS_MAC = "10.0.2.99", "02:00:00:00:02:99"
+
+# An emulated worker can keep up with an emulated sender. This takes some 40 % of its CPU.
+HINDRANCE = """if True:
+    import time
+    for _ in range(10_000):
+        end = time.monotonic() + 0.002
+        while time.monotonic() < end:
+            pass
+        time.sleep(0.003)
+"""
 
 # From <linux/perf_event.h> and <asm/unistd_64.h>.
 PERF_TYPE_TRACEPOINT, PERF_ATTR_SIZE_VER0, SYS_PERF_EVENT_OPEN = 2, 64, 298
@@ -46,21 +58,24 @@ def system_calls(router):
 
 
 @contextmanager
-def flooding(lab):
+def flooding(lab, router):
     """The kernel's pktgen sends BE as fast as it can."""
     def tell(name, *commands):
         for command in commands:
             with lab.source.entered():
                 Path("/proc/thread-self/net/pktgen", name).write_text(command + "\n")
 
+    def forwarded():
+        return status(router)["classes"][0]["forwarded"]
+
     run_command("/boot/modprobe", "pktgen")
     tell(f"kpktgend_{FLOOD_CPU}", "rem_device_all", "add_device eth0")
     tell("eth0", "pkt_size 124", f"dst_mac {lab.ingress.mac}", f"src_min {lab.source_port.ipv4}",
          f"dst {NOBODY}", f"count {MOST_BE_PACKETS}", "clone_skb 1000", "burst 16")
-    arrived = lab.sink.snmp()["IpInReceives"]
+    before = forwarded()
     sender = lab.source.spawn("sh", "-c", "echo start >/proc/net/pktgen/pgctrl")
     try:
-        wait_for(lambda: lab.sink.snmp()["IpInReceives"] > arrived + 1000, "the flood")
+        wait_for(lambda: forwarded() > before + 1000, "the flood")
         yield
         assert sender.poll() is None, "the flood ended early"
     finally:
@@ -91,16 +106,18 @@ def count_arrivals(receiver):
 def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, policy,
                                                          record_property):
     undo(lab.router.ip, f"neighbour delete {NOBODY} dev eth1")
-    lab.router.ip(f"neighbour add {NOBODY} lladdr {lab.sink_port.mac} dev eth1")
+    lab.router.ip(f"neighbour add {NOBODY} lladdr {NOBODYS_MAC} dev eth1")
     router = start("--iface", "eth0,eth1", "--cpus", WORKER_CPU, "--ring-size", 512, *policy)
     wait_for_fast_path(router, lambda: echo_both_families(lab))
     assert interface(router, "eth0")["zero_copy"] and interface(router, "eth1")["zero_copy"]
     for port, cpu in zip(lab.ports, (FLOOD_CPU, FLOOD_CPU, WORKER_CPU, WORKER_CPU)):
         pin_interrupts(port, cpu)
+    undo(lab.sink.spawn("taskset", "-c", WORKER_CPU, "chrt", "--fifo", 2, sys.executable, "-S",
+                        "-c", HINDRANCE).close)
 
     with probe_socket(lab) as receiver, counted(router) as moved, system_calls(router) as calls:
         receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
-        with flooding(lab):
+        with flooding(lab, router):
             send_rt(lab)
         made = calls()
         lost = RT_PACKETS - count_arrivals(receiver)
@@ -111,7 +128,7 @@ def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, polic
     assert moved["be.dropped"] > 0.1 * moved["be.received"], "no overload"
     assert status(router)["drops"]["ring_full"], "the worker kept up"
     assert moved["rt.received"] >= RT_PACKETS
-    assert (lost > 0) == ("sq" in policy)
+    assert (lost > 0) == (moved["rt.dropped"] > 0) == ("sq" in policy)
     assert_frames_add_up(router)
 
 
