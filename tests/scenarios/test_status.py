@@ -1,5 +1,6 @@
 """`status`, as people read it."""
 
+import json
 import re
 from pathlib import Path
 
@@ -23,6 +24,8 @@ def test_it_shows_modes_counters_and_only_the_drops_that_happened(lab, start):
     send(lab, router, 3, to=BLACKHOLE)
     shown = lines(router)
     assert "eth0 veth 1 skb no no xdp socket" in shown
+    as_json = json.loads(router.command("status", "--json").stdout)
+    assert [entry["received"] for entry in as_json["classes"]] == [3, 5]
     assert "Steering on eth0: eth0 has no ntuple filters" in shown
     assert "rt {dscp: [CS5, VOICE-ADMIT, EF, CS6, CS7]}: in XDP only" in shown
     classes = next(index for index, line in enumerate(shown) if line.startswith("CLASS BUDGET"))
