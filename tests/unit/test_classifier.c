@@ -149,11 +149,11 @@ static void bpftool_shows_the_rules_by_field(void **state)
     snprintf(command, sizeof(command), "PATH=$PATH:/usr/sbin bpftool map dump id %u", info.id);
 
     FILE *output = popen(command, "r");
-    struct json_object *shown = json_object_from_fd(fileno(output));
+    struct json_object *dumped = json_object_from_fd(fileno(output));
 
     assert_int_equal(pclose(output), 0);
-    assert_string_equal(json_object_to_json_string(shown), json_object_to_json_string(expected));
-    json_object_put(shown);
+    assert_string_equal(json_object_to_json_string(dumped), json_object_to_json_string(expected));
+    json_object_put(dumped);
     json_object_put(expected);
     close(map);
     ruleset_free(ruleset);

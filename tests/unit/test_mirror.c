@@ -115,7 +115,7 @@ static void past_either_limit_the_kernel_forwards_the_family(void **state)
 
         messages_route(mirror, RTM_NEWROUTE, ADD, by("10.3.0.1", 32, 3));
         assert_goes(mirror, "10.2.0.1", "kernel");
-        assert_string_equal(mirror->families[LLR_IPV4].obstacle.cause,
+        assert_string_equal(mirror->families[LLR_IPV4].fallback.cause,
                             "there are more routes than the tables hold");
         mirror_destroy(mirror);
     }

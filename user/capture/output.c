@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/reasons.h"
 #include "base/text.h"
-#include "capture/headline.h"
+#include "capture/frame_summary.h"
 #include "capture/pcapng.h"
 #include "datapath/drops.h"
 
@@ -101,7 +101,7 @@ void output_write(struct output *output, const struct llr_record *record, const 
     localtime_r(&(time_t){(time_t)(time_ns / NS_PER_S)}, &local);
     fprintf(output->file, "%02d:%02d:%02d.%06" PRIu64 " %s ", local.tm_hour, local.tm_min,
             local.tm_sec, time_ns % NS_PER_S / NS_PER_US, link_find(output, record->ifindex)->name);
-    headline_print(output->file, frame, record->size);
+    frame_summary_print(output->file, frame, record->size);
     fprintf(output->file, " length %u %s\n", record->length, outcome.bytes);
 }
 

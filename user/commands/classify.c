@@ -16,7 +16,7 @@
 
 struct progress {
     bool on_terminal;
-    bool shown;
+    bool printed;
     uint64_t last;
 };
 
@@ -33,13 +33,13 @@ static void progress_show(struct progress *progress, const struct capture *captu
         fprintf(stderr, ", %d%% of the file", capture_percent(capture));
     fputs(progress->on_terminal ? "" : "\n", stderr);
     progress->last = now;
-    progress->shown = true;
+    progress->printed = true;
 }
 
-static void caveats_report(const struct capture_census *census, const struct capture *capture,
+static void caveats_report(const struct capture_counts *counts, const struct capture *capture,
                            const char *path)
 {
-    const struct ruleset *ruleset = census->ruleset;
+    const struct ruleset *ruleset = counts->ruleset;
     size_t link_values = 0;
 
     for (enum rule_field field = FIELD_SMAC; field <= FIELD_FLEX; field++)
@@ -49,10 +49,10 @@ static void caveats_report(const struct capture_census *census, const struct cap
             "%s has no Ethernet headers, so rules on smac, dmac, vlan, pcp or flex may miss "
             "packets; capture on the interface itself",
             path);
-    if (census->uncertain)
+    if (counts->uncertain)
         log_warning("%s: the snap length cut %" PRIu64 " packets before a field that the rules "
                     "use, so their class may be wrong; capture with -s 128 or more",
-                    path, census->uncertain);
+                    path, counts->uncertain);
 }
 
 /* These return the exit status. */
@@ -60,7 +60,7 @@ static int capture_count(const struct options *options, struct capture *capture,
                          struct probe *probe, const struct ruleset *ruleset)
 {
     struct progress progress = {.on_terminal = isatty(STDERR_FILENO), .last = clock_now()};
-    struct capture_census census = {.ruleset = ruleset};
+    struct capture_counts counts = {.ruleset = ruleset};
     const char *path = options->arguments[0];
     struct captured_frame frame;
     enum capture_result result;
@@ -68,33 +68,33 @@ static int capture_count(const struct options *options, struct capture *capture,
     int status = 0;
 
     while (!status && (result = capture_next(capture, &frame, &error)) == CAPTURE_FRAME) {
-        status = census_add(&census, probe, &frame);
-        progress_show(&progress, capture, census.packets);
+        status = capture_counts_add(&counts, probe, &frame);
+        progress_show(&progress, capture, counts.packets);
     }
-    if (progress.on_terminal && progress.shown)
+    if (progress.on_terminal && progress.printed)
         fputs(LINE_ERASE, stderr);
     if (status) {
         log_error("%s: the kernel did not run packet %" PRIu64 " through the classifier: %s", path,
-                  census.packets + 1, strerror(-status));
+                  counts.packets + 1, strerror(-status));
         return EXIT_FAILURE;
     }
-    census.complete = result == CAPTURE_END;
-    (options->json ? classify_print_json : classify_print_table)(&census);
+    counts.complete = result == CAPTURE_END;
+    (options->json ? classify_print_json : classify_print_table)(&counts);
     fflush(stdout);
-    caveats_report(&census, capture, path);
+    caveats_report(&counts, capture, path);
     if (result == CAPTURE_CUT_OFF)
         log_warning("%s is cut off; these are the counts of its first %" PRIu64 " packets", path,
-                    census.packets);
+                    counts.packets);
     if (result == CAPTURE_DAMAGED)
         log_error("%s. These are the counts of its first %" PRIu64 " packets", error.text,
-                  census.packets);
+                  counts.packets);
     return result == CAPTURE_DAMAGED ? EXIT_USAGE : EXIT_SUCCESS;
 }
 
 static int arrival_set(const struct options *options, struct probe *probe,
                        const struct ruleset *ruleset, struct error *error)
 {
-    struct arrival arrival = {.ifindex = CENSUS_IFINDEX, .name_count = options->iface_count};
+    struct arrival arrival = {.ifindex = CAPTURE_IFINDEX, .name_count = options->iface_count};
 
     if (options->iface_count > ARRIVAL_MAX_NAMES)
         return error_set(error, E2BIG, "--iface: a packet comes in under at most %d names",

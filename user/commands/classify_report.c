@@ -6,85 +6,85 @@
 #include "base/json.h"
 
 /* The figures come first, so that they line up whatever the names and rules are. */
-static void volume_print(const struct capture_census *census, struct volume volume)
+static void volume_print(const struct capture_counts *counts, struct volume volume)
 {
-    uint64_t ip_packets = census->packets - census->not_ip;
+    uint64_t ip_packets = counts->packets - counts->not_ip;
 
     printf("%12" PRIu64 " %14" PRIu64 " %6.1f%%  ", volume.packets, volume.bytes,
            ip_packets ? 100.0 * volume.packets / ip_packets : 0);
 }
 
-static void rule_row_print(const struct capture_census *census, unsigned index)
+static void rule_row_print(const struct capture_counts *counts, unsigned index)
 {
-    const struct rule *rule = &census->ruleset->rules[index];
+    const struct rule *rule = &counts->ruleset->rules[index];
     char text[RULE_LISTING_SIZE];
 
-    volume_print(census, census->rules[index]);
+    volume_print(counts, counts->rules[index]);
     printf("  line %u: %s", rule->line, rule_format(text, sizeof(text), rule));
-    if (!census->matches[index])
+    if (!counts->matches[index])
         fputs("  (never matched)", stdout);
-    else if (!census->rules[index].packets)
-        printf("  (shadowed: other rules took all %" PRIu64 ")", census->matches[index]);
+    else if (!counts->rules[index].packets)
+        printf("  (shadowed: other rules took all %" PRIu64 ")", counts->matches[index]);
     putchar('\n');
 }
 
-void classify_print_table(const struct capture_census *census)
+void classify_print_table(const struct capture_counts *counts)
 {
-    const struct ruleset *ruleset = census->ruleset;
+    const struct ruleset *ruleset = counts->ruleset;
 
     printf("%12s %14s %7s  %s\n", "PACKETS", "BYTES", "SHARE", "CLASS AND RULE");
     for (unsigned class = 0; class < ruleset->class_count; class += 1) {
-        volume_print(census, census->classes[class]);
+        volume_print(counts, counts->classes[class]);
         puts(ruleset->classes[class].name);
         for (unsigned i = 0; i < ruleset->rule_count; i++)
             if (ruleset->rules[i].class_index == class)
-                rule_row_print(census, i);
+                rule_row_print(counts, i);
     }
     printf("\n%" PRIu64 " packet%s, %" PRIu64 " not IP. Shares are of the IP packets.\n",
-           census->packets, census->packets == 1 ? "" : "s", census->not_ip);
+           counts->packets, counts->packets == 1 ? "" : "s", counts->not_ip);
 }
 
-static struct json_object *rule_to_json(const struct capture_census *census, unsigned index)
+static struct json_object *rule_to_json(const struct capture_counts *counts, unsigned index)
 {
-    const struct rule *rule = &census->ruleset->rules[index];
+    const struct rule *rule = &counts->ruleset->rules[index];
     struct json_object *object = json_object_new_object();
     char text[RULE_LISTING_SIZE];
 
     json_add_count(object, "line", rule->line);
     json_add_text(object, "rule", rule_format(text, sizeof(text), rule));
-    json_add_count(object, "packets", census->rules[index].packets);
-    json_add_count(object, "bytes", census->rules[index].bytes);
-    json_add_count(object, "matches", census->matches[index]);
+    json_add_count(object, "packets", counts->rules[index].packets);
+    json_add_count(object, "bytes", counts->rules[index].bytes);
+    json_add_count(object, "matches", counts->matches[index]);
     return object;
 }
 
-static struct json_object *class_to_json(const struct capture_census *census, unsigned class)
+static struct json_object *class_to_json(const struct capture_counts *counts, unsigned class)
 {
-    const struct ruleset *ruleset = census->ruleset;
+    const struct ruleset *ruleset = counts->ruleset;
     struct json_object *object = json_object_new_object();
     struct json_object *rules = json_object_new_array();
 
     json_add_text(object, "name", ruleset->classes[class].name);
-    json_add_count(object, "packets", census->classes[class].packets);
-    json_add_count(object, "bytes", census->classes[class].bytes);
+    json_add_count(object, "packets", counts->classes[class].packets);
+    json_add_count(object, "bytes", counts->classes[class].bytes);
     for (unsigned i = 0; i < ruleset->rule_count; i++)
         if (ruleset->rules[i].class_index == class)
-            json_object_array_add(rules, rule_to_json(census, i));
+            json_object_array_add(rules, rule_to_json(counts, i));
     json_object_object_add(object, "rules", rules);
     return object;
 }
 
-void classify_print_json(const struct capture_census *census)
+void classify_print_json(const struct capture_counts *counts)
 {
     struct json_object *report = json_object_new_object();
     struct json_object *classes = json_object_new_array();
 
-    json_add_count(report, "packets", census->packets);
-    json_add_count(report, "not_ip", census->not_ip);
-    json_add_count(report, "uncertain", census->uncertain);
-    json_add_flag(report, "complete", census->complete);
-    for (unsigned class = 0; class < census->ruleset->class_count; class += 1)
-        json_object_array_add(classes, class_to_json(census, class));
+    json_add_count(report, "packets", counts->packets);
+    json_add_count(report, "not_ip", counts->not_ip);
+    json_add_count(report, "uncertain", counts->uncertain);
+    json_add_flag(report, "complete", counts->complete);
+    for (unsigned class = 0; class < counts->ruleset->class_count; class += 1)
+        json_object_array_add(classes, class_to_json(counts, class));
     json_object_object_add(report, "classes", classes);
     puts(json_object_to_json_string_ext(report, JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED |
                                                     JSON_C_TO_STRING_NOSLASHESCAPE));

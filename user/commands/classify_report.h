@@ -1,7 +1,7 @@
 /* What `classify` prints. */
 #pragma once
 
-#include "capture/census.h"
+#include "capture/counts.h"
 
-void classify_print_table(const struct capture_census *census);
-void classify_print_json(const struct capture_census *census);
+void classify_print_table(const struct capture_counts *counts);
+void classify_print_json(const struct capture_counts *counts);

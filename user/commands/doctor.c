@@ -80,7 +80,7 @@ static void port_examine(struct json_object *findings, struct link *link,
         return;
     link->ingress = true;
     nic_examine(&diagnosis, link, ruleset, status_find(status, link->facts.name));
-    *takes_kernel_path |= diagnose_tc(&diagnosis, link) || link_obstacle(link);
+    *takes_kernel_path |= diagnose_tc(&diagnosis, link) || link_why_unsupported(link);
 }
 
 static struct json_object *host_examine(const struct options *options,
@@ -90,7 +90,7 @@ static struct json_object *host_examine(const struct options *options,
     struct diagnosis diagnosis;
     struct error ignored;
     bool takes_kernel_path = ruleset->classes[ruleset->class_count - 1].path == PATH_KERNEL ||
-                             mirror->families[LLR_IPV4].obstacle.reason;
+                             mirror->families[LLR_IPV4].fallback.reason;
 
     client_status(&status, &ignored);
     for (unsigned i = 0; i < options->iface_count; i++) {

@@ -20,7 +20,7 @@
 
 struct view {
     struct json_object *before, *after; /* NULL while the daemon does not answer */
-    struct error trouble;               /* why it does not */
+    struct error error;                 /* why it does not */
     int first_line;
 };
 
@@ -29,7 +29,7 @@ static int view_advance(struct view *view)
     json_object_put(view->before);
     view->before = view->after;
     view->after = NULL;
-    return client_status(&view->after, &view->trouble);
+    return client_status(&view->after, &view->error);
 }
 
 static void view_print(const struct view *view, FILE *out, int width)
@@ -41,7 +41,7 @@ static void view_print(const struct view *view, FILE *out, int width)
     else if (view->after)
         fputs("Measuring...\n", out);
     else
-        fprintf(out, "%s\nWaiting for it to come back.\n", view->trouble.text);
+        fprintf(out, "%s\nWaiting for it to come back.\n", view->error.text);
 }
 
 static void line_draw(int row, const char *text, attr_t style)
@@ -57,13 +57,13 @@ static void line_draw(int row, const char *text, attr_t style)
     mvchgat(row, 0, -1, style, 0, NULL);
 }
 
-static void footer_draw(int first, int shown, int count)
+static void footer_draw(int first, int visible, int count)
 {
     struct text footer = {"q quits. "};
 
-    if (shown < count)
+    if (visible < count)
         text_append(&footer, "Lines %d-%d of %d; the arrow and page keys scroll.", first + 1,
-                    first + shown, count);
+                    first + visible, count);
     else
         text_append(&footer, "P50, P99 and MAX are waiting times in the last interval.");
     line_draw(LINES - 1, footer.bytes, A_DIM);
@@ -189,7 +189,7 @@ int command_top(const struct options *options)
     if (result == 0 && !view_show(&view))
         result = view_print_once(&view);
     if (result < 0)
-        log_error("%s", view.trouble.text);
+        log_error("%s", view.error.text);
     json_object_put(view.before);
     json_object_put(view.after);
     return result < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

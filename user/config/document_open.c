@@ -55,58 +55,58 @@ static int parser_fail(struct document *document, const yaml_parser_t *parser,
     return parser->error == YAML_READER_ERROR ? -EILSEQ : -EINVAL;
 }
 
-struct census {
+struct event_counts {
     unsigned documents;
     unsigned depth;
     unsigned nodes;
     unsigned anchors;
 };
 
-static void census_count(struct census *census, const yaml_event_t *event)
+static void event_count(struct event_counts *counts, const yaml_event_t *event)
 {
     switch (event->type) {
     case YAML_DOCUMENT_START_EVENT:
-        census->documents++;
+        counts->documents++;
         return;
     case YAML_SEQUENCE_END_EVENT:
     case YAML_MAPPING_END_EVENT:
-        census->depth--;
+        counts->depth--;
         return;
     case YAML_SEQUENCE_START_EVENT:
-        census->depth++;
-        census->anchors += event->data.sequence_start.anchor != NULL;
+        counts->depth++;
+        counts->anchors += event->data.sequence_start.anchor != NULL;
         break;
     case YAML_MAPPING_START_EVENT:
-        census->depth++;
-        census->anchors += event->data.mapping_start.anchor != NULL;
+        counts->depth++;
+        counts->anchors += event->data.mapping_start.anchor != NULL;
         break;
     case YAML_SCALAR_EVENT:
-        census->anchors += event->data.scalar.anchor != NULL;
+        counts->anchors += event->data.scalar.anchor != NULL;
         break;
     case YAML_ALIAS_EVENT:
         break;
     default:
         return;
     }
-    census->nodes++;
+    counts->nodes++;
 }
 
-static int census_check(struct document *document, const struct census *census,
-                        const yaml_event_t *event)
+static int event_counts_check(struct document *document, const struct event_counts *counts,
+                              const yaml_event_t *event)
 {
     bool has_content = event->type == YAML_SCALAR_EVENT && event->data.scalar.length;
 
-    if (census->documents > 1 && (has_content || census->depth))
+    if (counts->documents > 1 && (has_content || counts->depth))
         document_complain(document, event->start_mark,
                           "a second document begins here; remove the \"---\" and join the two");
-    else if (census->depth > DOCUMENT_MAX_DEPTH)
+    else if (counts->depth > DOCUMENT_MAX_DEPTH)
         document_complain(document, event->start_mark,
                           "nested more than %d levels deep; flatten the lists", DOCUMENT_MAX_DEPTH);
-    else if (census->nodes > DOCUMENT_MAX_NODES)
+    else if (counts->nodes > DOCUMENT_MAX_NODES)
         document_complain(document, event->start_mark,
                           "more than %d keys and values; use ranges and prefixes",
                           DOCUMENT_MAX_NODES);
-    else if (census->anchors > DOCUMENT_MAX_ANCHORS)
+    else if (counts->anchors > DOCUMENT_MAX_ANCHORS)
         document_complain(document, event->start_mark,
                           "more than %d anchors; remove those that no alias needs",
                           DOCUMENT_MAX_ANCHORS);
@@ -160,7 +160,7 @@ static int tag_check(struct document *document, const yaml_event_t *event)
 /* A first pass, which stops at a limit before libyaml has spent time and memory past it. */
 static int pass_check(struct document *document, yaml_parser_t *parser, const struct source *source)
 {
-    struct census census = {0};
+    struct event_counts counts = {0};
     int status = 0;
 
     for (bool done = false; !done && !status;) {
@@ -168,12 +168,12 @@ static int pass_check(struct document *document, yaml_parser_t *parser, const st
 
         if (!yaml_parser_parse(parser, &event))
             return parser_fail(document, parser, source);
-        census_count(&census, &event);
-        status = census_check(document, &census, &event) ?: tag_check(document, &event);
+        event_count(&counts, &event);
+        status = event_counts_check(document, &counts, &event) ?: tag_check(document, &event);
         done = event.type == YAML_STREAM_END_EVENT;
         yaml_event_delete(&event);
     }
-    if (status || census.nodes)
+    if (status || counts.nodes)
         return status;
     document_complain(document, (yaml_mark_t){0}, "the file is empty; begin it with \"classes:\"");
     return -EINVAL;

@@ -28,8 +28,9 @@ static void route_print(const struct links *links, const struct route *route, FI
 }
 
 /* Why the kernel has the address; NULL if it does not. */
-static const char *route_find_obstacle(const struct route_question *question,
-                                       const struct llr_address *address, const struct route *route)
+static const char *route_fallback_cause(const struct route_question *question,
+                                        const struct llr_address *address,
+                                        const struct route *route)
 {
     static const char *const by_kind[] = {
         [ROUTE_FORWARD] =
@@ -41,8 +42,8 @@ static const char *route_find_obstacle(const struct route_question *question,
         [ROUTE_TOO_WIDE] = "its route has too many next hops",
     };
 
-    if (question->obstacles[address->family])
-        return question->obstacles[address->family];
+    if (question->fallbacks[address->family])
+        return question->fallbacks[address->family];
     if (!llr_address_is_routable(address))
         return "it is not ordinary unicast";
     return route_is_ours(question->links, route, address->family) ? NULL : by_kind[route->kind];
@@ -64,15 +65,15 @@ bool route_answer(const struct route_question *question, const char *addresses, 
             return false;
 
         const struct route *route = fib_lookup(links->fib, address.family, address.words);
-        const char *obstacle = route_find_obstacle(question, &address, route);
+        const char *fallback = route_fallback_cause(question, &address, route);
         struct text escaped;
 
         fputs(text, out);
-        if (!obstacle)
+        if (!fallback)
             route_print(links, route, out);
         else if (question->wants_reasons)
             fprintf(out, " kernel: %s",
-                    text_escape(escaped.bytes, sizeof(escaped.bytes), obstacle));
+                    text_escape(escaped.bytes, sizeof(escaped.bytes), fallback));
         else
             fputs(" kernel", out);
         fputc('\n', out);

@@ -7,7 +7,7 @@
 
 struct route_question {
     const struct links *links;
-    const char *obstacles[LLR_FAMILIES]; /* why a family is the kernel's; NULL if it is not */
+    const char *fallbacks[LLR_FAMILIES]; /* why a family is the kernel's; NULL if it is not */
     bool wants_reasons;
 };
 

@@ -78,11 +78,11 @@ static int answer_route(struct daemon *daemon, const struct request *request, FI
     const struct report_source source = forwarding_view(daemon->forwarding);
     struct route_question question = {.links = &source.mirror->links,
                                       .wants_reasons = request->kind == REQUEST_ROUTE_WHY};
-    struct error obstacles[LLR_FAMILIES];
+    struct error fallbacks[LLR_FAMILIES];
 
     for (unsigned family = 0; family < LLR_FAMILIES; family++)
-        question.obstacles[family] =
-            selector_family_obstacle(source.selector, source.mirror, family, &obstacles[family]);
+        question.fallbacks[family] =
+            selector_family_fallback(source.selector, source.mirror, family, &fallbacks[family]);
     if (route_answer(&question, request->operands, request->size, answer))
         return EXIT_SUCCESS;
     fputs("that is not an IP address", answer);

@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "capture/session.h"
 #include "classifier/classifier.h"
-#include "daemon/greeting.h"
+#include "daemon/startup_log.h"
 #include "path/kernel_path.h"
 #include "port/arrivals.h"
 #include "socket_path/busy_poll.h"
@@ -43,7 +43,7 @@ struct forwarding {
     struct selector selector;
     struct capture_session capture;
 
-    struct error trouble; /* why the socket path is closed */
+    struct error socket_error; /* why the socket path is closed */
     uint64_t reopen_at;
     uint64_t next_dump; /* at the earliest */
     uint64_t next_tick, ticks;
@@ -150,7 +150,7 @@ static void forwarding_rescan(struct forwarding *forwarding)
                      &forwarding->ports);
 
     if (!sockets->open && clock_now() >= forwarding->reopen_at) {
-        forwarding_open_sockets(forwarding, &forwarding->trouble);
+        forwarding_open_sockets(forwarding, &forwarding->socket_error);
         forwarding->reopen_at = clock_now() + REOPEN_GAP_NS;
     }
     if (sockets->open)
@@ -161,7 +161,7 @@ static void forwarding_rescan(struct forwarding *forwarding)
                     forwarding->xdp_path.is_named ||
                         selector_may_avoid_workers(&forwarding->selector));
     selector_update(&forwarding->selector, forwarding->mirror, sockets, &forwarding->ports,
-                    forwarding->trouble.text);
+                    forwarding->socket_error.text);
     socket_path_set_dormant(sockets, !forwarding->selector.uses_sockets);
     socket_path_set_sharing(sockets, forwarding->selector.cores.are_shared);
 }
@@ -351,11 +351,12 @@ static int egress_rates_check(const struct options *options, const struct links 
     for (unsigned i = 0; i < options->egress_rate_count; i++) {
         const char *name = options->egress_rates[i].name;
         const struct link *link = links_find_name(links, name);
-        const char *obstacle = link ? link_obstacle(link) : "is not the interface's main name";
+        const char *unsupported =
+            link ? link_why_unsupported(link) : "is not the interface's main name";
 
-        if (obstacle)
+        if (unsupported)
             return error_set(error, EINVAL, "--egress-rate: %s %s; name a plain Ethernet port",
-                             name, obstacle);
+                             name, unsupported);
     }
     return 0;
 }
@@ -411,9 +412,9 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
     if (result < 0)
         return result;
 
-    greeting_log_classes(forwarding->ruleset);
+    startup_log_classes(forwarding->ruleset);
     arrivals_follow(forwarding->classifier, &forwarding->ports, links, true);
-    greeting_log_ports(links);
+    startup_log_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
     kernel_path_open(&forwarding->program, options, sockets->cpus, sockets->cpu_count);
     cores_open(&forwarding->selector.cores, sockets, &forwarding->ports);

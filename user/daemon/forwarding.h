@@ -14,7 +14,7 @@
 
 struct forwarding;
 
-/* Takes the ruleset over. Leaves nothing behind if it fails, when every obstacle is an error. */
+/* Takes the ruleset over. Fails if any port cannot be opened, and then leaves nothing behind. */
 int forwarding_open(const struct options *options, struct ruleset *ruleset,
                     struct feed_progress progress, struct forwarding **opened, struct error *error);
 void forwarding_close(struct forwarding *forwarding); /* takes NULL */

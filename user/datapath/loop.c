@@ -56,7 +56,7 @@ static uint64_t thread_sleep(struct worker_thread *thread, uint64_t now, unsigne
 
     uint64_t woke = clock_now();
 
-    precedence_note_sleep(&thread->precedence, woke - now);
+    realtime_note_sleep(&thread->realtime, woke - now);
     return woke;
 }
 
@@ -73,10 +73,10 @@ void worker_thread_loop(struct worker_thread *thread)
         rcu_rest();
         worker_refresh(worker);
 
-        bool is_resting = rest != REST_NONE && thread->precedence.is_paying;
+        bool is_resting = rest != REST_NONE && thread->realtime.is_throttled;
         unsigned served = unlikely(is_resting) ? worker_pass_top(worker) : worker_pass(worker);
 
-        if (unlikely(precedence_yields(&thread->precedence)))
+        if (unlikely(realtime_yields(&thread->realtime)))
             sched_yield();
         packets += served;
         if (served && !is_resting && packets < PACKETS_PER_READING)
@@ -85,10 +85,10 @@ void worker_thread_loop(struct worker_thread *thread)
         uint64_t now = clock_now();
 
         worker_account(worker, now, now - then, packets);
-        rest = precedence_note_work(&thread->precedence, now, now - then);
+        rest = realtime_note_work(&thread->realtime, now, now - then);
         if (packets) {
             bool frequent =
-                then - last_packet <= SPIN_NS && !precedence_is_crowded(&thread->precedence);
+                then - last_packet <= SPIN_NS && !realtime_stays_contended(&thread->realtime);
 
             spin_ns = thread->poll_mode == POLL_MODE_ADAPTIVE && frequent ? SPIN_NS : 0;
             last_packet = now;
@@ -106,7 +106,7 @@ void worker_thread_loop(struct worker_thread *thread)
             bool has_top = rest == REST_UNTIL_TOP_CLASS && worker->lane_count > 1;
 
             then = thread_sleep(thread, now, 1 + has_top * worker->ingress.queue_count,
-                                precedence_rest_ns(&thread->precedence));
+                                realtime_rest_ns(&thread->realtime));
         } else if (!served) {
             cpu_relax();
         }

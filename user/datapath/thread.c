@@ -63,7 +63,7 @@ static void thread_close_fds(struct worker_thread *thread)
 
 static int thread_create(struct worker_thread *thread)
 {
-    struct sched_param priority = {.sched_priority = (int)thread->precedence.priority};
+    struct sched_param priority = {.sched_priority = (int)thread->realtime.priority};
     pthread_attr_t attributes;
     cpu_set_t cpus;
 
@@ -71,7 +71,7 @@ static int thread_create(struct worker_thread *thread)
     CPU_SET(thread->cpu, &cpus);
     pthread_attr_init(&attributes);
     pthread_attr_setaffinity_np(&attributes, sizeof(cpus), &cpus);
-    if (thread->precedence.priority) {
+    if (thread->realtime.priority) {
         pthread_attr_setinheritsched(&attributes, PTHREAD_EXPLICIT_SCHED);
         pthread_attr_setschedpolicy(&attributes, SCHED_FIFO);
         pthread_attr_setschedparam(&attributes, &priority);
@@ -88,7 +88,7 @@ int worker_thread_start(struct worker_thread *thread)
     int result = thread_open_fds(thread);
 
     thread->stopping = false;
-    thread->precedence.is_realtime = thread->precedence.priority;
+    thread->realtime.is_fifo = thread->realtime.priority;
     if (result == 0)
         result = thread_create(thread);
     thread->running = result == 0;

@@ -4,14 +4,14 @@
 #include <poll.h>
 #include <pthread.h>
 
-#include "datapath/precedence.h"
+#include "datapath/realtime.h"
 #include "datapath/worker.h"
 
 struct worker_thread {
     struct worker *worker;
     enum poll_mode poll_mode;
     unsigned cpu;
-    struct precedence precedence;
+    struct realtime realtime;
     bool favoured; /* over other tasks, which have another CPU to run on */
 
     pthread_t id;

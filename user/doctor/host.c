@@ -13,20 +13,20 @@
 void diagnose_routing(struct diagnosis *diagnosis, const struct mirror *mirror)
 {
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
-        const struct obstacle *obstacle = &mirror->families[family].obstacle;
+        const struct fallback *fallback = &mirror->families[family].fallback;
 
-        if (!obstacle->cause) {
+        if (!fallback->cause) {
             diagnosis_add(diagnosis, FINDING_OK, "routing", "%s: routes in the main table: %zu",
                           family_name(family), mirror_route_count(mirror, family));
             continue;
         }
-        if (obstacle->reason == LLR_REASON_FORWARDING_OFF) {
+        if (fallback->reason == LLR_REASON_FORWARDING_OFF) {
             diagnosis_add(diagnosis, FINDING_OK, "routing", "%s is not routed here",
                           family_name(family));
             continue;
         }
         diagnosis_add(diagnosis, FINDING_NOTE, "routing", "%s would take the kernel path: %s",
-                      family_name(family), obstacle->cause);
+                      family_name(family), fallback->cause);
     }
 }
 
@@ -103,9 +103,9 @@ bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)
                       "%u: frames over %d bytes would take the kernel path, and the driver may "
                       "refuse native XDP",
                       facts->mtu, LLR_MAX_FRAME_LENGTH);
-    if (link_obstacle(link))
+    if (link_why_unsupported(link))
         diagnosis_add(diagnosis, FINDING_NOTE, "forwarding", "by the kernel path: it %s",
-                      link_obstacle(link));
+                      link_why_unsupported(link));
     else if (sysctl_read_conf("ipv4", facts->name, "forwarding", 0))
         diagnosis_add(diagnosis, FINDING_OK, "forwarding", "on for IPv4");
     else

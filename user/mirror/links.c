@@ -115,7 +115,7 @@ void links_begin_dump(struct links *links)
     }
 }
 
-const char *link_obstacle(const struct link *link)
+const char *link_why_unsupported(const struct link *link)
 {
     const struct link_facts *facts = &link->facts;
 
@@ -136,7 +136,7 @@ struct link *links_port(const struct links *links, const struct link *link)
     bool plain_vlan = facts->vlan && !facts->master && !(facts->flags & IFF_NOARP);
     struct link *port = plain_vlan ? links_find(links, facts->parent) : links->by_id[link->id];
 
-    return port && !link_obstacle(port) ? port : NULL;
+    return port && !link_why_unsupported(port) ? port : NULL;
 }
 
 static bool kind_is_among(const struct link *link, const char *const *kinds)

@@ -3,7 +3,7 @@
 
 #include "mirror/facts.h"
 
-/* What the routes have shown of a link since the last dump. */
+/* What has been learnt about a link from the routes since the last dump. */
 struct link_routing {
     bool used;         /* a nexthop object or a route that can forward names it, or a VLAN on it */
     bool egress;       /* we may forward to it */
@@ -17,8 +17,8 @@ struct link_routing {
 /* The link as an egress of `path: xdp`. */
 struct link_redirects {
     bool allowed;
-    bool failing;         /* when last watched */
-    const char *obstacle; /* that was last logged */
+    bool failing;        /* when last watched */
+    const char *refusal; /* why they are not allowed, as last logged */
     unsigned pauses;
     uint64_t paused_until;
 };
@@ -72,11 +72,11 @@ struct link *links_find_name(const struct links *links, const char *name);
 bool links_update(struct links *links, const struct link_facts *facts);
 bool links_remove(struct links *links, int ifindex);
 
-/* Forgets what routes have shown. The dump then lists each link that still exists. */
+/* Forgets what was learnt from routes. The dump then lists each link that still exists. */
 void links_begin_dump(struct links *links);
 
 /* Why AF_XDP cannot use the link as a port, as a phrase that follows its name; NULL if it can. */
-const char *link_obstacle(const struct link *link);
+const char *link_why_unsupported(const struct link *link);
 
 /* The port that carries a link: itself, or a VLAN's parent. NULL if we cannot use it. */
 struct link *links_port(const struct links *links, const struct link *link);

@@ -150,32 +150,32 @@ static void mirror_read_settings(struct mirror *mirror)
     links_publish(&mirror->links, mirror->locals_incomplete || (ipv4 && ipv4->local_networks));
 }
 
-static struct obstacle mirror_find_obstacle(const struct mirror *mirror, unsigned index)
+static struct fallback mirror_find_fallback(const struct mirror *mirror, unsigned index)
 {
     const struct mirror_family *family = &mirror->families[index];
 
     if (index == LLR_IPV6 && !mirror->forwards_ipv6)
-        return (struct obstacle){LLR_REASON_FORWARDING_OFF, "net.ipv6.conf.all.forwarding is off"};
+        return (struct fallback){LLR_REASON_FORWARDING_OFF, "net.ipv6.conf.all.forwarding is off"};
     if (mirror->phase != MIRROR_LIVE || family->dump_may_lack)
-        return (struct obstacle){LLR_REASON_NOT_READY, MIRROR_LOADING};
+        return (struct fallback){LLR_REASON_NOT_READY, MIRROR_LOADING};
     if (family->rules && (family->rules & ~RULE_DEFAULT) != (RULE_LOCAL | RULE_MAIN))
-        return (struct obstacle){LLR_REASON_ROUTING,
+        return (struct fallback){LLR_REASON_ROUTING,
                                  "there are policy rules or VRFs (see `ip rule`)"};
     if (family->default_table)
-        return (struct obstacle){LLR_REASON_ROUTING, "there are routes in table default"};
+        return (struct fallback){LLR_REASON_ROUTING, "there are routes in table default"};
     if (family->overflowed)
-        return (struct obstacle){LLR_REASON_ROUTING, "there are more routes than the tables hold"};
+        return (struct fallback){LLR_REASON_ROUTING, "there are more routes than the tables hold"};
     if (family->rib && family->rib->paths.too_wide)
-        return (struct obstacle){LLR_REASON_MULTIPATH, "a route has more than 64 next hops"};
+        return (struct fallback){LLR_REASON_MULTIPATH, "a route has more than 64 next hops"};
     if (mirror->multipath.incomplete)
-        return (struct obstacle){LLR_REASON_MULTIPATH,
+        return (struct fallback){LLR_REASON_MULTIPATH,
                                  "multipath routes have more than 65,536 next hops in all"};
     if (index == LLR_IPV4 && mirror->may_follow_redirects)
-        return (struct obstacle){LLR_REASON_ROUTING,
+        return (struct fallback){LLR_REASON_ROUTING,
                                  "ICMP redirects have come, and accept_redirects is on"};
     if (index == LLR_IPV4 && mirror->learns_path_mtus)
-        return (struct obstacle){LLR_REASON_ROUTING, "net.ipv4.ip_forward_use_pmtu is on"};
-    return (struct obstacle){0};
+        return (struct fallback){LLR_REASON_ROUTING, "net.ipv4.ip_forward_use_pmtu is on"};
+    return (struct fallback){0};
 }
 
 bool mirror_commit(struct mirror *mirror)
@@ -196,12 +196,12 @@ bool mirror_commit(struct mirror *mirror)
 
     for (unsigned index = 0; index < LLR_FAMILIES; index++) {
         struct mirror_family *family = &mirror->families[index];
-        const char *cause = family->obstacle.cause;
+        const char *cause = family->fallback.cause;
 
-        family->obstacle = mirror_find_obstacle(mirror, index);
-        links_changed |= family->obstacle.cause != cause;
+        family->fallback = mirror_find_fallback(mirror, index);
+        links_changed |= family->fallback.cause != cause;
         store_release(&mirror->fib->tables[index],
-                      family->obstacle.cause || !family->rib ? NULL : family->rib->paths.table);
+                      family->fallback.cause || !family->rib ? NULL : family->rib->paths.table);
     }
 
     fib_settle(mirror->fib);

@@ -28,7 +28,7 @@ enum mirror_phase {
 };
 
 /* Why the kernel must forward a family. */
-struct obstacle {
+struct fallback {
     enum llr_reason reason;
     const char *cause;
 };
@@ -40,7 +40,7 @@ struct mirror_family {
     bool overflowed;          /* past the limits, or out of memory */
     bool dump_may_lack;       /* the table changed under the dump in a way that hides routes */
     size_t dumped;            /* routes, in all tables */
-    struct obstacle obstacle; /* without a cause if we may forward */
+    struct fallback fallback; /* without a cause if we may forward */
 };
 
 /* The IPv6 routes that have a lifetime. */
@@ -104,6 +104,6 @@ static inline size_t mirror_route_count(const struct mirror *mirror, unsigned fa
 /*
  * Ends a batch of messages: publishes interfaces and tables, or withdraws them, and frees what the
  * workers are done with. Reads the sysctls if links changed, or `links.changed` is set for that.
- * Returns whether it did, or a family's obstacle changed. With no news it costs nothing.
+ * Returns whether it did, or a family's fallback changed. With no news it costs nothing.
  */
 bool mirror_commit(struct mirror *mirror);

@@ -42,7 +42,7 @@ static bool table_claim(struct filter_table *table, const struct change *ours)
     return false;
 }
 
-static int sync_survey(struct sync *sync)
+static int sync_read_table(struct sync *sync)
 {
     struct change *ours, *next;
     int result = 0;
@@ -65,11 +65,11 @@ static int sync_survey(struct sync *sync)
     return 0;
 }
 
-int filter_sync_survey(struct journal *journal, int ifindex, struct filter_table *foreign,
-                       struct error *error)
+int filter_sync_read_foreign(struct journal *journal, int ifindex, struct filter_table *foreign,
+                             struct error *error)
 {
     struct sync sync = {.journal = journal, .nic = journal_nic(journal, ifindex), .error = error};
-    int result = sync_survey(&sync);
+    int result = sync_read_table(&sync);
 
     *foreign = sync.foreign;
     return result;
@@ -117,7 +117,7 @@ static int location_find(struct sync *sync, uint32_t *location)
     return sync->lowest_tried > 0 ? 0 : -ENOSPC;
 }
 
-/* The driver's verdict on this filter, as opposed to trouble with the NIC. */
+/* The driver's verdict on this filter, as opposed to a failure of the NIC. */
 static bool result_is_refusal(int result)
 {
     return result == -EINVAL || result == -EOPNOTSUPP || result == -KERNEL_ENOTSUPP ||
@@ -221,7 +221,7 @@ static int missing_add(struct sync *sync, struct filter_plan *plan)
 int filter_sync(struct journal *journal, int ifindex, struct filter_plan *plan, struct error *error)
 {
     struct sync sync = {.journal = journal, .nic = journal_nic(journal, ifindex), .error = error};
-    int result = sync_survey(&sync);
+    int result = sync_read_table(&sync);
 
     if (result == 0)
         result = stale_remove(&sync, plan);

@@ -8,8 +8,8 @@
  * Reads the filters that are not ours, and strikes from the journal those of ours that are gone
  * or were replaced. Free `foreign` with filter_table_free(), after a failure too.
  */
-int filter_sync_survey(struct journal *journal, int ifindex, struct filter_table *foreign,
-                       struct error *error);
+int filter_sync_read_foreign(struct journal *journal, int ifindex, struct filter_table *foreign,
+                             struct error *error);
 
 /*
  * Removes our filters that the plan lacks, adds those that the NIC lacks, reads each back, and

@@ -134,7 +134,7 @@ uint32_t quirks_most_in_flight(const struct nic_info *nic)
     return UINT32_MAX;
 }
 
-const char *quirks_redirect_obstacle(const struct nic_info *nic, struct redirect_setting setting)
+const char *quirks_why_no_redirect(const struct nic_info *nic, struct redirect_setting setting)
 {
     if (nic->quirks & QUIRK_NEEDS_HEADROOM && setting.from_zero_copy)
         return "the driver drops frames that come from a zero-copy queue";

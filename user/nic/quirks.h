@@ -46,4 +46,4 @@ struct redirect_setting {
 };
 
 /* Why XDP must not redirect to the NIC, as a phrase; NULL if it may. */
-const char *quirks_redirect_obstacle(const struct nic_info *nic, struct redirect_setting setting);
+const char *quirks_why_no_redirect(const struct nic_info *nic, struct redirect_setting setting);

@@ -46,7 +46,8 @@ static int plan_prepare(struct steering *steering, struct filter_plan *plan,
 {
     struct filter_table foreign;
     char name[IF_NAMESIZE];
-    int result = filter_sync_survey(steering->journal, steering->nic.ifindex, &foreign, error);
+    int result =
+        filter_sync_read_foreign(steering->journal, steering->nic.ifindex, &foreign, error);
 
     if (result == 0 && steering->driver->needs_driver_picks && !foreign.driver_picks)
         result = error_set(error, EOPNOTSUPP, "%s: this kernel's %s driver takes no ntuple filters",

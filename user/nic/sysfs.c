@@ -96,14 +96,14 @@ static bool directory_matches(int directory, const struct nic *nic)
 {
     static const uint8_t none[ETH_ALEN];
     uint8_t address[ETH_ALEN];
-    struct ether_addr shown;
+    struct ether_addr in_sysfs;
     char text[128];
     int64_t ifindex;
 
     return sysfs_read_number(directory, "ifindex", &ifindex) == 0 && ifindex == nic->ifindex &&
            sysfs_read_text(directory, "address", text, sizeof(text)) == 0 &&
-           ether_aton_r(text, &shown) && nic_address(nic, address) == 0 &&
-           memcmp(address, &shown, ETH_ALEN) == 0 && memcmp(address, none, ETH_ALEN) != 0;
+           ether_aton_r(text, &in_sysfs) && nic_address(nic, address) == 0 &&
+           memcmp(address, &in_sysfs, ETH_ALEN) == 0 && memcmp(address, none, ETH_ALEN) != 0;
 }
 
 int sysfs_open_interface(const struct nic *nic)

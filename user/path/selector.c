@@ -51,7 +51,8 @@ void selector_watch_unscheduled(struct selector *selector)
 void selector_suspend(struct selector *selector)
 {
     if (selector->program && selector->program->state)
-        store_release(&selector->program->state->reason, selector->barrier ?: LLR_REASON_NOT_READY);
+        store_release(&selector->program->state->reason,
+                      selector->filter_reason ?: LLR_REASON_NOT_READY);
 }
 
 int selector_scan_links(struct guard *guard, const struct links *links,
@@ -73,22 +74,22 @@ int selector_scan_links(struct guard *guard, const struct links *links,
     return guard_scan(guard, ingresses, ingress_count, egresses, egress_count, findings, error);
 }
 
-static void selector_scan_barrier(struct selector *selector, const struct links *links)
+static void selector_scan_filters(struct selector *selector, const struct links *links)
 {
-    struct error *text = &selector->barrier_text, bypassed = {""};
+    struct error *text = &selector->filter_text, bypassed = {""};
     struct guard_findings findings;
     int result = selector_scan_links(selector->guard, links, &findings, text);
     const char *firewall = findings.firewall[0] ? findings.firewall : findings.hooks;
 
     store_relaxed(&selector->program->state->reassembles, findings.reassembles);
-    selector->barrier = LLR_REASON_NONE;
+    selector->filter_reason = LLR_REASON_NONE;
     if (result < 0) {
-        selector->barrier = LLR_REASON_FIREWALL;
+        selector->filter_reason = LLR_REASON_FIREWALL;
     } else if (firewall[0] && !selector->options->bypass_firewall) {
-        selector->barrier = LLR_REASON_FIREWALL;
+        selector->filter_reason = LLR_REASON_FIREWALL;
         error_format(text, "a firewall has to see forwarded packets: %s", firewall);
     } else if (findings.ipsec[0]) {
-        selector->barrier = LLR_REASON_IPSEC;
+        selector->filter_reason = LLR_REASON_IPSEC;
         error_format(text, "IPsec may apply to forwarded packets: %s", findings.ipsec);
     } else {
         error_format(&bypassed, "%s", firewall);
@@ -155,8 +156,8 @@ void selector_scan(struct selector *selector, struct links *links)
 {
     bool carries_egress[LLR_MAX_IFACES] = {0};
 
-    selector_scan_barrier(selector, links);
-    if (selector->barrier)
+    selector_scan_filters(selector, links);
+    if (selector->filter_reason)
         selector_suspend(selector);
 
     links_for_each (links, link)
@@ -186,17 +187,17 @@ static enum llr_reason stacked_reason(const struct links *links, const struct li
 }
 
 /* Why nothing that arrives on the port can be ours, from its own state. */
-static enum llr_reason port_find_obstacle(const struct port *port, const struct links *links,
-                                          struct error *text)
+static enum llr_reason port_fallback_reason(const struct port *port, const struct links *links,
+                                            struct error *text)
 {
     const struct link *own = links->by_id[port->link_id];
 
-    if (link_obstacle(own)) {
-        error_format(text, "it %s", link_obstacle(own));
+    if (link_why_unsupported(own)) {
+        error_format(text, "it %s", link_why_unsupported(own));
         return stacked_reason(links, own);
     }
-    if (port_blind_spot(port, own)) {
-        error_format(text, "%s", port_blind_spot(port, own));
+    if (port_hidden_offload(port, own)) {
+        error_format(text, "%s", port_hidden_offload(port, own));
         return LLR_REASON_OFFLOAD;
     }
     error_format(text, "%s",
@@ -205,32 +206,32 @@ static enum llr_reason port_find_obstacle(const struct port *port, const struct 
     return own->ingress_reason;
 }
 
-static struct obstacle family_find_obstacle(const struct mirror *mirror, const struct link *link,
+static struct fallback family_find_fallback(const struct mirror *mirror, const struct link *link,
                                             unsigned family)
 {
     static const char *const off[] = {"IPv4 forwarding is off on it", "IPv6 is off on it"};
 
     if (!link->forwards[family])
-        return (struct obstacle){LLR_REASON_FORWARDING_OFF, off[family]};
-    return mirror->families[family].obstacle;
+        return (struct fallback){LLR_REASON_FORWARDING_OFF, off[family]};
+    return mirror->families[family].fallback;
 }
 
-/* Whether no packet of the port or its VLANs could take another path, but for passing troubles. */
+/* Whether no packet of the port or its VLANs could take another path, transient causes aside. */
 static bool port_is_kernels(const struct selector *selector, const struct mirror *mirror,
                             const struct ruleset *ruleset, const struct port *port,
                             struct error *why)
 {
     const struct links *links = &mirror->links;
-    struct obstacle first = {0};
+    struct fallback first = {0};
 
     if (!ruleset_uses_path(ruleset, PATH_SOCKET) && !ruleset_uses_path(ruleset, PATH_XDP)) {
         error_format(why, "every class has that path");
         return true;
     }
-    if (port_find_obstacle(port, links, why))
+    if (port_fallback_reason(port, links, why))
         return true;
-    if (selector->barrier) {
-        *why = selector->barrier_text;
+    if (selector->filter_reason) {
+        *why = selector->filter_text;
         return true;
     }
 
@@ -239,11 +240,11 @@ static bool port_is_kernels(const struct selector *selector, const struct mirror
             if (links_port(links, link) != links->by_id[port->link_id])
                 break;
 
-            struct obstacle obstacle = family_find_obstacle(mirror, link, family);
+            struct fallback fallback = family_find_fallback(mirror, link, family);
 
-            if (!obstacle.reason || obstacle.reason == LLR_REASON_NOT_READY)
+            if (!fallback.reason || fallback.reason == LLR_REASON_NOT_READY)
                 return false;
-            first = first.reason ? first : obstacle;
+            first = first.reason ? first : fallback;
         }
     }
     error_format(why, "%s", first.cause ?: "");
@@ -262,15 +263,15 @@ void selector_spare_zero_copy(const struct selector *selector, const struct mirr
                                                      "zero-copy would only slow"});
 }
 
-const char *selector_family_obstacle(const struct selector *selector, const struct mirror *mirror,
+const char *selector_family_fallback(const struct selector *selector, const struct mirror *mirror,
                                      unsigned family, struct error *text)
 {
     if (selector->takes[family])
         return NULL;
-    if (selector->barrier)
-        return selector->barrier_text.text;
-    if (mirror->families[family].obstacle.cause)
-        return mirror->families[family].obstacle.cause;
+    if (selector->filter_reason)
+        return selector->filter_text.text;
+    if (mirror->families[family].fallback.cause)
+        return mirror->families[family].fallback.cause;
     error_format(text, "%s",
                  selector->reasons.count ? selector->reasons.each[0].text : MIRROR_LOADING);
     return text->text;
@@ -323,7 +324,7 @@ static uint16_t iface_flags(const struct port *port, const struct mirror *mirror
                             const struct iface *iface)
 {
     bool has_more =
-        mirror->uses_nic_hash || port_blind_spot(port, mirror->links.by_id[port->link_id]);
+        mirror->uses_nic_hash || port_hidden_offload(port, mirror->links.by_id[port->link_id]);
     uint16_t flags = has_more ? LLR_IFACE_NO_QUEUE : 0;
 
     if (!port->attachment.native)
@@ -337,9 +338,9 @@ static void port_enter(const struct port *port, const struct mirror *mirror, int
 {
     const struct links *links = &mirror->links;
     struct error why;
-    enum llr_reason obstacle = port_find_obstacle(port, links, &why);
+    enum llr_reason fallback = port_fallback_reason(port, links, &why);
 
-    if (obstacle && obstacle != links->by_id[port->link_id]->ingress_reason) /* the scan's notice */
+    if (fallback && fallback != links->by_id[port->link_id]->ingress_reason) /* the scan's notice */
         notices_add(reasons, "%s: %s", port->nic.name, why.text);
 
     links_for_each (links, link) {
@@ -359,15 +360,15 @@ static void port_enter(const struct port *port, const struct mirror *mirror, int
             .mtu = MIN(link->facts.mtu, UINT16_MAX),
             .flags = iface_flags(port, mirror, iface),
             .least_route_mtu = links->least_route_mtu,
-            .reason = obstacle ?: link->ingress_reason,
+            .reason = fallback ?: link->ingress_reason,
         };
 
         for (unsigned family = 0; family < LLR_FAMILIES; family++)
-            entry.family_reasons[family] = family_find_obstacle(mirror, link, family).reason;
+            entry.family_reasons[family] = family_find_fallback(mirror, link, family).reason;
         memcpy(entry.mac, iface->mac, sizeof(entry.mac));
         bpf_map_update_elem(map, &key, &entry, BPF_F_LOCK);
         entered[link->id] = true;
-        if (!obstacle && !link->forwards[LLR_IPV4])
+        if (!fallback && !link->forwards[LLR_IPV4])
             notices_add(reasons, "%s: IPv4 forwarding is off on it", link->facts.name);
     }
 }
@@ -387,7 +388,7 @@ static void ifaces_remove_others(int map, const bool *entered)
     }
 }
 
-static enum llr_reason egress_find_obstacle(const struct links *links, const struct link *link)
+static enum llr_reason egress_fallback_reason(const struct links *links, const struct link *link)
 {
     const struct link *port = link ? links_port(links, link) : NULL;
 
@@ -408,18 +409,19 @@ static void egresses_enter(struct program *program, const struct links *links,
     for (bool more = bpf_map_get_next_key(map, NULL, &next) == 0; more;) {
         ifindex = next;
         more = bpf_map_get_next_key(map, &ifindex, &next) == 0;
-        if (!egress_find_obstacle(links, links_find(links, (int)ifindex)))
+        if (!egress_fallback_reason(links, links_find(links, (int)ifindex)))
             bpf_map_delete_elem(map, &ifindex);
     }
     links_for_each (links, link) {
-        uint32_t reason = egress_find_obstacle(links, link);
+        uint32_t reason = egress_fallback_reason(links, link);
 
         if (!reason)
             continue;
         count += bpf_map_update_elem(map, &link->facts.ifindex, &reason, BPF_ANY) == 0;
         if (reason != LLR_REASON_TC)
             notices_add(reasons, "routes through %s: it %s", link->facts.name,
-                        link->facts.vlan ? "is a VLAN on a stacked device" : link_obstacle(link));
+                        link->facts.vlan ? "is a VLAN on a stacked device"
+                                         : link_why_unsupported(link));
     }
     store_release(&program->state->kernel_egresses, count);
 }
@@ -452,7 +454,8 @@ static void ineffective_list(const struct options *options, const struct ruleset
 }
 
 void selector_update(struct selector *selector, const struct mirror *mirror,
-                     const struct socket_path *sockets, struct ports *ports, const char *trouble)
+                     const struct socket_path *sockets, struct ports *ports,
+                     const char *socket_error)
 {
     const struct ruleset *ruleset = ports->context.ruleset;
     int map = program_map_fd(selector->program, "llr_ifaces");
@@ -460,25 +463,27 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
     struct notices now = selector->hooked;
     bool leaves = now.count;
 
-    selector->reason = selector->barrier ?: sockets->open ? LLR_REASON_NONE : LLR_REASON_NOT_READY;
+    selector->reason = selector->filter_reason;
+    if (!selector->reason && !sockets->open)
+        selector->reason = LLR_REASON_NOT_READY;
     if (!sockets->open)
-        notices_add(&now, "everything: %s", trouble);
-    if (selector->barrier)
-        notices_add(&now, "everything: %s", selector->barrier_text.text);
+        notices_add(&now, "everything: %s", socket_error);
+    if (selector->filter_reason)
+        notices_add(&now, "everything: %s", selector->filter_text.text);
     for (unsigned family = 0; family < LLR_FAMILIES; family++) {
-        const struct obstacle *obstacle = &mirror->families[family].obstacle;
+        const struct fallback *fallback = &mirror->families[family].fallback;
         const struct rib *rib = mirror->families[family].rib;
 
         selector->takes[family] =
-            !selector->reason && !obstacle->reason &&
+            !selector->reason && !fallback->reason &&
             (ruleset_uses_path(ruleset, PATH_SOCKET) || ruleset_uses_path(ruleset, PATH_XDP));
-        leaves |= obstacle->reason == LLR_REASON_ROUTING;
+        leaves |= fallback->reason == LLR_REASON_ROUTING;
         if (rib && rib->paths.without_id)
             notices_add(&now,
                         "%s: some routes, as there are more than %d distinct sets of next hops",
                         family_name(family), ROUTE_ID_LIMIT - ROUTE_ID_FIRST);
-        if (obstacle->reason)
-            notices_add(&now, "%s: %s", family_name(family), obstacle->cause);
+        if (fallback->reason)
+            notices_add(&now, "%s: %s", family_name(family), fallback->cause);
     }
 
     store_relaxed(&selector->program->state->may_avoid_workers,

@@ -20,8 +20,8 @@ struct selector {
     struct cores cores;
 
     /* From the last scan. */
-    enum llr_reason barrier; /* a firewall or IPsec policy that has to see everything */
-    struct error barrier_text;
+    enum llr_reason filter_reason; /* a firewall or IPsec policy that has to see everything */
+    struct error filter_text;
     struct error bypassed; /* the rules that --bypass-firewall goes round; or empty */
     struct notices hooked; /* what single links have on them */
 
@@ -45,7 +45,8 @@ int selector_open(struct selector *selector, const struct options *options, stru
                   struct error *error);
 void selector_close(struct selector *selector);
 
-/* Asks the guard, and acts on a barrier at once. The mirror is to be committed afterwards. */
+/* Asks the guard, and acts on a firewall or IPsec at once. The mirror is to be committed
+ * afterwards. */
 void selector_scan(struct selector *selector, struct links *links);
 
 /*
@@ -55,9 +56,10 @@ void selector_scan(struct selector *selector, struct links *links);
 void selector_spare_zero_copy(const struct selector *selector, const struct mirror *mirror,
                               struct ports *ports);
 
-/* Tells the XDP program, and logs what changed. `trouble` is why the socket path is closed. */
+/* Tells the XDP program, and logs what changed. `socket_error` is why the socket path is closed. */
 void selector_update(struct selector *selector, const struct mirror *mirror,
-                     const struct socket_path *sockets, struct ports *ports, const char *trouble);
+                     const struct socket_path *sockets, struct ports *ports,
+                     const char *socket_error);
 
 /* Due at every tick, and ends a suspension. If the control thread hangs, the lease runs out. */
 void selector_renew_lease(struct selector *selector);
@@ -72,7 +74,7 @@ void selector_suspend(struct selector *selector);
 bool selector_may_avoid_workers(const struct selector *selector);
 
 /* Why a whole family takes the kernel path, which may be written to `text`; NULL if it does not. */
-const char *selector_family_obstacle(const struct selector *selector, const struct mirror *mirror,
+const char *selector_family_fallback(const struct selector *selector, const struct mirror *mirror,
                                      unsigned family, struct error *text);
 
 /* The path of the classes that name none, on an open port. */

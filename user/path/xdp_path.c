@@ -21,9 +21,8 @@ static bool socket_path_has_zero_copy(const struct socket_path *path)
 }
 
 /* Why XDP must not redirect to a port that we can send on; NULL if it may. */
-static const char *egress_port_redirect_obstacle(struct xdp_path *xdp,
-                                                 const struct socket_path *path,
-                                                 const struct egress_port *out)
+static const char *egress_port_why_no_redirect(struct xdp_path *xdp, const struct socket_path *path,
+                                               const struct egress_port *out)
 {
     const struct port *port = socket_path_find_port(path, out->ifindex);
     struct nic_info nic;
@@ -39,11 +38,11 @@ static const char *egress_port_redirect_obstacle(struct xdp_path *xdp,
         features = XDP_FEATURE_TAKES_FRAMES;
     if (!(features & XDP_FEATURE_TAKES_FRAMES))
         return "the driver takes no frames from XDP";
-    return quirks_redirect_obstacle(&nic, (struct redirect_setting){
-                                              .to_zero_copy = port && port->zero_copy,
-                                              .from_zero_copy = socket_path_has_zero_copy(path),
-                                              .cpus = sysconf(_SC_NPROCESSORS_CONF),
-                                          });
+    return quirks_why_no_redirect(&nic, (struct redirect_setting){
+                                            .to_zero_copy = port && port->zero_copy,
+                                            .from_zero_copy = socket_path_has_zero_copy(path),
+                                            .cpus = sysconf(_SC_NPROCESSORS_CONF),
+                                        });
 }
 
 static bool link_takes_frames(struct xdp_path *xdp, const struct socket_path *path,
@@ -55,12 +54,12 @@ static bool link_takes_frames(struct xdp_path *xdp, const struct socket_path *pa
     if (!out || !iface || !iface->mtu[LLR_IPV4] || clock_now() < link->redirects.paused_until)
         return false;
 
-    const char *obstacle = egress_port_redirect_obstacle(xdp, path, out);
+    const char *refusal = egress_port_why_no_redirect(xdp, path, out);
 
-    if (xdp->is_named && obstacle && obstacle != link->redirects.obstacle)
-        log_info("%s: `path: xdp` goes through the sockets: %s", link->facts.name, obstacle);
-    link->redirects.obstacle = xdp->is_named ? obstacle : NULL;
-    return !obstacle;
+    if (xdp->is_named && refusal && refusal != link->redirects.refusal)
+        log_info("%s: `path: xdp` goes through the sockets: %s", link->facts.name, refusal);
+    link->redirects.refusal = xdp->is_named ? refusal : NULL;
+    return !refusal;
 }
 
 /* One zeroed record for each CPU, from malloc(); or NULL. */

@@ -15,22 +15,22 @@ static int port_attach(struct port *port, const struct port_context *context, st
 
     if (!port_is_veth(port) && port->nic.strips_vlan_tags &&
         nic_show_vlan_tags(context->journal, port->ifindex, &why) < 0)
-        error_format(&port->blind_spot, "the NIC strips VLAN tags: %s", why.text);
+        error_format(&port->hidden_offload, "the NIC strips VLAN tags: %s", why.text);
 
     int result =
         program_attach(context->program, port->ifindex, port->nic.name, context->options->xdp_mode,
                        port_is_veth(port), &port->attachment, error);
 
     if (result == 0 && !port->attachment.native &&
-        program_watch_skbs(context->program, &port->blind_spot) == 0)
-        port->blind_spot.text[0] = '\0';
+        program_watch_skbs(context->program, &port->hidden_offload) == 0)
+        port->hidden_offload.text[0] = '\0';
     return result;
 }
 
-const char *port_blind_spot(const struct port *port, const struct link *link)
+const char *port_hidden_offload(const struct port *port, const struct link *link)
 {
-    if (port->blind_spot.text[0])
-        return port->blind_spot.text;
+    if (port->hidden_offload.text[0])
+        return port->hidden_offload.text;
     if (!port->attachment.native || port->attachment.for_veth)
         return NULL;
     if (port_is_veth(port) && link->peer_offloads)

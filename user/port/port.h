@@ -19,7 +19,7 @@ struct port {
     uint32_t attached_mtu; /* the MTU that the driver took the program with */
     struct tap tap;
     struct steering *steering;
-    struct error blind_spot; /* why XDP may not see a frame's tag, or its offloads; or empty */
+    struct error hidden_offload; /* why XDP may not see a frame's tag, or its offloads; or empty */
 
     unsigned rx_queues, tx_queues; /* not counting any that the driver added for XDP's own use */
     bool zero_copy;
@@ -63,8 +63,8 @@ static inline bool port_queue_is_zero_copy(const struct port *port, unsigned que
     return port->zero_copy && queue < port->rx_queues;
 }
 
-/* Its `blind_spot`, or one that comes and goes with the link's state; NULL if it has none. */
-const char *port_blind_spot(const struct port *port, const struct link *link);
+/* Its `hidden_offload`, or one that comes and goes with the link's state; NULL if it has none. */
+const char *port_hidden_offload(const struct port *port, const struct link *link);
 
 /* Gives up zero-copy until the port is next opened. It takes effect when the socket path opens. */
 void port_use_copy_mode(struct port *port, const struct error *why);

@@ -26,7 +26,7 @@ struct port_user {
 /* Finds the ports that --iface names, or that lie beneath what it names. Opens none. */
 void ports_init(struct ports *ports, struct port_context context, const struct links *links);
 
-/* The first opening, when every obstacle is an error. */
+/* The first opening. Unlike a later one, it fails if any port cannot be opened. */
 int ports_open(struct ports *ports, const struct links *links, struct error *error);
 void ports_close(struct ports *ports);
 

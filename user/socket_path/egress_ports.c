@@ -159,9 +159,9 @@ static bool egress_port_is_obsolete(const struct socket_path *path, const struct
     const struct link *link = links->by_id[out->link_id];
 
     /* A socket on a device that is down would hold its packets until it came up again. */
-    return !out->is_ingress &&
-           (!link || link->facts.ifindex != out->ifindex || !(link->facts.flags & IFF_UP) ||
-            link_obstacle(link) || link_configured_rate(path->options, link) != out->bits_per_s);
+    return !out->is_ingress && (!link || link->facts.ifindex != out->ifindex ||
+                                !(link->facts.flags & IFF_UP) || link_why_unsupported(link) ||
+                                link_configured_rate(path->options, link) != out->bits_per_s);
 }
 
 void egress_ports_follow(struct socket_path *path, const struct links *links)

@@ -120,7 +120,7 @@ static bool cpu_is_for_worker_alone(const struct socket_path *path, unsigned cpu
 static int socket_path_create_worker(struct socket_path *path, unsigned index)
 {
     const unsigned step = path->cpu_count;
-    const int rivals_fd = program_rivals_fd(path->program);
+    const int runqueue_fd = program_rivals_fd(path->program);
     struct worker_config config = path->config;
     unsigned queues = 0, receiving = 0;
     uint32_t frame_size = LLR_FRAME_SIZE;
@@ -144,9 +144,9 @@ static int socket_path_create_worker(struct socket_path *path, unsigned index)
         .worker = worker,
         .poll_mode = path->options->poll,
         .cpu = path->cpus[index],
-        .precedence = {.priority = path->options->realtime_priority,
-                       .is_wanted = path->options->poll != POLL_MODE_BUSY && rivals_fd >= 0,
-                       .rivals_fd = rivals_fd},
+        .realtime = {.priority = path->options->realtime_priority,
+                     .is_wanted = path->options->poll != POLL_MODE_BUSY && runqueue_fd >= 0,
+                     .runqueue_fd = runqueue_fd},
         .favoured = cpu_is_for_worker_alone(path, path->cpus[index]),
     };
 
@@ -399,7 +399,7 @@ void socket_path_close(struct socket_path *path)
 void socket_path_set_sharing(struct socket_path *path, bool shares)
 {
     for (unsigned i = 0; i < path->worker_count; i++)
-        store_relaxed(&path->threads[i].precedence.shares_receive_cpu, shares);
+        store_relaxed(&path->threads[i].realtime.shares_receive_cpu, shares);
 }
 
 void socket_path_set_dormant(struct socket_path *path, bool dormant)

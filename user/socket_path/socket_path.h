@@ -46,9 +46,9 @@ struct egress_port {
 
 /* Other tasks on a worker's CPU. */
 struct contention {
-    uint64_t looks, looks_with_rivals; /* the worker's counts at the last tick */
-    unsigned ticks;                    /* up with each in which it mostly had rivals, else down */
-    struct error warning;              /* that it waits for them, with the remedy; or empty */
+    uint64_t looks, contended_looks; /* the worker's counts at the last tick */
+    unsigned ticks;       /* rises with each mostly contended tick, and falls with others */
+    struct error warning; /* that it waits for them, with the remedy; or empty */
 };
 
 struct socket_path {

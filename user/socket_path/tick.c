@@ -66,21 +66,20 @@ static void socket_path_warn_of_target(struct socket_path *path)
 
 static void contention_watch(struct contention *contention, const struct worker_thread *thread)
 {
-    const struct precedence *precedence = &thread->precedence;
+    const struct realtime *realtime = &thread->realtime;
     const struct contention before = *contention;
-    bool is_refused = load_relaxed(&precedence->is_refused);
+    bool is_refused = load_relaxed(&realtime->is_refused);
 
-    contention->looks = load_relaxed(&precedence->looks);
-    contention->looks_with_rivals = load_relaxed(&precedence->looks_with_rivals);
-    if (2 * (contention->looks_with_rivals - before.looks_with_rivals) >
+    contention->looks = load_relaxed(&realtime->looks);
+    contention->contended_looks = load_relaxed(&realtime->contended_looks);
+    if (2 * (contention->contended_looks - before.contended_looks) >
         contention->looks - before.looks)
         contention->ticks += contention->ticks < CONTENDED_TICKS;
     else if (contention->ticks && !--contention->ticks)
         contention->warning.text[0] = '\0';
 
-    if (contention->ticks < CONTENDED_TICKS || contention->warning.text[0] ||
-        precedence->priority || precedence->shares_receive_cpu ||
-        (precedence->is_wanted && !is_refused))
+    if (contention->ticks < CONTENDED_TICKS || contention->warning.text[0] || realtime->priority ||
+        realtime->shares_receive_cpu || (realtime->is_wanted && !is_refused))
         return;
     error_format(&contention->warning,
                  "other processes keep the worker on CPU %u waiting; %s, or choose an idle CPU "

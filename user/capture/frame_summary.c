@@ -1,4 +1,4 @@
-#include "capture/headline.h"
+#include "capture/frame_summary.h"
 
 #include <arpa/inet.h>
 
@@ -40,7 +40,7 @@ static void endpoint_print(FILE *out, bool ipv4, const uint8_t *address, const u
         fprintf(out, ".%u", ntohs(read16(port)));
 }
 
-void headline_print(FILE *out, const uint8_t *frame, size_t size)
+void frame_summary_print(FILE *out, const uint8_t *frame, size_t size)
 {
     size_t at;
     unsigned type = link_skip(frame, size, &at);

@@ -5,7 +5,7 @@
 #include "mirror/links.h"
 
 /* What counts as each class. */
-void greeting_log_classes(const struct ruleset *ruleset);
+void startup_log_classes(const struct ruleset *ruleset);
 
 /* The ports that forward traffic without being named in --iface, and those with RPS. */
-void greeting_log_ports(const struct links *links);
+void startup_log_ports(const struct links *links);

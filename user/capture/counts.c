@@ -1,4 +1,4 @@
-#include "capture/census.h"
+#include "capture/counts.h"
 
 #include <linux/if_ether.h>
 #include <netinet/ip.h>
@@ -69,28 +69,29 @@ static void volume_add(struct volume *volume, const struct captured_frame *frame
     volume->bytes += frame->original_size;
 }
 
-int census_add(struct capture_census *census, struct probe *probe, struct captured_frame *frame)
+int capture_counts_add(struct capture_counts *counts, struct probe *probe,
+                       struct captured_frame *frame)
 {
-    const struct ruleset *ruleset = census->ruleset;
-    struct llr_verdict verdict = {.ifindex = CENSUS_IFINDEX};
+    const struct ruleset *ruleset = counts->ruleset;
+    struct llr_verdict verdict = {.ifindex = CAPTURE_IFINDEX};
     bool credited = false;
     int status = frame_judge(probe, frame, &verdict);
 
     if (status)
         return status;
-    census->packets++;
-    census->uncertain += frame->snapped && rules_use(ruleset, fields_out_of_sight(frame, &verdict));
+    counts->packets++;
+    counts->uncertain += frame->snapped && rules_use(ruleset, fields_out_of_sight(frame, &verdict));
     if (!verdict.is_ip) {
-        census->not_ip++;
+        counts->not_ip++;
         return 0;
     }
-    volume_add(&census->classes[verdict.class_index], frame);
+    volume_add(&counts->classes[verdict.class_index], frame);
     for (unsigned i = 0; i < ruleset->rule_count; i++) {
         if (!rule_set_has(&verdict.rules, rule_bit(ruleset, i)))
             continue;
-        census->matches[i]++;
+        counts->matches[i]++;
         if (!credited && ruleset->rules[i].class_index == verdict.class_index) {
-            volume_add(&census->rules[i], frame);
+            volume_add(&counts->rules[i], frame);
             credited = true;
         }
     }

@@ -1,4 +1,4 @@
-#include "daemon/greeting.h"
+#include "daemon/startup_log.h"
 
 #include "base/log.h"
 #include "base/text.h"
@@ -6,10 +6,10 @@
 #include "nic/sysfs.h"
 #include "port/tap.h"
 
-#define RULES_SHOWN 6 /* of a class; `check` prints them all */
+#define RULES_LOGGED 6 /* of a class; `check` prints them all */
 #define RULE_TEXT_SIZE 128
 
-void greeting_log_classes(const struct ruleset *ruleset)
+void startup_log_classes(const struct ruleset *ruleset)
 {
     for (unsigned class = ruleset->class_count; class -- > 1;) {
         struct text rules = {""};
@@ -18,12 +18,12 @@ void greeting_log_classes(const struct ruleset *ruleset)
         for (unsigned i = 0; i < ruleset->rule_count; i++) {
             char text[RULE_TEXT_SIZE];
 
-            if (ruleset->rules[i].class_index == class && count++ < RULES_SHOWN)
+            if (ruleset->rules[i].class_index == class && count++ < RULES_LOGGED)
                 text_append(&rules, "%s%s", count > 1 ? " or " : "",
                             rule_format(text, sizeof(text), &ruleset->rules[i]));
         }
-        if (count > RULES_SHOWN)
-            text_append(&rules, " or %u more rules", count - RULES_SHOWN);
+        if (count > RULES_LOGGED)
+            text_append(&rules, " or %u more rules", count - RULES_LOGGED);
         log_info("class %s: %s", ruleset->classes[class].name, count ? rules.bytes : "no packet");
     }
     log_info("class %s: everything else", ruleset->classes[0].name);
@@ -37,7 +37,7 @@ static bool link_forwards(const struct link *link)
            sysctl_read_conf("ipv6", name, "forwarding", 0);
 }
 
-void greeting_log_ports(const struct links *links)
+void startup_log_ports(const struct links *links)
 {
     struct text names = {""};
 

@@ -5,14 +5,14 @@
 #include "classifier/probe.h"
 #include "config/ruleset.h"
 
-#define CENSUS_IFINDEX 1 /* the port that the frames are taken to arrive on */
+#define CAPTURE_IFINDEX 1 /* the port that the frames are taken to arrive on */
 
 struct volume {
     uint64_t packets;
     uint64_t bytes;
 };
 
-struct capture_census {
+struct capture_counts {
     const struct ruleset *ruleset;
     uint64_t packets;
     uint64_t not_ip;    /* in no class */
@@ -23,5 +23,6 @@ struct capture_census {
     uint64_t matches[LLR_MAX_RULES];    /* and here for every rule that matches it */
 };
 
-/* The probe holds census->ruleset. May pad the frame. Returns 0 or -errno. */
-int census_add(struct capture_census *census, struct probe *probe, struct captured_frame *frame);
+/* The probe holds counts->ruleset. May pad the frame. Returns 0 or -errno. */
+int capture_counts_add(struct capture_counts *counts, struct probe *probe,
+                       struct captured_frame *frame);

@@ -5,4 +5,4 @@
 #include <stdio.h>
 
 /* "10.0.1.2.5004 > 10.0.2.2.5004 udp". Takes any bytes. */
-void headline_print(FILE *out, const uint8_t *frame, size_t size);
+void frame_summary_print(FILE *out, const uint8_t *frame, size_t size);
