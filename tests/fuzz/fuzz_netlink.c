@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "control/route_answer.h"
+#include "mirror/apply.h"
 #include "support/messages.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "mirror/apply.h"
+
 #define LOWER_UP 0x10000
 
 struct buffer {

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "doctor/diagnosis.h"
+#include "nic/info.h"
 #include "support/nic_models/rig.h"
 
 #define SIP_AND_EF TWO_CLASSES "  - {proto: udp, dport: 5060}\n  - dscp: EF\n"

@@ -13,6 +13,7 @@
 
 #include "commands/commands.h"
 #include "control/claim.h"
+#include "nic/info.h"
 #include "nic/journal_file.h"
 #include "nic/settings.h"
 #include "nic/sysfs.h"

@@ -9,7 +9,7 @@
 #include <sys/mman.h>
 
 #include "base/macros.h"
-#include "capture/session.h"
+#include "control/capture_session.h"
 #include "control/client.h"
 #include "llr/ip.h"
 

@@ -8,6 +8,7 @@
 #include "control/client.h"
 #include "doctor/diagnosis.h"
 #include "mirror/feed.h"
+#include "nic/info.h"
 
 #define DUMP_TRIES 3 /* a dump that a route change cuts across leaves the mirror stale */
 

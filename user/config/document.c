@@ -1,9 +1,22 @@
 #include "config/document.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "base/text.h"
+
+void document_complain(struct document *document, yaml_mark_t mark, const char *format, ...)
+{
+    struct text cause = {""};
+    va_list arguments;
+
+    va_start(arguments, format);
+    text_append_list(&cause, format, arguments);
+    va_end(arguments);
+    error_format(document->error, "%s:%zu:%zu: %s", document->name, mark.line + 1, mark.column + 1,
+                 cause.bytes);
+}
 
 const yaml_node_t *document_root(struct document *document)
 {

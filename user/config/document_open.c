@@ -1,5 +1,4 @@
 /* From bytes to a tree: encodings, syntax errors and limits. */
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,18 +7,6 @@
 #include "base/text.h"
 #include "config/document.h"
 #include "config/source.h"
-
-void document_complain(struct document *document, yaml_mark_t mark, const char *format, ...)
-{
-    struct text cause = {""};
-    va_list arguments;
-
-    va_start(arguments, format);
-    text_append_list(&cause, format, arguments);
-    va_end(arguments);
-    error_format(document->error, "%s:%zu:%zu: %s", document->name, mark.line + 1, mark.column + 1,
-                 cause.bytes);
-}
 
 /* -EILSEQ for a fault of encoding, which libyaml places by its offset alone. */
 static int parser_fail(struct document *document, const yaml_parser_t *parser,

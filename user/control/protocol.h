@@ -23,7 +23,7 @@ enum request_kind {
     REQUEST_ROUTE, /* one address a line */
     REQUEST_RELOAD,
     REQUEST_ROUTE_WHY, /* like REQUEST_ROUTE */
-    REQUEST_CAPTURE,   /* a number with a bit for each class; see capture/session.h */
+    REQUEST_CAPTURE,   /* a number with a bit for each class; see capture_session.h */
     REQUEST_KINDS,
 };
 

@@ -1,7 +1,7 @@
 /* The parts of the status that describe ports, rings and workers. The caller owns each result. */
 #pragma once
 
-#include "control/report.h"
+#include "control/report_source.h"
 
 struct json_object *report_port(const struct report_source *source, const struct port *port);
 struct json_object *report_egress_ports(const struct socket_path *path, const struct links *links);

@@ -9,6 +9,7 @@
 
 #include "base/log.h"
 #include "control/client.h"
+#include "control/report.h"
 #include "control/route_answer.h"
 #include "control/server.h"
 #include "daemon/forwarding.h"

@@ -4,13 +4,16 @@
 #include <stdlib.h>
 
 #include "base/log.h"
-#include "capture/session.h"
 #include "classifier/classifier.h"
+#include "control/capture_session.h"
 #include "daemon/startup_log.h"
 #include "path/kernel_path.h"
 #include "port/arrivals.h"
 #include "socket_path/busy_poll.h"
 #include "socket_path/egress_ports.h"
+#include "socket_path/lifecycle.h"
+#include "socket_path/tick.h"
+#include "socket_path/workers.h"
 
 #define TICK_NS (250 * NS_PER_MS) /* a quarter of the lease, so that a late one does no harm */
 #define TICKS_PER_RESCAN 4        /* what changes without an event is seen within a second */

@@ -7,7 +7,7 @@
 #include <poll.h>
 
 #include "control/protocol.h"
-#include "control/report.h"
+#include "control/report_source.h"
 #include "mirror/feed.h"
 
 #define FORWARDING_FDS 4

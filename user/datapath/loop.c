@@ -1,9 +1,9 @@
-/* A worker's main loop: when it spins, sleeps, rests and yields. */
+#include "datapath/loop.h"
+
 #include <sched.h>
 #include <sys/eventfd.h>
 
 #include "datapath/shaper.h"
-#include "datapath/thread.h"
 #include "tables/rcu.h"
 
 /*

@@ -23,15 +23,6 @@ static ALWAYS_INLINE void packet_send(const struct batch *batch, const struct pa
 static void packet_divert(struct worker *worker, int punt_fd, struct packet packet, uint32_t length,
                           const struct iface *in, enum verdict verdict);
 
-unsigned serve_ring(struct worker *worker, struct rx_ring *rx, unsigned budget)
-{
-    if (unlikely(worker->awaits_top) && rx->lane == worker->lane_count - 1)
-        worker_notice_top(worker, clock_now());
-    if (unlikely(worker->delays[rx->lane].target_ns))
-        return serve_ring_shedding(worker, rx, budget);
-    return serve_packets(worker, rx, rx_ring_waiting(rx, budget), 0);
-}
-
 unsigned serve_packets(struct worker *worker, struct rx_ring *rx, uint32_t count, uint64_t now)
 {
     const struct batch batch = {worker, worker->config.fib, worker->frames.memory, rx, rx->lane};
@@ -146,4 +137,12 @@ static void packet_divert(struct worker *worker, int punt_fd, struct packet pack
     worker_record(worker, packet.frame, length, LLR_FATE_TO_KERNEL, LLR_REASON_WORKER);
     punt_packet(worker->config.stats, punt_fd, packet, in);
     frames_put_at(&worker->frames, packet.frame);
+}
+
+void worker_drop(struct worker *worker, const uint8_t *frame, uint32_t length,
+                 enum drop_reason reason)
+{
+    worker_record(worker, frame, length, LLR_FATE_DROPPED, reason);
+    stats_drop(worker->config.stats, note_class(frame_note(frame)), reason);
+    frames_put_at(&worker->frames, frame);
 }

@@ -3,8 +3,9 @@
 
 #include "datapath/worker.h"
 
-/* Takes up to `budget` packets, and returns how many. Those to be sent wait for egress_flush(). */
-unsigned serve_ring(struct worker *worker, struct rx_ring *rx, unsigned budget);
-
-/* Takes the next `count`, which are there, and returns that. `now` is 0 if not read yet. */
+/* Takes the ring's next `count` packets, and returns `count`. `now` is 0 if not read yet. */
 unsigned serve_packets(struct worker *worker, struct rx_ring *rx, uint32_t count, uint64_t now);
+
+/* Counts a received frame as dropped, and frees it. */
+void worker_drop(struct worker *worker, const uint8_t *frame, uint32_t length,
+                 enum drop_reason reason);

@@ -1,6 +1,17 @@
 /* What a worker does at each step of the scheduler's flow chart. */
+#include "datapath/max_delay.h"
 #include "datapath/serve.h"
 #include "datapath/shaper.h"
+
+/* Takes up to `budget` packets, and returns how many. Those to be sent wait for egress_flush(). */
+static unsigned serve_ring(struct worker *worker, struct rx_ring *rx, unsigned budget)
+{
+    if (unlikely(worker->awaits_top) && rx->lane == worker->lane_count - 1)
+        worker_notice_top(worker, clock_now());
+    if (unlikely(worker->delays[rx->lane].target_ns))
+        return serve_ring_shedding(worker, rx, budget);
+    return serve_packets(worker, rx, rx_ring_waiting(rx, budget), 0);
+}
 
 static ALWAYS_INLINE unsigned lane_serve(void *context, unsigned index, unsigned budget)
 {

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "datapath/recording.h"
 #include "datapath/shaper.h"
 
 static void worker_set_budgets(struct worker *worker)
@@ -81,14 +80,6 @@ void worker_activate_egress(struct worker *worker, struct egress *egress)
     *end = egress;
     egress->next_active = NULL;
     egress->active = true;
-}
-
-void worker_drop(struct worker *worker, const uint8_t *frame, uint32_t length,
-                 enum drop_reason reason)
-{
-    worker_record(worker, frame, length, LLR_FATE_DROPPED, reason);
-    stats_drop(worker->config.stats, note_class(frame_note(frame)), reason);
-    frames_put_at(&worker->frames, frame);
 }
 
 void worker_remove_egress(struct worker *worker, struct egress *egress)

@@ -58,10 +58,6 @@ void worker_destroy(struct worker *worker);
 /* Puts an egress on the list of those that hold frames. */
 void worker_activate_egress(struct worker *worker, struct egress *egress);
 
-/* Counts a received frame as dropped, and frees it. */
-void worker_drop(struct worker *worker, const uint8_t *frame, uint32_t length,
-                 enum drop_reason reason);
-
 /* Forgets an egress whose socket is about to close, and takes its frames back. While the worker
  * runs, set `leaving` instead. */
 void worker_remove_egress(struct worker *worker, struct egress *egress);

@@ -8,6 +8,7 @@
 #include "base/macros.h"
 #include "doctor/diagnosis.h"
 #include "nic/features.h"
+#include "nic/info.h"
 #include "nic/placement.h"
 #include "nic/plan_report.h"
 #include "nic/sysfs.h"

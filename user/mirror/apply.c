@@ -1,7 +1,8 @@
-/* Applies a message of any type, and decides which make the mirror stale. */
 #include "mirror/apply.h"
 
 #include <linux/rtnetlink.h>
+
+#include "mirror/apply_route.h"
 
 static bool mirror_names_nexthop(const struct mirror *mirror, uint32_t id)
 {

@@ -1,8 +1,7 @@
-/* Applies a route message, and leaves to the kernel whatever it cannot be sure of. */
+#include "mirror/apply_route.h"
+
 #include <errno.h>
 #include <linux/rtnetlink.h>
-
-#include "mirror/apply.h"
 
 /* An IPv6 dump of more routes than this may not have fitted one read of 32 kB. */
 #define SHORT_DUMP_ROUTES 100

@@ -5,6 +5,9 @@
 #include <linux/rtnetlink.h>
 #include <stdalign.h>
 
+#include "mirror/apply.h"
+#include "mirror/apply_route.h"
+
 /* Charged only while used. It holds some 150,000 events, so bursts seldom cost a dump. */
 #define EVENT_BUFFER_SIZE (64 << 20)
 #define EVENTS_PER_READ 4096 /* some milliseconds of work */

@@ -3,7 +3,6 @@
 #include <malloc.h>
 #include <stdlib.h>
 
-#include "mirror/apply.h"
 #include "mirror/sysctl.h"
 
 struct mirror *mirror_create(struct rib_limits limits, struct local_observer observer)

@@ -1,6 +1,6 @@
 /*
- * Our copy of the kernel's forwarding state, kept by applying rtnetlink messages. It opens no
- * socket (feed.h does), so it is tested on messages alone.
+ * Our copy of the kernel's forwarding state, kept by applying rtnetlink messages (apply.h). It
+ * opens no socket (feed.h does), so it is tested on messages alone.
  *
  * The kernel changes some routes without a message. Whatever may have done so makes the mirror
  * stale: the tables are withdrawn, packets take the kernel path, and a dump builds them anew.
@@ -85,13 +85,23 @@ void mirror_begin_dump(struct mirror *mirror);
 void mirror_end_dump(struct mirror *mirror);
 void mirror_end_replay(struct mirror *mirror);
 
-void mirror_apply(struct mirror *mirror, const struct nlmsghdr *message);
-
-/* At `expiry.read_at`: call the first, then the second for each IPv6 route of those protocols. */
+/* At `expiry.read_at`: call this, then mirror_refresh_route() for those protocols' routes. */
 void mirror_begin_refresh(struct mirror *mirror);
-void mirror_refresh_route(struct mirror *mirror, const struct nlmsghdr *message);
 
 void mirror_invalidate(struct mirror *mirror);
+
+/* Has the tables dumped again within that time. */
+void mirror_dump_again_in(struct mirror *mirror, uint64_t ns);
+
+/* Leaves a family to the kernel, because its table cannot be kept right. */
+void mirror_overflow(struct mirror *mirror, unsigned family);
+
+/* Some route, in whatever table, has several hops. */
+static inline void mirror_note_multipath(struct mirror *mirror)
+{
+    mirror->links.changed |= !mirror->has_multipath;
+    mirror->has_multipath = true;
+}
 
 /* In the main table. */
 static inline size_t mirror_route_count(const struct mirror *mirror, unsigned family)

@@ -4,7 +4,7 @@
 #include <stddef.h>
 
 #include "nic/filter.h"
-#include "nic/nic.h"
+#include "nic/identity.h"
 #include "nic/rss.h"
 
 /* The numbers are stored. */

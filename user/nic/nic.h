@@ -33,25 +33,14 @@ struct nic_info {
     bool strips_vlan_tags;
 };
 
-/* Tells an interface from a later one that got the same index. Stored in the journal. */
-struct nic_identity {
-    uint64_t sysfs_inode; /* never reused; 0 if sysfs was out of reach */
-    char bus[NIC_TEXT_SIZE];
-    uint8_t address[8]; /* the permanent one if there is one, padded with zeros */
-};
-
 /* Runs one ETHTOOL_* command. Returns -ENODEV once the interface is gone. */
 int nic_ethtool(const struct nic *nic, void *command);
+
+/* The same for a command that a driver need not support: the reply then stays as it was. */
+int nic_ethtool_optional(const struct nic *nic, void *command);
 
 /* Writes the present name, or "#INDEX" if the interface is gone. Returns `name`. */
 const char *nic_name(const struct nic *nic, char name[IF_NAMESIZE]);
 
 /* Reads the present Ethernet address. */
 int nic_address(const struct nic *nic, uint8_t address[6]);
-
-/* Needs no privileges. -ENODEV if the interface does not exist. */
-int nic_query(const struct nic *nic, struct nic_info *info, struct error *error);
-int nic_describe(int ifindex, struct nic_info *info, struct error *error);
-
-int nic_identify(const struct nic *nic, struct nic_identity *identity);
-bool nic_identity_equal(const struct nic_identity *a, const struct nic_identity *b);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/macros.h"
+#include "nic/info.h"
 #include "nic/nic.h"
 #include "nic/sysfs.h"
 

@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "nic/features.h"
 #include "nic/filter_sync.h"
+#include "nic/info.h"
 #include "nic/plan_report.h"
 #include "nic/rss_sync.h"
 #include "nic/settings.h"

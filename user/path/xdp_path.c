@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "nic/info.h"
 #include "socket_path/egress_ports.h"
 
 /* A full link fails redirects for a moment and a bad driver for good, so each pause is longer. */

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "nic/info.h"
 #include "nic/settings.h"
 
 static bool port_is_veth(const struct port *port)

@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "nic/info.h"
 #include "port/mtu_bounce.h"
 
 /* The names of the ports that --iface comes to at present. */

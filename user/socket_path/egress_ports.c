@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "nic/info.h"
 
 /* A driver gets this long after its carrier came back to send what waited, as it resets first. */
 #define RECOVERY_NS (2 * NS_PER_S)

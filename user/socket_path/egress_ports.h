@@ -17,7 +17,7 @@ const struct egress_port *egress_ports_find(const struct socket_path *path, uint
 /* Whether some worker hands the egress port's packets to the kernel, for want of completions. */
 bool egress_port_is_stalled(const struct socket_path *path, const struct egress_port *out);
 
-/* The rest is for socket_path.c, with the workers stopped. A new egress port has no sockets yet. */
+/* The rest is for opening and closing, with the workers stopped. A new port has no sockets yet. */
 struct egress_port *egress_port_create(struct socket_path *path, const struct link *link);
 
 /* Completes an egress port whose port's receive sockets serve some of the workers, and installs it.

@@ -1,8 +1,6 @@
 /*
- * The socket path: the workers, and the sockets that connect them to the ports.
- *
- * Egresses come and go while it runs. When an ingress or its queues change it is closed and opened
- * again, with the kernel forwarding in between, so no frame can be left behind.
+ * The socket path: the workers, and the sockets that connect them to the ports. This is its
+ * state, which the other files of this folder work on. lifecycle.h opens and closes it.
  */
 #pragma once
 
@@ -71,16 +69,6 @@ struct socket_path {
     struct contention contention[MAX_WORKERS];
 };
 
-/* Takes --cpus, or chooses CPUs for the open ports. Due once, before the first opening. */
-void socket_path_choose_cpus(struct socket_path *path, const struct ports *ports);
-
-/* Serves those of the ports that are open, and logs how. Leaves nothing behind if it fails. */
-int socket_path_open(struct socket_path *path, struct ports *ports, const struct links *links,
-                     struct error *error);
-
-/* Sends what the rings still hold first. The XDP program must have stopped taking packets. */
-void socket_path_close(struct socket_path *path);
-
 /* The ingress with that index, or NULL. */
 struct port *socket_path_find_port(const struct socket_path *path, int ifindex);
 
@@ -93,9 +81,6 @@ void socket_path_set_sharing(struct socket_path *path, bool shares);
 
 /* While all traffic takes the kernel path, the workers leave their CPUs to Linux. */
 void socket_path_set_dormant(struct socket_path *path, bool dormant);
-
-/* Due a few times a second: counts the kernel's losses, and starts busy polling where it helps. */
-void socket_path_tick(struct socket_path *path);
 
 static inline unsigned socket_path_lanes(const struct socket_path *path)
 {

@@ -1,4 +1,5 @@
-/* What the control thread does for the running workers, a few times a second. */
+#include "socket_path/tick.h"
+
 #include <sys/socket.h>
 
 #include "base/log.h"

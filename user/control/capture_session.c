@@ -1,4 +1,4 @@
-#include "capture/session.h"
+#include "control/capture_session.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>

@@ -1,5 +1,4 @@
-#include "config/options.h"
-
+/* Parses the command line by the table of options. */
 #include <errno.h>
 #include <getopt.h>
 #include <string.h>
@@ -7,6 +6,7 @@
 #include "base/macros.h"
 #include "config/option_table.h"
 #include "config/option_values.h"
+#include "config/options.h"
 #include "config/quantity.h"
 
 #define FIRST_ROW 256 /* what getopt_long() returns for row 0: no character */
