@@ -1,6 +1,6 @@
 /* The verdicts of check-steering, from two statuses. */
 #include "base/macros.h"
-#include "nic/queue_check.h"
+#include "steering/queue_check.h"
 #include "support/nic_models/rig.h"
 
 struct counts {

@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "commands/commands.h"
 #include "control/client.h"
-#include "nic/queue_check.h"
+#include "steering/queue_check.h"
 
 #define WATCH_SECONDS 3 /* 150 packets of a single voice call */
 

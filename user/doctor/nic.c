@@ -10,8 +10,8 @@
 #include "nic/features.h"
 #include "nic/info.h"
 #include "nic/placement.h"
-#include "nic/plan_report.h"
 #include "nic/sysfs.h"
+#include "steering/plan_report.h"
 
 /* Twice the paper's 11 us: beyond it, moderation outweighs the wait in the router. */
 #define MODERATION_MOST_US 20

@@ -4,9 +4,9 @@
 
 #include "mirror/links.h"
 #include "nic/quirks.h"
-#include "nic/steering.h"
 #include "port/program.h"
 #include "port/tap.h"
+#include "steering/steering.h"
 
 struct port {
     struct port_name {

@@ -1,6 +1,6 @@
 /*
  * Models of NICs behind the ethtool call, written from the drivers in Linux 6.12. They share no
- * code with user/nic/. Where the source does not say what the hardware does, they do the worst.
+ * code with the product. Where the source does not say what the hardware does, they do the worst.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 
 #include "nic/nic.h"
 
-#define MODEL_FILTERS 1100 /* more than user/nic/ ever installs */
+#define MODEL_FILTERS 1100 /* more than user/steering/ ever installs */
 #define MODEL_RSS_SIZE 128
 #define MODEL_NTUPLE (UINT64_C(1) << 39) /* arbitrary bits, in both blocks of features */
 #define MODEL_STRIP_CTAG (UINT64_C(1) << 8)

@@ -4,7 +4,7 @@
 #include <json-c/json.h>
 #include <string.h>
 
-#include "nic/steering.h"
+#include "steering/steering.h"
 #include "support/nic_models/model.h"
 #include "support/rules/fixture.h"
 

@@ -1,4 +1,4 @@
-#include "nic/rule_parts.h"
+#include "steering/rule_parts.h"
 
 #include <netinet/in.h>
 

@@ -1,4 +1,4 @@
-#include "nic/steering.h"
+#include "steering/steering.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -6,11 +6,11 @@
 
 #include "base/log.h"
 #include "nic/features.h"
-#include "nic/filter_sync.h"
 #include "nic/info.h"
-#include "nic/plan_report.h"
-#include "nic/rss_sync.h"
 #include "nic/settings.h"
+#include "steering/filter_sync.h"
+#include "steering/plan_report.h"
+#include "steering/rss_sync.h"
 
 struct steering {
     struct journal *journal;

@@ -1,4 +1,4 @@
-#include "nic/class_queues.h"
+#include "steering/class_queues.h"
 
 #include <errno.h>
 

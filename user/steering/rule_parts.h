@@ -5,7 +5,7 @@
 #pragma once
 
 #include "nic/driver.h"
-#include "nic/pattern.h"
+#include "steering/pattern.h"
 
 /* In the order in which they have a claim on the table. */
 enum pass {

@@ -1,4 +1,4 @@
-#include "nic/rss_sync.h"
+#include "steering/rss_sync.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,11 +1,11 @@
-#include "nic/filter_plan.h"
+#include "steering/filter_plan.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "nic/note.h"
-#include "nic/rule_parts.h"
+#include "steering/rule_parts.h"
 
 struct planner {
     struct part_sink sink; /* first, so that it leads to the planner */

@@ -1,4 +1,4 @@
-#include "nic/queue_check.h"
+#include "steering/queue_check.h"
 
 #include <inttypes.h>
 #include <stdbool.h>

@@ -1,4 +1,4 @@
-#include "nic/fitting.h"
+#include "steering/fitting.h"
 
 #include <netinet/in.h>
 #include <stddef.h>

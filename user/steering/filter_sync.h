@@ -1,8 +1,8 @@
 /* Makes a NIC's filters those of a plan. The filters that are ours are those in the journal. */
 #pragma once
 
-#include "nic/filter_plan.h"
 #include "nic/journal.h"
+#include "steering/filter_plan.h"
 
 /*
  * Reads the filters that are not ours, and strikes from the journal those of ours that are gone

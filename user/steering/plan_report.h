@@ -1,7 +1,7 @@
 /* Tells the operator what became of each rule. */
 #pragma once
 
-#include "nic/filter_plan.h"
+#include "steering/filter_plan.h"
 
 #define REASON_SIZE 1024
 

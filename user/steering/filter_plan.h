@@ -1,8 +1,8 @@
 /* The filters that a ruleset calls for on one NIC, and what became of each rule. */
 #pragma once
 
-#include "nic/class_queues.h"
-#include "nic/fitting.h"
+#include "steering/class_queues.h"
+#include "steering/fitting.h"
 
 #define RULE_TEXT_SIZE 256
 

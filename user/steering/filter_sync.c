@@ -1,4 +1,4 @@
-#include "nic/filter_sync.h"
+#include "steering/filter_sync.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "nic/plan_report.h"
+#include "steering/plan_report.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "nic/pattern.h"
+#include "steering/pattern.h"
 
 #include <netinet/in.h>
 #include <string.h>

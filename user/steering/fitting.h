@@ -6,7 +6,7 @@
 
 #include "nic/driver.h"
 #include "nic/filter_table.h"
-#include "nic/pattern.h"
+#include "steering/pattern.h"
 
 #define MAX_MASK_GROUPS 16 /* more than the flow types that we use */
 
