@@ -1,6 +1,9 @@
 /*
  * Tells a service manager how the daemon is doing, by the protocol of sd_notify(3). Without
  * $NOTIFY_SOCKET every call does nothing. No call blocks. Only the control thread uses it.
+ *
+ * libsystemd's sd_notify() is not used, because it waits while the manager's socket is full. The
+ * control thread would then let its lease run out, and all traffic would lose its priority.
  */
 #pragma once
 
