@@ -15,6 +15,7 @@
 #include "daemon/forwarding.h"
 #include "daemon/notify.h"
 #include "daemon/preflight.h"
+#include "daemon/setup.h"
 #include "metrics/exporter.h"
 
 /* Anyone may ask for the status. Reusing it keeps a queue of such requests quick to clear. */

@@ -1,6 +1,6 @@
 /*
  * Everything that carries packets, kept in step with the kernel: the XDP program, the mirror, the
- * ports and the paths. For the control thread.
+ * ports and the paths. This is what the control thread's loop calls; setup.h opens and closes it.
  */
 #pragma once
 
@@ -8,16 +8,10 @@
 
 #include "control/protocol.h"
 #include "control/report_source.h"
-#include "mirror/feed.h"
 
 #define FORWARDING_FDS 4
 
 struct forwarding;
-
-/* Takes the ruleset over. Fails if any port cannot be opened, and then leaves nothing behind. */
-int forwarding_open(const struct options *options, struct ruleset *ruleset,
-                    struct feed_progress progress, struct forwarding **opened, struct error *error);
-void forwarding_close(struct forwarding *forwarding); /* takes NULL */
 
 /* Due before each wait. */
 void forwarding_prepare_fds(const struct forwarding *forwarding, struct pollfd fds[FORWARDING_FDS]);
