@@ -28,7 +28,8 @@ say = $(if $(V),,@printf '  %-5s %s\n' $(1) $@;) mkdir -p $(@D);
 PROGRAM := $(BUILD)/xdp-llrouter
 ARCHIVE := $(BUILD)/libllr.a
 OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard user/*/*.c))
-SKELETONS := $(patsubst bpf/%.bpf.c,$(BUILD)/skel/%.skel.h,$(wildcard bpf/*.bpf.c))
+BPF_SOURCES := $(wildcard bpf/*.bpf.c bpf/*/*.bpf.c)
+SKELETONS := $(patsubst %.bpf.c,$(BUILD)/skel/%.skel.h,$(notdir $(BPF_SOURCES)))
 
 .DELETE_ON_ERROR:
 .SECONDARY:
@@ -45,7 +46,8 @@ $(ARCHIVE): $(OBJECTS)
 $(BUILD)/%.bpf.o: %.bpf.c | build-requirements
 	$(call say,BPF) $(CLANG) $(BPF_FLAGS) -MD -MP -c -o $@ $<
 
-$(BUILD)/skel/%.skel.h: $(BUILD)/bpf/%.bpf.o
+$(foreach name,$(BPF_SOURCES:.bpf.c=),$(eval $(BUILD)/skel/$(notdir $(name)).skel.h: $(BUILD)/$(name).bpf.o))
+$(SKELETONS): $(BUILD)/skel/%.skel.h:
 	$(call say,SKEL) $(BPFTOOL) gen object $(<:.o=.linked.o) $< && \
 		$(BPFTOOL) gen skeleton $(<:.o=.linked.o) name $* >$@
 

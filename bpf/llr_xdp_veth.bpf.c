@@ -4,8 +4,8 @@
  * object of its own because libbpf 1.1 refuses to open one that names a function which the kernel
  * lacks.
  */
+#include "common/skb.bpf.h"
 #include "router.bpf.h"
-#include "skb.bpf.h"
 
 extern int bpf_xdp_metadata_rx_vlan_tag(const struct xdp_md *ctx, __be16 *protocol,
                                         __u16 *tci) __ksym;

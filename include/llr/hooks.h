@@ -1,4 +1,5 @@
-/* What bpf/llr_hooks.bpf.c finds in the kernel. A function is given by its name, or is empty. */
+/* What bpf/query/llr_hooks.bpf.c finds in the kernel. A function is given by its name, or is empty.
+ */
 #pragma once
 
 #include "llr/types.h"

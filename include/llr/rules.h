@@ -123,7 +123,7 @@ struct llr_class {
     __u32 flags;
 };
 
-/* What bpf/llr_classify.bpf.c found in the last frame that it was given. */
+/* What bpf/query/llr_classify.bpf.c found in the last frame that it was given. */
 struct llr_verdict {
     struct llr_packet packet;  /* tags, vlan and pcp are also its input: a stripped tag */
     struct llr_rule_set rules; /* all that match */

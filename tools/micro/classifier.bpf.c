@@ -4,8 +4,8 @@
 #include <bpf/bpf_helpers.h>
 
 #include "classifier_frames.h"
-#include "classify.bpf.h"
-#include "parse.bpf.h"
+#include "classify/rules.bpf.h"
+#include "parse/headers.bpf.h"
 
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);

@@ -1,4 +1,4 @@
-/* Puts a ruleset in force in the BPF programs that include bpf/classify.bpf.h. */
+/* Puts a ruleset in force in the BPF programs that include bpf/classify/rules.bpf.h. */
 #pragma once
 
 #include <net/if.h>

@@ -10,7 +10,7 @@
 #include "base/log.h"
 #include "llr_overload.skel.h"
 #include "llr_redirect.skel.h"
-#include "llr_rivals.skel.h"
+#include "llr_run_queue.skel.h"
 #include "llr_skb_watch.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
@@ -71,7 +71,7 @@ void program_unload(struct program *program)
     if (program->cpus)
         munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
     llr_skb_watch__destroy(program->skb_watch);
-    llr_rivals__destroy(program->rivals);
+    llr_run_queue__destroy(program->run_queue);
     llr_overload__destroy(program->overload_watch);
     llr_redirect__destroy(program->redirect_counter);
     llr_xdp__destroy(program->for_native);
@@ -113,19 +113,19 @@ static bool object_fit_mode(struct llr_xdp *plain, const struct program *program
            0;
 }
 
-static int program_load_plain(struct program *program, bool native, struct error *error)
+int program_entry_fd(struct program *program, bool native, struct error *error)
 {
     struct llr_xdp **loaded = native ? &program->for_native : &program->for_skb;
 
     if (*loaded)
-        return 0;
+        return bpf_program__fd((*loaded)->progs.llr_xdp);
 
     struct llr_xdp *plain = llr_xdp__open();
 
     if (plain && object_share_maps(plain->obj, program) &&
         object_fit_mode(plain, program, native) && llr_xdp__load(plain) == 0) {
         *loaded = plain;
-        return 0;
+        return bpf_program__fd(plain->progs.llr_xdp);
     }
 
     int result = load_failure_explain(error);
@@ -174,8 +174,8 @@ int program_watch_skbs(struct program *program, struct error *error)
 
 int program_rivals_fd(struct program *program)
 {
-    program->rivals = program->rivals ?: llr_rivals__open_and_load();
-    return program->rivals ? bpf_program__fd(program->rivals->progs.llr_has_rivals) : -1;
+    program->run_queue = program->run_queue ?: llr_run_queue__open_and_load();
+    return program->run_queue ? bpf_program__fd(program->run_queue->progs.llr_others_wait) : -1;
 }
 
 int program_count_redirects(struct program *program, struct error *error)
@@ -255,7 +255,7 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
     if (mode != XDP_MODE_SKB) {
         struct llr_xdp_veth *reader = is_veth ? veth_variant_load(program, ifindex) : NULL;
 
-        if (!reader && (result = program_load_plain(program, true, error)) < 0)
+        if (!reader && (result = program_entry_fd(program, true, error)) < 0)
             return result;
         result = program_attach_native(program, ifindex, reader, attachment);
         if (result >= 0)
@@ -269,7 +269,7 @@ int program_attach(struct program *program, int ifindex, const char *name, enum 
                     strerror(-result));
     }
 
-    if ((result = program_load_plain(program, false, error)) < 0)
+    if ((result = program_entry_fd(program, false, error)) < 0)
         return result;
     attachment->link_fd = link_create(program->for_skb->progs.llr_xdp, ifindex, XDP_FLAGS_SKB_MODE);
     if (attachment->link_fd < 0)

@@ -13,7 +13,7 @@ struct program {
     struct llr_xdp *for_native, *for_skb;  /* each loaded for the first port that needs it */
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_overload *overload_watch;
-    struct llr_rivals *rivals;
+    struct llr_run_queue *run_queue;
     struct llr_skb_watch *skb_watch; /* loaded for the first port in skb mode */
     struct llr_kernel *kernel;
     struct llr_cpu *cpus;
@@ -35,6 +35,9 @@ void program_unload(struct program *program);
 
 struct bpf_object *program_object(const struct program *program);
 int program_map_fd(const struct program *program, const char *name);
+
+/* The XDP program for ports in native or in skb mode, which is loaded on first use; or -errno. */
+int program_entry_fd(struct program *program, bool native, struct error *error);
 
 int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
                    bool is_veth, struct attachment *attachment, struct error *error);

@@ -1,9 +1,8 @@
-/* A class's `limit` and `limit-per-source`, over all queues together. */
+/* The third stage, police: is the class within its `limit` and `limit-per-source`? */
 #pragma once
 
-#include "accept.bpf.h"
+#include "classify/classify.bpf.h"
 #include "llr/meter.h"
-#include "llr/rules.h"
 
 struct llr_source {
     struct llr_address address;
@@ -40,9 +39,9 @@ static __always_inline bool police_source(const struct frame *frame, __u32 class
                             frame->length);
 }
 
-/* Whether the packet may stay in its class. A source's excess does not use up the class's. */
-static __always_inline bool frame_police(const struct frame *frame, __u32 class,
-                                         const struct llr_class *settings)
+/* The limits count all queues together. A source's excess does not use up the class's limit. */
+static __always_inline bool frame_is_within_limits(const struct frame *frame, __u32 class,
+                                                   const struct llr_class *settings)
 {
     __u64 now = bpf_ktime_get_ns();
 
@@ -55,4 +54,28 @@ static __always_inline bool frame_police(const struct frame *frame, __u32 class,
 
     return !meter ||
            llr_meter_police(meter, now, settings->limit_pps, settings->limit_bps, frame->length);
+}
+
+static __always_inline bool frame_has_limit(const struct frame *frame)
+{
+    return frame->class_flags & (LLR_CLASS_LIMITED | LLR_CLASS_SOURCE_LIMITED);
+}
+
+/*
+ * Input: a classified frame whose class has a limit.
+ * Result: a frame over that limit is moved to the lowest class. Nothing is dropped here.
+ */
+VERIFIED_ALONE int frame_police(struct frame *frame)
+{
+    const struct llr_class *settings = frame ? class_settings(frame->bank, frame->class) : NULL;
+
+    if (!settings || frame_is_within_limits(frame, frame->class, settings))
+        return 0;
+
+    struct llr_counters *counters = counters_find(frame->class);
+
+    if (counters)
+        counters->over_limit++;
+    frame_set_class(frame, 0);
+    return 0;
 }

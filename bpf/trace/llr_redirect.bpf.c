@@ -4,7 +4,7 @@
  * They fire for every program in every namespace. But a CPU has pending frames of ours only until
  * the end of the poll that received them, and meanwhile it runs no other XDP program.
  */
-#include "maps.bpf.h"
+#include "common/maps.bpf.h"
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 

@@ -3,7 +3,7 @@
  *
  * XDP cannot see how long the stack takes over what it passes. The end of each NAPI poll shows it.
  */
-#include "backlog.bpf.h"
+#include "path/backlog.bpf.h"
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 

@@ -1,7 +1,7 @@
 /* Asks the kernel's own tables for a packet's route. */
 #pragma once
 
-#include "accept.bpf.h"
+#include "common/frame.bpf.h"
 
 #define AF_INET 2
 #define AF_INET6 10
@@ -9,11 +9,10 @@
 
 /* Returns a BPF_FIB_LKUP_RET_ value, or a negative one. A `length` of 0 fits any MTU. */
 static __always_inline long frame_look_up(struct xdp_md *ctx, const struct frame *frame,
-                                          const struct llr_iface *iface, __u32 length,
-                                          struct bpf_fib_lookup *route)
+                                          __u32 ifindex, __u32 length, struct bpf_fib_lookup *route)
 {
     const struct llr_packet *packet = &frame->packet;
-    const struct iphdr *ip = frame_at(frame, packet->l3_offset, sizeof(*ip));
+    const struct iphdr *ip = xdp_bytes(ctx, packet->l3_offset, sizeof(*ip));
 
     *route = (struct bpf_fib_lookup){
         .family = packet->version == 4 ? AF_INET : AF_INET6,
@@ -21,7 +20,7 @@ static __always_inline long frame_look_up(struct xdp_md *ctx, const struct frame
         .sport = llr_be16(packet->sport),
         .dport = llr_be16(packet->dport),
         .tot_len = length,
-        .ifindex = iface->ifindex,
+        .ifindex = ifindex,
     };
     if (!ip)
         return -1;
@@ -55,12 +54,17 @@ static __always_inline bool addresses_equal(const struct llr_address *a,
              (a->words[2] ^ b->words[2]) | (a->words[3] ^ b->words[3]) | (a->family ^ b->family));
 }
 
-/* Why only Linux can send the packet. A worker would find that too, but hand it back slowly. */
-static __always_inline enum llr_reason frame_check_route(struct xdp_md *ctx,
-                                                         const struct frame *frame,
-                                                         const struct llr_iface *iface,
-                                                         const struct llr_state *state)
+/*
+ * Why only Linux can send the packet, as an enum llr_reason. A worker would find that too, but hand
+ * it back slowly.
+ */
+VERIFIED_ALONE int frame_check_route(struct xdp_md *ctx, const struct frame *frame, __u32 ifindex)
 {
+    const struct llr_state *state = state_find();
+
+    if (!frame || !state)
+        return LLR_REASON_NOT_READY;
+
     struct llr_prefix destination = llr_prefix_of(&frame->destination, 128);
     bool may_branch = state->multipath_hops && bpf_map_lookup_elem(&llr_ecmp_nets, &destination);
 
@@ -68,7 +72,7 @@ static __always_inline enum llr_reason frame_check_route(struct xdp_md *ctx,
         return LLR_REASON_NONE;
 
     struct bpf_fib_lookup route;
-    long result = frame_look_up(ctx, frame, iface, 0, &route);
+    long result = frame_look_up(ctx, frame, ifindex, 0, &route);
 
     if (result == BPF_FIB_LKUP_RET_UNSUPP_LWT)
         return LLR_REASON_ROUTING;

@@ -1,7 +1,7 @@
 /* What a socket buffer holds beside a frame's bytes. XDP is not told, so we look. */
 #pragma once
 
-#include "kernel_types.bpf.h"
+#include "common/kernel_types.bpf.h"
 #include "llr/xdp.h"
 
 #define CHECKSUM_PARTIAL 3

@@ -1,6 +1,6 @@
 /* For skb mode: notes what comes with a frame, just before the XDP program runs on it. */
-#include "maps.bpf.h"
-#include "skb.bpf.h"
+#include "common/maps.bpf.h"
+#include "common/skb.bpf.h"
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 

@@ -3,7 +3,7 @@
  * nor who has registered with netfilter. These programs are attached to nothing: the daemon runs
  * them on a dummy packet, which names the interface.
  */
-#include "kernel_types.bpf.h"
+#include "common/kernel_types.bpf.h"
 #include "llr/hooks.h"
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";

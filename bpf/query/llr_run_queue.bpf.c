@@ -1,10 +1,10 @@
 /* Tells the thread that runs it whether other tasks wait for its CPU. It is attached to nothing. */
-#include "kernel_types.bpf.h"
+#include "common/kernel_types.bpf.h"
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 
 SEC("raw_tp")
-int llr_has_rivals(void *context __attribute__((unused)))
+int llr_others_wait(void *context __attribute__((unused)))
 {
     const struct task_struct *task = (const void *)bpf_get_current_task();
 

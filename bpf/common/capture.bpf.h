@@ -1,8 +1,7 @@
 /* Records the packets whose fate XDP decides. The workers record those that reach a socket. */
 #pragma once
 
-#include "accept.bpf.h"
-#include "compiler.bpf.h"
+#include "common/frame.bpf.h"
 #include "llr/capture.h"
 
 /* Its one slot holds a ring while a capture runs. */
@@ -29,20 +28,24 @@ struct {
     __type(value, struct capture_draft);
 } llr_drafts SEC(".maps");
 
-/* A function of its own, which is verified once. Its arguments are packed to fit the registers. */
-__noinline int capture_write(struct xdp_md *ctx, __u32 classes, __u32 outcome, __u32 detail,
-                             __u32 tag)
+VERIFIED_ALONE int capture_write(struct xdp_md *ctx, const struct frame *frame, __u32 path,
+                                 __u32 fate, __u32 detail)
 {
-    __u32 zero = 0, class = outcome & 0xff;
+    if (!frame)
+        return 0;
+
+    __u32 zero = 0, class = frame->class;
+    const struct llr_state *state = state_find();
     struct capture_draft *draft = bpf_map_lookup_elem(&llr_drafts, &zero);
-    struct llr_counters *counters = bpf_map_lookup_elem(&llr_counters, &class);
+    struct llr_counters *counters = counters_find(class);
     void *ring = bpf_map_lookup_elem(&llr_capture, &zero);
     __u64 size = bpf_xdp_get_buff_len(ctx);
 
-    if (!draft || !counters || !ring)
+    if (!state || !draft || !counters || !ring)
         return 0;
     if (!llr_capture_has_room(bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA),
-                              bpf_ringbuf_query(ring, BPF_RB_RING_SIZE), classes, class)) {
+                              bpf_ringbuf_query(ring, BPF_RB_RING_SIZE), state->captured_classes,
+                              class)) {
         counters->capture_lost++;
         return 0;
     }
@@ -56,11 +59,11 @@ __noinline int capture_write(struct xdp_md *ctx, __u32 classes, __u32 outcome, _
     draft->record.ifindex = ctx->ingress_ifindex;
     draft->record.detail = detail;
     draft->record.size = size;
-    draft->record.tag_protocol = tag >> 16;
-    draft->record.tci = tag;
+    draft->record.tag_protocol = frame->outer_tag >> 16;
+    draft->record.tci = frame->outer_tag;
     draft->record.class = class;
-    draft->record.path = outcome >> 8;
-    draft->record.fate = outcome >> 16;
+    draft->record.path = path;
+    draft->record.fate = fate;
     if (bpf_xdp_load_bytes(ctx, 0, draft->bytes, size) ||
         bpf_ringbuf_output(ring, draft, sizeof(draft->record) + size, BPF_RB_NO_WAKEUP))
         counters->capture_lost++;
@@ -70,8 +73,16 @@ __noinline int capture_write(struct xdp_md *ctx, __u32 classes, __u32 outcome, _
 static __always_inline void frame_capture(struct xdp_md *ctx, const struct frame *frame,
                                           enum llr_path path, enum llr_fate fate, __u32 detail)
 {
-    __u32 classes = frame->captured_classes, class = frame->class % LLR_MAX_CLASSES;
+    const struct llr_state *state = state_find();
 
-    if (__builtin_expect(classes >> class & 1, 0))
-        capture_write(ctx, classes, fate << 16 | path << 8 | class, detail, frame->outer_tag);
+    if (__builtin_expect(state && state->captured_classes >> frame->class % LLR_MAX_CLASSES & 1, 0))
+        capture_write(ctx, frame, path, fate, detail);
+}
+
+/* The verdict for a frame that has been counted as dropped. */
+static __always_inline int frame_drop(struct xdp_md *ctx, const struct frame *frame,
+                                      enum llr_path path, enum drop_reason reason)
+{
+    frame_capture(ctx, frame, path, LLR_FATE_DROPPED, reason);
+    return XDP_DROP;
 }

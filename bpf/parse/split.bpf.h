@@ -4,16 +4,16 @@
  */
 #pragma once
 
-#include "maps.bpf.h"
+#include "common/maps.bpf.h"
 
 /* Whether the frame fills its buffer, or follows one that did. */
-static __always_inline bool frame_is_piece(const struct xdp_md *ctx, __u32 length,
-                                           struct llr_state *state)
+static __always_inline bool frame_is_piece(const struct xdp_md *ctx, __u32 length)
 {
+    struct llr_state *state = state_find();
     bool fills = length == LLR_ROUNDED_BUFFER_SIZE ||
                  length == LLR_ROUNDED_BUFFER_SIZE - LLR_TIMESTAMP_LENGTH;
 
-    if (!fills && !state->tails_due)
+    if (!state || (!fills && !state->tails_due))
         return false;
 
     struct llr_queue queue = {ctx->ingress_ifindex, ctx->rx_queue_index};

@@ -1,7 +1,7 @@
 /* Checksums that a sender on a virtual link has left unfinished. */
 #pragma once
 
-#include "accept.bpf.h"
+#include "common/frame.bpf.h"
 
 #define SUM_BLOCK 64 /* bytes for each round of a loop */
 
@@ -20,12 +20,12 @@ static __always_inline __u16 pseudo_header_sum(const struct frame *frame)
  * Whether it is the checksum that we would finish: that of TCP or UDP, right behind IPv6's fixed
  * header, and holding the pseudo-header's sum. Only the kernel knows where any other is.
  */
-static __always_inline bool checksum_is_plain(const struct frame *frame)
+static __always_inline bool checksum_is_plain(const struct xdp_md *ctx, const struct frame *frame)
 {
     const struct llr_packet *packet = &frame->packet;
     __u32 offset = packet->l4_offset + (packet->protocol == IPPROTO_TCP ? LLR_TCP_CHECKSUM_OFFSET
                                                                         : LLR_UDP_CHECKSUM_OFFSET);
-    const __u16 *checksum = frame_at(frame, offset, sizeof(*checksum));
+    const __u16 *checksum = xdp_bytes(ctx, offset, sizeof(*checksum));
 
     if (!packet->has_ports || packet->protocol == IPPROTO_SCTP || packet->is_fragment)
         return false;
@@ -41,20 +41,23 @@ static __always_inline bool udp_can_finish(const struct frame *frame)
            end <= LLR_MAX_FRAME_LENGTH;
 }
 
-static __always_inline void udp_finish_checksum(const struct frame *frame)
+VERIFIED_ALONE int udp_finish_checksum(struct xdp_md *ctx, const struct frame *frame)
 {
+    if (!frame)
+        return 0;
+
     __u32 offset = frame->packet.l4_offset, end = frame->packet.l3_offset + frame->ip_length;
-    __u16 *field = frame_at(frame, offset + LLR_UDP_CHECKSUM_OFFSET, sizeof(*field));
+    __u16 *field = xdp_bytes(ctx, offset + LLR_UDP_CHECKSUM_OFFSET, sizeof(*field));
     __u64 sum = 0;
 
     if (!field)
-        return;
+        return 0;
 #pragma nounroll
     for (int i = 0; i < LLR_MAX_FRAME_LENGTH / SUM_BLOCK && offset + SUM_BLOCK <= end; i++) {
-        const __u32 *words = frame_at(frame, offset, SUM_BLOCK);
+        const __u32 *words = xdp_bytes(ctx, offset, SUM_BLOCK);
 
         if (!words)
-            return;
+            return 0;
 #pragma unroll
         for (int word = 0; word < SUM_BLOCK / 4; word++)
             sum += words[word];
@@ -63,11 +66,12 @@ static __always_inline void udp_finish_checksum(const struct frame *frame)
     offset = frame->packet.l4_offset + (end - frame->packet.l4_offset) / SUM_BLOCK * SUM_BLOCK;
 #pragma nounroll
     for (int i = 0; i < SUM_BLOCK && offset + i < end; i++) {
-        const __u8 *byte = frame_at(frame, offset + i, 1);
+        const __u8 *byte = xdp_bytes(ctx, offset + i, 1);
 
         if (!byte)
-            return;
+            return 0;
         sum += llr_be16(i % 2 ? *byte : *byte << 8);
     }
     *field = (__u16)~llr_checksum_fold(sum) ?: 0xffff; /* to UDP, zero means none (RFC 768) */
+    return 0;
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "compiler.bpf.h"
+#include "common/compiler.bpf.h"
 #include "llr/packet.h"
 #include "llr/rules.h"
 

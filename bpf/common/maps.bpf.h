@@ -1,6 +1,7 @@
 /* The router's maps, apart from the classifier's. Their layouts are in include/llr/. */
 #pragma once
 
+#include "common/compiler.bpf.h"
 #include "llr/kernel_path.h"
 #include "llr/xdp.h"
 
@@ -124,3 +125,28 @@ struct {
     __uint(value_size, sizeof(__u32));
 } llr_xsk_0 SEC(".maps"), llr_xsk_1 SEC(".maps"), llr_xsk_2 SEC(".maps"), llr_xsk_3 SEC(".maps"),
     llr_xsk_4 SEC(".maps"), llr_xsk_5 SEC(".maps"), llr_xsk_6 SEC(".maps"), llr_xsk_7 SEC(".maps");
+
+static __always_inline struct llr_state *state_find(void)
+{
+    __u32 zero = 0;
+
+    return bpf_map_lookup_elem(&llr_state, &zero);
+}
+
+static __always_inline struct llr_kernel *kernel_find(void)
+{
+    __u32 zero = 0;
+
+    return bpf_map_lookup_elem(&llr_kernel, &zero);
+}
+
+static __always_inline struct llr_cpu *cpu_find(__u32 number)
+{
+    return bpf_map_lookup_elem(&llr_cpus, &number);
+}
+
+/* This CPU's, for a class. */
+static __always_inline struct llr_counters *counters_find(__u32 class)
+{
+    return bpf_map_lookup_elem(&llr_counters, &class);
+}

@@ -6,17 +6,11 @@
  */
 #pragma once
 
-#include "compiler.bpf.h"
-#include "maps.bpf.h"
+#include "common/maps.bpf.h"
 
 #define RETIRE_AT_ONCE 8 /* the helper's batch */
 
 #define CLAIM_NS (2 * LLR_FORGET_NS) /* so a CPU forgets its helper before another can claim it */
-
-static __always_inline struct llr_cpu *cpu_find(__u32 number)
-{
-    return bpf_map_lookup_elem(&llr_cpus, &number);
-}
 
 /* NULL if it has none. */
 static __always_inline struct llr_helper *backlog_helper(const struct llr_backlog *backlog)

@@ -1,0 +1,32 @@
+/* The second stage, classify: which class do the rules give the frame? */
+#pragma once
+
+#include "classify/rules.bpf.h"
+#include "common/frame.bpf.h"
+
+static __always_inline void frame_set_class(struct frame *frame, __u32 class)
+{
+    const struct llr_class *settings = class_settings(frame->bank, class);
+
+    frame->class = class;
+    frame->class_flags = settings ? settings->flags : 0;
+}
+
+/*
+ * Input: a parsed frame.
+ * Result: its class, with that class's flags. Rules do not apply to link control or to a frame
+ * without an IP header, which stay in the lowest class.
+ */
+VERIFIED_ALONE int frame_classify(struct xdp_md *ctx, struct frame *frame)
+{
+    if (!frame || !frame->is_ip || frame->is_link_control)
+        return 0;
+
+    __u32 bank;
+    __u32 class = packet_classify(xdp_data(ctx), xdp_data_end(ctx), ctx->ingress_ifindex,
+                                  &frame->packet, &bank);
+
+    frame->bank = bank;
+    frame_set_class(frame, class);
+    return 0;
+}

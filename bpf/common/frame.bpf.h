@@ -1,0 +1,98 @@
+/* What the stages know of the frame in hand. router.bpf.h lists them in order. */
+#pragma once
+
+#include "common/maps.bpf.h"
+#include "llr/ip.h"
+#include "llr/packet.h"
+
+/*
+ * Marks a function that the verifier checks once, on its own, whatever its callers do. So the cost
+ * of verifying the program is the sum of its parts, and not their product. Such a function has to
+ * return an integer, test each pointer that it is given, and find the frame's bytes by itself.
+ */
+#define VERIFIED_ALONE __noinline
+
+/* Offsets are masked with this to bound them for the verifier. No header lies further in. */
+#define OFFSET_MASK (LLR_FRAME_SIZE - 1)
+
+/* Each group is written by one stage, and only read by the later ones. It holds no pointers. */
+struct frame {
+    /* What came beside the data. The entry point fills it in, and zeroes the rest. */
+    __u32 outer_tag;     /* protocol and TCI of a tag that the driver has stripped; or 0 */
+    __u8 offload;        /* enum llr_offload; `choose a path` may find it to be worse */
+    bool tag_is_foreign; /* the stripped tag is not 802.1Q's */
+    bool skb_is_known;   /* in skb mode: trace/llr_skb_watch.bpf.c has seen the frame */
+
+    /* parse */
+    bool is_ip;
+    struct llr_address source;
+    struct llr_address destination;
+    __u32 length; /* of the first buffer */
+    __u32 ip_length;
+    struct llr_packet packet;
+    bool has_options; /* that are meant for routers */
+    bool expires;     /* by its TTL */
+    bool is_link_control;
+
+    /* classify, and police if the class is over its limit */
+    __u8 class;
+    __u8 class_flags; /* enum llr_class_flag */
+    __u8 bank;        /* of the rules that chose the class */
+
+    /* choose a path: what the chosen path needs in order to send the frame */
+    union {
+        struct {
+            __u32 ring; /* its index in llr_rings */
+            __u16 iface_id;
+        } socket;
+        struct {
+            __u32 ifindex;
+            __u16 macs[6]; /* the destination, then the source */
+        } xdp;
+        struct {
+            __u32 reason; /* enum llr_reason */
+            __u16 iface_flags;
+        } kernel;
+    } via;
+};
+
+static __always_inline void frame_set_outer_tag(struct frame *frame, __be16 protocol, __u16 tci)
+{
+    frame->outer_tag = (__u32)protocol << 16 | tci;
+    frame->tag_is_foreign = protocol != llr_be16(LLR_ETHERTYPE_8021Q);
+    frame->packet.tags = 1;
+    frame->packet.vlan = tci & LLR_VLAN_ID_MASK;
+    frame->packet.pcp = tci >> LLR_VLAN_PCP_SHIFT;
+}
+
+static __always_inline void *xdp_data(const struct xdp_md *ctx)
+{
+    return (void *)(long)read_once(ctx->data);
+}
+
+static __always_inline void *xdp_data_end(const struct xdp_md *ctx)
+{
+    return (void *)(long)read_once(ctx->data_end);
+}
+
+/* So many of the frame's bytes; NULL if its first buffer ends before them. */
+static __always_inline void *xdp_bytes(const struct xdp_md *ctx, __u64 offset, __u32 size)
+{
+    opaque(offset);
+
+    void *start = xdp_data(ctx) + (offset & OFFSET_MASK);
+
+    return start + size <= xdp_data_end(ctx) ? start : NULL;
+}
+
+/* Counts the frame as received by its class. Each frame is counted once, where its way ends. */
+static __always_inline struct llr_counters *frame_count(const struct frame *frame, __u32 length)
+{
+    struct llr_counters *counters = counters_find(frame->class);
+
+    if (counters) {
+        counters->packets++;
+        counters->bytes += length;
+    }
+    return counters;
+}

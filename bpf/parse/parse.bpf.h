@@ -1,0 +1,55 @@
+/* The first stage, parse: what does the frame hold? */
+#pragma once
+
+#include "common/frame.bpf.h"
+#include "parse/headers.bpf.h"
+#include "parse/link_control.bpf.h"
+#include "parse/split.bpf.h"
+
+/* Copies from the IP header, which the parser has found whole. */
+static __always_inline void frame_read_header(const struct xdp_md *ctx, struct frame *frame)
+{
+    const struct iphdr *ipv4 = xdp_bytes(ctx, frame->packet.l3_offset, sizeof(*ipv4));
+    const struct ipv6hdr *ipv6 = (const void *)ipv4;
+
+    if (!ipv4)
+        return;
+    if (frame->packet.version == 4) {
+        frame->ip_length = llr_be16(ipv4->tot_len);
+        frame->has_options = ipv4->ihl != LLR_IPV4_LENGTH / 4;
+        frame->expires = ipv4->ttl <= 1;
+        frame->source.words[0] = ipv4->saddr;
+        frame->destination.words[0] = ipv4->daddr;
+    } else if ((void *)(ipv6 + 1) <= xdp_data_end(ctx)) {
+        /* No length stands for a jumbogram's. */
+        frame->ip_length = ipv6->payload_len ? sizeof(*ipv6) + llr_be16(ipv6->payload_len) : 0;
+        frame->has_options = ipv6->nexthdr == LLR_PROTOCOL_HOP_BY_HOP;
+        frame->expires = ipv6->hop_limit <= 1;
+        frame->source.family = frame->destination.family = LLR_IPV6;
+        __builtin_memcpy(frame->source.words, &ipv6->saddr, sizeof(ipv6->saddr));
+        __builtin_memcpy(frame->destination.words, &ipv6->daddr, sizeof(ipv6->daddr));
+    }
+}
+
+/*
+ * Input: the frame's bytes, and the tag that came beside them.
+ * Result: the `parse` group of *frame. False if the bytes are only a piece of a frame.
+ */
+VERIFIED_ALONE int frame_parse(struct xdp_md *ctx, struct frame *frame)
+{
+    void *data = xdp_data(ctx), *data_end = xdp_data_end(ctx);
+
+    if (!frame)
+        return false;
+    frame->length = data_end - data;
+    if (frame_is_piece(ctx, frame->length))
+        return false;
+    if (packet_parse(data, data_end, &frame->packet)) {
+        frame->is_ip = true;
+        frame_read_header(ctx, frame);
+        frame->is_link_control = ip_is_link_control(ctx, frame);
+    } else {
+        frame->is_link_control = non_ip_is_link_control(ctx, frame);
+    }
+    return true;
+}
