@@ -34,10 +34,8 @@ static int firewall_scan(const struct links *links, struct guard_findings *findi
                          struct error *error)
 {
     struct guard *guard = NULL;
-    int result = guard_open(&guard, error);
+    int result = guard_open(&guard, error) ?: selector_scan_links(guard, links, findings, error);
 
-    if (result == 0)
-        result = selector_scan_links(guard, links, findings, error);
     guard_close(guard);
     return result;
 }

@@ -118,10 +118,9 @@ static int hook_judge(struct nftables *nftables, const struct nftables_hook *hoo
 static int ruleset_read(struct nftables *nftables, struct name_list *found)
 {
     struct hook_list list = {.devices = &nftables->devices};
-    int result = nftables_ask(nftables, NFT_MSG_GETCHAIN, NULL, hook_read, &list);
+    int result = nftables_ask(nftables, NFT_MSG_GETCHAIN, NULL, hook_read, &list)
+                     ?: nftables_ask(nftables, NFT_MSG_GETFLOWTABLE, NULL, hook_read, &list);
 
-    if (result == 0)
-        result = nftables_ask(nftables, NFT_MSG_GETFLOWTABLE, NULL, hook_read, &list);
     for (size_t i = 0; result == 0 && i < list.count && !found->overflowed; i++)
         result = hook_judge(nftables, &list.hooks[i], found);
     free(list.hooks);
@@ -134,11 +133,10 @@ static int ruleset_read_settled(struct nftables *nftables, uint32_t generation)
     nftables->subsystem.changed = true;
     for (unsigned attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
         struct name_list found = {0};
-        int result = ruleset_read(nftables, &found);
+        int result = ruleset_read(nftables, &found)
+                         ?: nftables_ask(nftables, NFT_MSG_GETGEN, NULL, generation_read,
+                                         &nftables->generation);
 
-        if (result == 0)
-            result = nftables_ask(nftables, NFT_MSG_GETGEN, NULL, generation_read,
-                                  &nftables->generation);
         if (result < 0)
             return result;
         nftables->subsystem.changed = nftables->generation != generation;
@@ -185,9 +183,8 @@ int nftables_scan(struct nftables *nftables, const int *ingresses, unsigned ingr
 
     if (!module_may_be_present(&nftables->module))
         return 0;
-    result = subsystem_watch(&nftables->subsystem);
-    if (result == 0)
-        result = nftables_ask(nftables, NFT_MSG_GETGEN, NULL, generation_read, &generation);
+    result = subsystem_watch(&nftables->subsystem)
+                 ?: nftables_ask(nftables, NFT_MSG_GETGEN, NULL, generation_read, &generation);
     /* The kernel has no nfnetlink, or nfnetlink has no nf_tables. */
     if (result == -EPROTONOSUPPORT || result == -EINVAL || result == -EOPNOTSUPP)
         return 0;

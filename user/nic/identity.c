@@ -33,7 +33,11 @@ int nic_identify(const struct nic *nic, struct nic_identity *identity)
     struct stat status;
 
     *identity = (struct nic_identity){0};
-    int result = nic_address(nic, identity->address) ?: permanent_address_read(nic, identity->address) ?: nic_ethtool_optional(nic, &driver);
+    int result =
+        nic_address(nic, identity->address) ?: permanent_address_read(nic, identity->address);
+    if (result < 0)
+        return result;
+    result = nic_ethtool_optional(nic, &driver);
     if (result < 0)
         return result;
     memcpy(identity->bus, driver.bus_info, NIC_TEXT_SIZE - 1);

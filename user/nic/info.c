@@ -39,23 +39,32 @@ static int numa_node_read(const char *bus)
     return sysfs_read_number(AT_FDCWD, path, &node) == 0 ? (int)node : -1;
 }
 
-int nic_query(const struct nic *nic, struct nic_info *info, struct error *error)
+static int driver_ask(const struct nic *nic, struct nic_info *info)
 {
     struct ethtool_drvinfo driver = {.cmd = ETHTOOL_GDRVINFO};
     struct ethtool_ringparam rings = {.cmd = ETHTOOL_GRINGPARAM};
+    int result = nic_ethtool_optional(nic, &driver) ?: nic_ethtool_optional(nic, &rings);
+
+    if (result < 0)
+        return result;
+    memcpy(info->driver, driver.driver, NIC_TEXT_SIZE - 1);
+    memcpy(info->bus, driver.bus_info, NIC_TEXT_SIZE - 1);
+    info->rx_ring_size = rings.rx_pending;
+    info->tx_ring_size = rings.tx_pending;
+    return 0;
+}
+
+int nic_query(const struct nic *nic, struct nic_info *info, struct error *error)
+{
     struct features features;
 
     *info = (struct nic_info){0};
     if (!if_indextoname(nic->ifindex, info->name))
         return error_set(error, ENODEV, "there is no interface with index %d", nic->ifindex);
-    int result = nic_ethtool_optional(nic, &driver) ?: nic_ethtool_optional(nic, &rings) ?: queues_count(nic, info) ?: features_read(nic, &features);
+    int result = driver_ask(nic, info) ?: queues_count(nic, info) ?: features_read(nic, &features);
     if (result != 0)
         return error_set(error, -result, "%s: the driver does not answer: %s; see the kernel's log",
                          info->name, strerror(-result));
-    memcpy(info->driver, driver.driver, NIC_TEXT_SIZE - 1);
-    memcpy(info->bus, driver.bus_info, NIC_TEXT_SIZE - 1);
-    info->rx_ring_size = rings.rx_pending;
-    info->tx_ring_size = rings.tx_pending;
     info->quirks = quirks_find(info->driver, kernel_version());
     info->strips_vlan_tags = features.active & features.vlan_stripping;
     info->numa_node = numa_node_read(info->bus);

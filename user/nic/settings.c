@@ -47,9 +47,8 @@ static int features_switch(struct journal *journal, int ifindex, enum change_kin
     result = journal_record(journal, &change, &recorded, error);
     if (result < 0)
         return result;
-    result = features_request(&nic, change.features.mask, ~features.active);
-    if (result == 0)
-        result = features_read(&nic, &features);
+    result = features_request(&nic, change.features.mask, ~features.active)
+                 ?: features_read(&nic, &features);
     if (result == 0 && !features_wrong(&features, kind))
         return 0;
     journal_undo(journal, recorded);
@@ -106,10 +105,9 @@ int nic_defer_interrupts(struct journal *journal, int ifindex, struct error *err
 
     if (directory < 0)
         return knob_error(&nic, CHANGE_DEFER_HARD_IRQS, directory, error);
-    int result = knob_set(journal, &nic, directory, CHANGE_DEFER_HARD_IRQS, DEFER_HARD_IRQS, error);
-    if (result == 0)
-        result = knob_set(journal, &nic, directory, CHANGE_GRO_FLUSH_TIMEOUT, GRO_FLUSH_TIMEOUT_NS,
-                          error);
+    int result = knob_set(journal, &nic, directory, CHANGE_DEFER_HARD_IRQS, DEFER_HARD_IRQS, error)
+                     ?: knob_set(journal, &nic, directory, CHANGE_GRO_FLUSH_TIMEOUT,
+                                 GRO_FLUSH_TIMEOUT_NS, error);
     close(directory);
     if (result < 0)
         nic_restore_interrupts(journal, ifindex);

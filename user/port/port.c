@@ -73,24 +73,29 @@ static int port_set_up(struct port *port, const struct link *link,
                        const struct port_context *context, struct error *error)
 {
     int result = nic_describe(port->ifindex, &port->nic, error);
+
+    if (result < 0)
+        return result;
+
     const unsigned rx_queues = port->nic.rx_queues, tx_queues = port->nic.tx_queues;
 
-    if (result == 0)
-        result = tap_open(&port->tap, &link->facts, error);
-    if (result == 0)
-        result = steering_open(context->journal, port->ifindex, context->options, context->ruleset,
-                               &port->steering, error);
-    if (result == 0)
-        result = port_attach(port, context, error);
-    if (result == 0)
-        result = steering_apply(port->steering, context->ruleset, error);
-    if (result == 0) /* drivers give up or add queues for XDP's sake */
-        result = nic_describe(port->ifindex, &port->nic, error);
+    result = tap_open(&port->tap, &link->facts, error)
+                 ?: steering_open(context->journal, port->ifindex, context->options,
+                                  context->ruleset, &port->steering, error);
+    if (result < 0)
+        return result;
+    result = port_attach(port, context, error)
+                 ?: steering_apply(port->steering, context->ruleset, error);
+    if (result < 0)
+        return result;
+
+    /* Drivers give up or add queues for XDP's sake. */
+    result = nic_describe(port->ifindex, &port->nic, error);
+    if (result < 0)
+        return result;
     port->rx_queues = MIN(rx_queues, port->nic.rx_queues);
     port->tx_queues = MIN(tx_queues, port->nic.tx_queues);
-    if (result == 0)
-        result = port_choose_mode(port, context->options, error);
-    return result;
+    return port_choose_mode(port, context->options, error);
 }
 
 int port_open(struct port *port, const struct link *link, const struct port_context *context,

@@ -221,14 +221,8 @@ static int missing_add(struct sync *sync, struct filter_plan *plan)
 int filter_sync(struct journal *journal, int ifindex, struct filter_plan *plan, struct error *error)
 {
     struct sync sync = {.journal = journal, .nic = journal_nic(journal, ifindex), .error = error};
-    int result = sync_read_table(&sync);
+    int result = sync_read_table(&sync) ?: stale_remove(&sync, plan) ?: missing_add(&sync, plan);
 
-    if (result == 0)
-        result = stale_remove(&sync, plan);
-    if (result == 0)
-        result = missing_add(&sync, plan);
-    if (result == 0)
-        result = journal_save(journal, error);
     filter_table_free(&sync.foreign);
-    return result;
+    return result ?: journal_save(journal, error);
 }

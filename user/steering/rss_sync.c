@@ -57,9 +57,7 @@ static int table_replace(struct journal *journal, const struct nic *nic,
     int result = journal_record(journal, &change, &recorded, error);
     if (result < 0)
         return result;
-    result = rss_write(nic, wanted);
-    if (result == 0)
-        result = rss_read(nic, &held);
+    result = rss_write(nic, wanted) ?: rss_read(nic, &held);
     if (result == 0 && rss_fingerprint(&held) != change.rss.after) {
         recorded->rss.after = rss_fingerprint(&held);
         result = -EPROTO;

@@ -139,10 +139,9 @@ static int manual_open(struct steering *steering, const struct ruleset *ruleset,
 static int ntuple_open(struct steering *steering, const struct ruleset *ruleset,
                        const struct nic_info *info, struct error *error)
 {
-    int result = nic_check(steering, info, error);
+    int result =
+        nic_check(steering, info, error) ?: plan_prepare(steering, steering->plan, ruleset, error);
 
-    if (result == 0)
-        result = plan_prepare(steering, steering->plan, ruleset, error);
     if (result == 0) {
         steering->plan->filter_count = 0;
         error_format(&steering->plan->excuse, "the filters are not installed yet");
@@ -165,10 +164,9 @@ int steering_open(struct journal *journal, int ifindex, const struct options *op
     struct nic nic = journal_nic(journal, ifindex);
     struct class_queues queues;
     struct nic_info info;
-    int result = nic_query(&nic, &info, error);
+    int result =
+        nic_query(&nic, &info, error) ?: class_queues_init(&queues, options, ruleset, &info, error);
 
-    if (result == 0)
-        result = class_queues_init(&queues, options, ruleset, &info, error);
     if (result < 0)
         return result;
     struct steering *opened = malloc(sizeof(*opened));
