@@ -9,6 +9,7 @@
  * Marks a function that the verifier checks once, on its own, whatever its callers do. So the cost
  * of verifying the program is the sum of its parts, and not their product. Such a function has to
  * return an integer, test each pointer that it is given, and find the frame's bytes by itself.
+ * On Linux 6.1 it also has to copy a map's key out of the frame, onto its own stack.
  */
 #define VERIFIED_ALONE __noinline
 

@@ -145,6 +145,11 @@ static __always_inline struct llr_cpu *cpu_find(__u32 number)
     return bpf_map_lookup_elem(&llr_cpus, &number);
 }
 
+static __always_inline struct llr_ring *ring_find(__u32 index)
+{
+    return bpf_map_lookup_elem(&llr_rings, &index);
+}
+
 /* This CPU's, for a class. */
 static __always_inline struct llr_counters *counters_find(__u32 class)
 {

@@ -23,8 +23,12 @@ check_link(const struct xdp_md *ctx, const struct frame *frame, const struct llr
 static __always_inline bool address_is_local(const struct llr_state *state,
                                              const struct llr_address *address)
 {
-    return state->local_filter[llr_local_filter_index(address)] &&
-           bpf_map_lookup_elem(&llr_locals, address);
+    if (!state->local_filter[llr_local_filter_index(address)])
+        return false;
+
+    struct llr_address key = *address;
+
+    return bpf_map_lookup_elem(&llr_locals, &key);
 }
 
 /* Why the packet has to take the kernel path, whatever its route. */

@@ -90,7 +90,7 @@ static __always_inline enum llr_reason socket_path_prepare(const struct xdp_md *
     frame->via.socket.ring = slot * LLR_MAX_CLASSES + lane;
     frame->via.socket.iface_id = iface->id;
 
-    struct llr_ring *ring = bpf_map_lookup_elem(&llr_rings, &frame->via.socket.ring);
+    struct llr_ring *ring = ring_find(frame->via.socket.ring);
 
     if (!ring)
         return LLR_REASON_NOT_READY;
@@ -105,7 +105,7 @@ VERIFIED_ALONE int socket_path_send(struct xdp_md *ctx, const struct frame *fram
     if (!frame)
         return XDP_ABORTED;
 
-    struct llr_ring *ring = bpf_map_lookup_elem(&llr_rings, &frame->via.socket.ring);
+    struct llr_ring *ring = ring_find(frame->via.socket.ring);
     struct llr_counters *counters = frame_count(frame, frame->length);
     struct llr_note *note = xdp_bytes(ctx, 0, sizeof(*note));
 
