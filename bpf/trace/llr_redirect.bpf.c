@@ -8,7 +8,7 @@
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 
-#define MOST_DEBT (1U << 20)
+#define MOST_FAILURE_SCORE (1U << 20)
 
 struct net_device {
     int ifindex;
@@ -23,10 +23,11 @@ static __always_inline void redirect_count(struct llr_redirects *redirects, __u3
         return;
     if (sent) {
         counters->xdp_forwarded++;
-        redirects->debt -= redirects->debt > 0;
+        redirects->failure_score -= redirects->failure_score > 0;
     } else {
         counters->redirect_failed++;
-        redirects->debt += redirects->debt < MOST_DEBT ? LLR_FAILURE_WEIGHT : 0;
+        redirects->failure_score +=
+            redirects->failure_score < MOST_FAILURE_SCORE ? LLR_FAILURE_WEIGHT : 0;
     }
 }
 

@@ -177,14 +177,14 @@ struct llr_queue {
 
 #define LLR_CLASS_BITS 3
 #define LLR_MOST_PENDING 21    /* what 64 bits hold; the kernel sends at most 16 frames at a time */
-#define LLR_FAILURE_WEIGHT 100 /* so a debt lasts while over 1 % of redirects fail */
+#define LLR_FAILURE_WEIGHT 100 /* so the score stays above 0 while over 1 % fail */
 
 /* llr_redirects, by egress ifindex and CPU: frames of `path: xdp` that the driver has yet to take.
  */
 struct llr_redirects {
     __u64 classes; /* of the pending frames, the newest in the lowest bits */
     __u32 pending;
-    __u32 debt; /* rises with each failure, and falls by one with each success */
+    __u32 failure_score; /* rises with each failure, and falls by one with each success */
 };
 
 /* llr_xdp_hops: neighbours that `path: xdp` has sent to, for the daemon to keep fresh. */

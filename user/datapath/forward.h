@@ -1,6 +1,7 @@
 /*
  * The forwarding step: the checks of RFC 1812 that need a route, then the rewrite. The XDP program
- * has made the others (bpf/accept.bpf.h). Whatever Linux would answer with ICMP is handed to it.
+ * has made the others (bpf/path/accept.bpf.h). Whatever Linux would answer with ICMP is handed to
+ * it.
  */
 #pragma once
 

@@ -133,7 +133,7 @@ static bool link_fails_redirects(const struct program *program, const struct lin
     if (each && bpf_map_lookup_elem(program_map_fd(program, "llr_redirects"), &link->facts.ifindex,
                                     each) == 0)
         for (int cpu = 0; cpu < cpus; cpu++)
-            fails |= each[cpu].debt > 0;
+            fails |= each[cpu].failure_score > 0;
     free(each);
     return fails;
 }

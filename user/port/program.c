@@ -172,7 +172,7 @@ int program_watch_skbs(struct program *program, struct error *error)
     return result;
 }
 
-int program_rivals_fd(struct program *program)
+int program_run_queue_fd(struct program *program)
 {
     program->run_queue = program->run_queue ?: llr_run_queue__open_and_load();
     return program->run_queue ? bpf_program__fd(program->run_queue->progs.llr_others_wait) : -1;

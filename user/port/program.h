@@ -9,7 +9,7 @@
 #include "llr/xdp.h"
 
 struct program {
-    struct llr_xdp *skeleton;              /* its maps only: verifying a program takes some 0.2 s */
+    struct llr_xdp *skeleton;              /* its maps only, since verifying takes time */
     struct llr_xdp *for_native, *for_skb;  /* each loaded for the first port that needs it */
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_overload *overload_watch;
@@ -59,7 +59,7 @@ int program_watch_overload(struct program *program, struct error *error);
 int program_watch_skbs(struct program *program, struct error *error);
 
 /* The program that finds other tasks on the caller's CPU; -1 if this kernel cannot run it. */
-int program_rivals_fd(struct program *program);
+int program_run_queue_fd(struct program *program);
 
 /* Starts to count what becomes of the frames of `path: xdp`, unless it does already. */
 int program_count_redirects(struct program *program, struct error *error);

@@ -48,7 +48,7 @@ static bool cpu_is_for_worker_alone(const struct socket_path *path, unsigned cpu
 static int socket_path_create_worker(struct socket_path *path, unsigned index)
 {
     const unsigned step = path->cpu_count;
-    const int runqueue_fd = program_rivals_fd(path->program);
+    const int runqueue_fd = program_run_queue_fd(path->program);
     struct worker_config config = path->config;
     unsigned queues = 0, receiving = 0;
     uint32_t frame_size = LLR_FRAME_SIZE;
