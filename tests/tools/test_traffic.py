@@ -75,6 +75,25 @@ def test_linux_accepts_every_packet_as_described(lab, ipv6, amplified):
         for sequence in range(offered.sent[name])]
 
 
+@pytest.mark.parametrize("load, counter", [(Load(count=20, ttl=1), "IpInHdrErrors"),
+                                           (Load(count=20, ip_options=True), "IpForwDatagrams"),
+                                           (Load(count=20, fragments=True, dst="10.0.1.1"),
+                                            "IpReasmReqds")])
+def test_linux_takes_odd_packets_for_what_they_are(lab, load, counter):
+    generator = Traffic(lab).generator
+    with lab.sink.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(0x0800)) as wire:
+        generator.finish(generator.start(load))
+        wait_for(lambda: lab.router.snmp()[counter] >= 20, counter)
+        assert not load.ip_options or socket.inet_aton(lab.egress.ipv4) == wire.recv(99)[37:41]
+
+
+def test_pulses_leave_the_rest_of_each_period_silent(lab):
+    _, received = datagrams(lab, Load(count=300, rate=10_000, pulse_ms=5, period_ms=20))
+    times = sorted(PROBE.unpack_from(payload)[3] for _, _, payload in received)
+
+    assert sum(b - a > 14e6 for a, b in zip(times, times[1:])) >= 4
+
+
 def test_constant_arrivals_give_the_exact_share(traffic):
     result = traffic.run(Load(count=1000, rate=100_000, rt_share=0.1, constant=True, size=200))
 

@@ -15,20 +15,34 @@ static uint64_t words_sum(const void *data, size_t size)
     return sum;
 }
 
+#define MORE_FRAGMENTS 0x2000
+
+/* Record Route with room for one address, and the end of the list. */
+static const uint8_t ipv4_options[] = {7, 7, 4, 0, 0, 0, 0, 0};
+
+static unsigned options_length(const struct load *load)
+{
+    return load->has_ip_options ? sizeof(ipv4_options) : 0;
+}
+
 static void ipv4_build(uint8_t *out, const struct load *load, unsigned udp_length)
 {
+    unsigned options = options_length(load);
     struct iphdr header = {
         .version = 4,
-        .ihl = sizeof(header) / 4,
-        .tot_len = htons(sizeof(header) + udp_length),
-        .ttl = PROBE_TTL,
+        .ihl = (sizeof(header) + options) / 4,
+        .tot_len = htons(sizeof(header) + options + udp_length),
+        .frag_off = load->is_fragment ? htons(MORE_FRAGMENTS) : 0,
+        .ttl = load->ttl,
         .protocol = IPPROTO_UDP,
     };
 
     memcpy(&header.saddr, load->source.bytes, sizeof(header.saddr));
     memcpy(&header.daddr, load->destination.bytes, sizeof(header.daddr));
-    header.check = probe_checksum_add(0xffff, words_sum(&header, sizeof(header)));
+    header.check = probe_checksum_add(0xffff, words_sum(&header, sizeof(header)) +
+                                                  words_sum(ipv4_options, options));
     memcpy(out, &header, sizeof(header));
+    memcpy(out + sizeof(header), ipv4_options, options);
 }
 
 static void ipv6_build(uint8_t *out, const struct load *load, unsigned udp_length)
@@ -37,7 +51,7 @@ static void ipv6_build(uint8_t *out, const struct load *load, unsigned udp_lengt
         .version = 6,
         .payload_len = htons(udp_length),
         .nexthdr = IPPROTO_UDP,
-        .hop_limit = PROBE_TTL,
+        .hop_limit = load->ttl,
     };
 
     memcpy(&header.saddr, load->source.bytes, sizeof(header.saddr));
@@ -63,7 +77,7 @@ static void datagram_build(uint8_t *out, const struct load *load, unsigned udp_l
 void blank_build(struct blank *blank, const struct load *load, unsigned size)
 {
     bool is_ipv6 = load->source.family == AF_INET6;
-    unsigned offset = probe_datagram_offset(is_ipv6);
+    unsigned offset = probe_datagram_offset(is_ipv6) + options_length(load);
     struct ethhdr ethernet = {.h_proto = htons(is_ipv6 ? ETH_P_IPV6 : ETH_P_IP)};
 
     *blank = (struct blank){.length = size - ETH_FCS_LEN};

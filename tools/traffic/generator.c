@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <math.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -41,6 +42,14 @@ struct generator {
     uint64_t origin_ns, elapsed_ns, waiting_ns;
     uint64_t packets;
 };
+
+static volatile sig_atomic_t is_stopping;
+
+static void stop_on_signal(int number)
+{
+    (void)number;
+    is_stopping = true;
+}
 
 static void stream_advance(struct generator *generator, struct stream *stream)
 {
@@ -114,7 +123,9 @@ static int frame_add(struct generator *generator, enum probe_class class, struct
     if (!frame)
         return -ETIMEDOUT;
     memcpy(frame, blank->bytes, sizeof(blank->bytes));
-    if (stream->copies == 1)
+    if (load->has_ip_options)
+        generator->stamper.sent[class]++;
+    else if (stream->copies == 1)
         probe_stamp(&generator->stamper, frame, load->source.family == AF_INET6, class,
                     clock_now());
     generator->packets += stream->copies;
@@ -172,16 +183,22 @@ static int generator_run(struct generator *generator, struct error *error)
     double seconds = generator->load->seconds;
     uint64_t start = clock_now();
     uint64_t end = seconds > 0 ? start + (uint64_t)(seconds * NS_PER_S) : UINT64_MAX;
+    uint64_t pulse = generator->load->pulse_ms * NS_PER_MS;
+    uint64_t period = generator->load->period_ms * NS_PER_MS;
     int result = 0;
 
     generator->origin_ns = start;
-    while (!result && !count_is_reached(generator)) {
+    while (!result && !is_stopping && !count_is_reached(generator)) {
         double due_ns = generator->streams[class_next(generator)].due_ns;
         uint64_t due = generator->origin_ns + (uint64_t)due_ns;
         uint64_t now = generator_wait(generator, MIN(due, end));
 
         if (now >= end)
             break;
+        if (period && (now - start) % period >= pulse) {
+            generator->origin_ns += period - (now - start) % period + (now - due);
+            continue;
+        }
         if (now - due > MAX_LAG_NS)
             generator->origin_ns += now - due - MAX_LAG_NS;
         result = batch_send(generator, now, error);
@@ -222,6 +239,7 @@ int main(int argc, char **argv)
         log_error("%s", error.text);
     if (result)
         return result < 0 ? 2 : 0;
+    signal(SIGTERM, stop_on_signal);
     result = generator_open(&generator, &error);
     result = result ?: generator_run(&generator, &error);
     result = result ?: generator_report(&generator, &error);

@@ -101,10 +101,15 @@ static const struct setting settings[] = {
     {"--rate", "PPS", real_parse, FIELD(rate), 1, 1e9, "packets a second (flat out)"},
     {"--constant", NULL, flag_parse, FIELD(is_constant), 0, 0, "even gaps (Poisson arrivals)"},
     {"--burst", "N", whole_parse, FIELD(burst), 1, 65536, "packets per arrival (1)"},
+    {"--pulse-ms", "N", whole_parse, FIELD(pulse_ms), 1, 1e6, "send only for so long,"},
+    {"--period-ms", "N", whole_parse, FIELD(period_ms), 1, 1e6, "in every period this long"},
     {"--rt-share", "X", real_parse, FIELD(rt_share), 0, 1, "the share of RT packets (0)"},
     {"--size", "B,B", sizes_parse, FIELD(sizes), MIN_SIZE, MAX_SIZE, "up to 16 frame sizes (128)"},
     {"--flows", "N", whole_parse, FIELD(flows), 1, PROBE_MAX_FLOWS, "source ports per class (1)"},
     {"--port", "N", whole_parse, FIELD(port), 1, 65535, "the UDP destination port (9)"},
+    {"--ttl", "N", whole_parse, FIELD(ttl), 1, 255, "the TTL or hop limit (64)"},
+    {"--ip-options", NULL, flag_parse, FIELD(has_ip_options), 0, 0, "IPv4 options, and no probe"},
+    {"--fragments", NULL, flag_parse, FIELD(is_fragment), 0, 0, "IPv4 first fragments"},
     {"--be-dscp", "N", whole_parse, FIELD(dscp[PROBE_BE]), 0, 63, "BE's DSCP (0)"},
     {"--rt-dscp", "N", whole_parse, FIELD(dscp[PROBE_RT]), 0, 63, "RT's DSCP (46, EF)"},
     {"--be-queue", "N", whole_parse, FIELD(queue[PROBE_BE]), 0, 4095, "BE's sending queue (0)"},
@@ -161,6 +166,12 @@ static int load_check(const struct load *load, struct error *error)
     for (unsigned i = 0; i < load->sizes.count; i++)
         if (load->sizes.bytes[i] < least)
             return error_set(error, EINVAL, "--size: an IPv6 probe needs at least %u", least);
+    if (!load->pulse_ms != !load->period_ms)
+        return error_set(error, EINVAL, "--pulse-ms and --period-ms go together");
+    if ((load->has_ip_options || load->is_fragment) && load->source.family != AF_INET)
+        return error_set(error, EINVAL, "--ip-options and --fragments are for IPv4");
+    if (load->has_ip_options && load->copies > 1)
+        return error_set(error, EINVAL, "--copies cannot amplify packets with --ip-options");
     if (load->copies > 1 && (!load->amplifier_send || !load->amplifier_receive))
         return error_set(error, EINVAL, "--copies needs --amp-send and --amp-receive");
     if (load->copies > 1 &&
@@ -178,6 +189,7 @@ int load_parse(struct load *load, char **argv, struct error *error)
         .sizes = {.count = 1, .bytes = {128}},
         .flows = 1,
         .port = 9, /* discard */
+        .ttl = PROBE_TTL,
         .burst = 1,
         .batch = 1,
         .seed = 1,

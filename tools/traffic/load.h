@@ -30,9 +30,10 @@ struct load {
     struct load_address source, destination;
     double rate, seconds, rt_share;
     struct load_sizes sizes;
-    uint64_t count, flows, port, burst, batch, seed, tag;
+    uint64_t count, flows, port, ttl, burst, batch, seed, tag;
+    uint64_t pulse_ms, period_ms;
     uint64_t dscp[PROBE_CLASSES], queue[PROBE_CLASSES];
-    bool is_constant;
+    bool is_constant, has_ip_options, is_fragment;
     uint64_t copies;
     bool amplifies_rt;
     const char *amplifier_send, *amplifier_receive;

@@ -37,13 +37,19 @@ class Load:
     rate: Optional[float] = None
     constant: bool = False
     burst: Optional[int] = None
+    pulse_ms: Optional[int] = None
+    period_ms: Optional[int] = None
     rt_share: Optional[float] = None
     size: Union[int, Sequence[int], None] = None
     flows: Optional[int] = None
     ipv6: bool = False
     src: Optional[str] = None
     dst: Optional[str] = None
+    dst_mac: Optional[str] = None
     port: Optional[int] = None
+    ttl: Optional[int] = None
+    ip_options: bool = False
+    fragments: bool = False
     be_dscp: Optional[int] = None
     rt_dscp: Optional[int] = None
     be_queue: Optional[int] = None
@@ -67,7 +73,7 @@ class Generator:
 
     def start(self, load: Load) -> Process:
         options: dict[str, object] = {"iface": self.port.name, "src_mac": self.port.mac,
-                                      "dst_mac": self.gateway.mac, **asdict(load)}
+                                      **asdict(load), "dst_mac": load.dst_mac or self.gateway.mac}
         family = "ipv6" if options.pop("ipv6") else "ipv4"
         options["src"] = load.src or getattr(self.port, family)
         options["dst"] = load.dst or getattr(self.destination, family)

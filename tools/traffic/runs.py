@@ -1,5 +1,6 @@
 """A generator and a sink together."""
 
+import signal
 import time
 from contextlib import contextmanager
 from typing import Callable, Iterator, Optional
@@ -38,15 +39,18 @@ class Traffic:
 
     @contextmanager
     def running(self, load: Load, generator: Optional[Generator] = None
-                ) -> Iterator[Callable[[], Result]]:
+                ) -> Iterator[Callable[..., Result]]:
         """Send in the background. Yields a function that waits for the end and gives the result.
+        With `at_once=True` that function ends the load first.
 
         Loads that run together need different tags, and different queues or ports.
         """
         before = self.sink.totals(load.tag)
         process = (generator or self.generator).start(load)
 
-        def result() -> Result:
+        def result(at_once: bool = False) -> Result:
+            if at_once:
+                process.send_signal(signal.SIGTERM)
             offered = Generator.finish(process, 60 + (load.seconds or 0))
             received, last_arrival = -1, 0.0
             while True:
