@@ -7,8 +7,14 @@ DEB_MAINTAINER = $(shell sed -n 's/^Maintainer: //p' packaging/debian/control)
 # The last commit's date makes the package reproducible.
 DEB_DATE = $(shell git log -1 --format=%cD 2>/dev/null || date -R)
 
+DEB_STAMP := $(BUILD)/deb/built
+
 .PHONY: deb
-deb:
+deb: $(DEB_STAMP)
+	@ls $(BUILD)/deb/xdp-llrouter_*.deb
+
+# Folders are among the prerequisites, so that a deleted file counts as a change.
+$(DEB_STAMP): $(shell find $(DEB_SOURCES))
 	@tools/install-packages build deb
 	@rm -rf $(BUILD)/deb && mkdir -p $(DEB_TREE)
 	@cp -R $(DEB_SOURCES) packaging/debian $(DEB_TREE)
@@ -18,4 +24,4 @@ deb:
 	@cd $(DEB_TREE) && env -u MAKEFLAGS -u MAKELEVEL -u BUILD \
 		dpkg-buildpackage --build=binary --no-sign --no-pre-clean
 	@rm -rf $(DEB_TREE)
-	@ls $(BUILD)/deb/xdp-llrouter_*.deb
+	@touch $@

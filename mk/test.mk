@@ -1,6 +1,6 @@
 # `sudo make test` runs every suite but the virtual machine's; tests/run.py says against which build.
 #   SLOW=1         also the tests marked `slow`
-#   PASSES='a b'   only these of: unit sanitized plain threads
+#   PASSES='a b'   only these of: unit parallel alone plain threads
 #   TEST_FLAGS=    for pytest, as in TEST_FLAGS='-k reload'
 
 JOBS ?= $(shell nproc)
@@ -22,7 +22,7 @@ test:
 test-deps:
 	@tools/install-packages $(TEST_GROUPS)
 
-test-builds: all tools test-build-asan test-build-tsan
+test-builds: all tools deb test-build-asan test-build-tsan
 
 # -O1 compiles faster than -O2, and keeps stack traces whole.
 test-build-asan:

@@ -15,14 +15,21 @@ from lab import Lab, Router  # noqa: E402
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Tests that share a costly fixture run in one process, which sets it up once."""
     for item in items:
-        if "traffic" in item.fixturenames:
-            item.add_marker(pytest.mark.alone)
+        if "package" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("package"))
+        elif "twins" in item.fixturenames and hasattr(item, "callspec"):
+            item.add_marker(pytest.mark.xdist_group(f"twins {item.callspec.params.get('arguments')}"))
 
 
-@pytest.fixture(scope="session")
-def binary():
-    return Path(os.environ.get("LLR_BINARY", ROOT / "build/xdp-llrouter")).resolve()
+@pytest.fixture(scope="module")
+def binary(request):
+    """The suites that test what is installed and what is measured get the build that ships."""
+    shipped = ROOT / os.environ.get("BUILD", "build") / "xdp-llrouter"
+    if request.path.parent.name in ("packaging", "tools"):
+        return shipped
+    return Path(os.environ.get("LLR_BINARY", shipped)).resolve()
 
 
 @pytest.fixture

@@ -2,9 +2,10 @@
 
     pass       build        tests
     unit       ASan, UBSan  every cmocka program; those named test_*_threads also under TSan
-    sanitized  ASan, UBSan  every pytest suite but PLAIN_SUITES
-    plain      as shipped   PLAIN_SUITES, and CORE once more
-    threads    TSan         the pytest tests marked `threads`
+    parallel   ASan, UBSan  the pytest suites, several tests at a time
+    alone      ASan, UBSan  those marked `alone`, one at a time
+    plain      as shipped   CORE once more
+    threads    TSan         those marked `threads`
 
 A crash, a sanitizer's report and a pass that ran nothing each count as a failure.
 """
@@ -23,12 +24,11 @@ from xml.etree import ElementTree
 
 TESTS = Path(__file__).resolve().parent
 ROOT = TESTS.parent
-PLAIN_SUITES = ("tools", "packaging")  # they test what is measured, and what is installed
-# Where the optimiser's code or the router's real pace could change the outcome.
+# Where the optimiser's code could change the outcome.
 CORE = ("scenarios/test_applications.py", "scenarios/test_modes.py",
         "scenarios/test_accounting.py", "scenarios/test_scheduling.py")
 OTHER_SUITES = ("vm",)  # `make test-vm`
-JOBS = 3  # for tests that are not marked `alone`, which mostly wait for the kernel
+JOBS = 2 * len(os.sched_getaffinity(0)) + 1  # a test waits for the kernel half of the time
 PROGRAM_TIMEOUT = 300  # seconds; only a hung program comes near it
 
 # The default status of a report, 1, would satisfy a test that expects the program to fail.
@@ -105,19 +105,16 @@ def run_programs(build, pattern):
                                           for source in sources)), Counter())
 
 
-def run_pytest(options, name, build, paths, marker=None, jobs=0):
-    if not paths:
-        return Counter()
+def run_pytest(options, name, build, paths, marker, jobs=0):
     report = options.build / f"junit-{name}.xml"
     report.unlink(missing_ok=True)
-    markers = " and ".join(filter(None, (marker, None if options.slow else "not slow")))
     status = subprocess.run(
         [*launcher(), sys.executable, "-m", "pytest", "-q", "-ra", "--durations=5",
          "-p", "no:cacheprovider", "--continue-on-collection-errors", f"--junitxml={report}",
-         "-n", str(jobs), "-m", markers, *(TESTS / path for path in paths),
-         *options.pytest_flags],
-        cwd=ROOT, env=environment(BUILD=str(options.build), LLR_BINARY=str(build / "xdp-llrouter"),
-                                  LLR_OBSERVER=str(options.build / "xdp-llrouter"))
+         "-n", str(jobs), *["--dist=loadgroup"] * bool(jobs),
+         "-m", marker if options.slow else f"{marker} and not slow",
+         *(TESTS / path for path in paths), *options.pytest_flags],
+        cwd=ROOT, env=environment(BUILD=str(options.build), LLR_BINARY=str(build / "xdp-llrouter"))
     ).returncode
     if options.pytest_flags and status == 5:  # the caller's selection left nothing for this pass
         return Counter()
@@ -125,23 +122,19 @@ def run_pytest(options, name, build, paths, marker=None, jobs=0):
 
 
 def find_files(mentioning=""):
-    """The pytest files that run under sanitizers."""
     return [path.relative_to(TESTS) for path in sorted(TESTS.glob("*/**/test_*.py"))
-            if path.relative_to(TESTS).parts[0] not in PLAIN_SUITES + OTHER_SUITES
+            if path.relative_to(TESTS).parts[0] not in OTHER_SUITES
             and mentioning in path.read_text()]
-
-
-def run_sanitized(options):
-    build = options.build / "asan"
-    return (run_pytest(options, "parallel", build, find_files(), "not alone", JOBS)
-            + run_pytest(options, "serial", build, find_files(), "alone"))
 
 
 PASSES = {
     "unit": lambda options: (run_programs(options.build / "asan", "test_*.c")
                              + run_programs(options.build / "tsan", "test_*_threads.c")),
-    "sanitized": run_sanitized,
-    "plain": lambda options: run_pytest(options, "plain", options.build, PLAIN_SUITES + CORE),
+    "parallel": lambda options: run_pytest(options, "parallel", options.build / "asan",
+                                           find_files(), "not alone", JOBS),
+    "alone": lambda options: run_pytest(options, "alone", options.build / "asan",
+                                        find_files("mark.alone"), "alone"),
+    "plain": lambda options: run_pytest(options, "plain", options.build, CORE, "not alone", JOBS),
     "threads": lambda options: run_pytest(options, "threads", options.build / "tsan",
                                           find_files("mark.threads"), "threads"),
 }

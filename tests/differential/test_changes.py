@@ -1,11 +1,10 @@
 """Whatever changes, the router goes on agreeing with Linux, and no packet loses its priority.
 
-LLR_CHANGES_SECONDS makes the run longer, and LLR_CHANGES_SEED makes it another.
+LLR_CHANGES makes the run longer, and LLR_CHANGES_SEED makes it another.
 """
 
 import os
 import random
-import time
 
 import pytest
 from lab import Lab
@@ -15,7 +14,8 @@ from . import network
 from .frames import BEST_EFFORT, REAL_TIME, TCP, UDP
 from .twins import Twins
 
-SECONDS = float(os.environ.get("LLR_CHANGES_SECONDS", 5))
+CHANGES = int(os.environ.get("LLR_CHANGES", 60))
+MOST_SECONDS = 120 + CHANGES  # only a hung run comes near it
 SEED = int(os.environ.get("LLR_CHANGES_SEED", 1))
 DEVICES = {"eth1": "sink", "eth2": "side"}
 ROUTES = ("gateway", "side", "multipath", "nexthop object", "nexthop group", "metric")
@@ -124,7 +124,7 @@ def prepare(lab: Lab):
     return Generator(caller, ingress, callee), callee
 
 
-@pytest.mark.timeout(SECONDS + 120)
+@pytest.mark.timeout(MOST_SECONDS)
 def test_random_changes_under_traffic(binary, tmp_path):
     (tmp_path / "rules.yaml").write_text(RULES)
     changes, draw, history = Changes(SEED), random.Random(SEED), []
@@ -134,16 +134,15 @@ def test_random_changes_under_traffic(binary, tmp_path):
         generator, callee = prepare(twins.subject.lab)
         twins.start_router(binary, "--iface", "eth3", "--rules", tmp_path / "rules.yaml")
         traffic = twins.enter_context(Traffic(twins.subject.lab, sink_port=callee))
-        end = time.monotonic() + SECONDS
-        with traffic.running(Load(seconds=SECONDS, rate=500, rt_share=0.5), generator) as call:
-            while time.monotonic() < end:
+        load = Load(seconds=MOST_SECONDS, rate=500, rt_share=0.5)
+        with traffic.running(load, generator) as call:
+            for _ in range(CHANGES):
                 history.append(changes.draw())
                 twins.change(history[-1])
                 report = twins.compare(probes(twins, draw), sentinel_routes=("prohibit",)).report()
                 assert not report, "\n".join([report, f"seed {SEED}, after:", *history[-10:]])
-            assert call().lost == 0
+            assert call(at_once=True).lost == 0
         status = twins.router.status()
 
-    print(len(history), "changes;", status["to_kernel"])
     assert not any(status["unscheduled"].values())
     assert all(entry["forwarded"] > 100 < entry["punted"] for entry in status["classes"])

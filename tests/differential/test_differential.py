@@ -57,8 +57,10 @@ def test_named_case(twins, case):
         assert forwarded["kernel"] == 0 and forwarded["daemon"] > 0
 
 
-# What a setting changes is decided by the same code in skb mode as in the default one.
-@pytest.mark.parametrize("arguments", ("default", "rt in xdp"), indirect=True)
+# With RT in XDP, BE still takes the socket. What a setting changes is decided by the same code
+# whatever the class, and in skb mode as in the default one.
+@pytest.mark.parametrize("arguments", (pytest.param("default", marks=pytest.mark.slow),
+                                       "rt in xdp"), indirect=True)
 @pytest.mark.parametrize("name", SETTINGS)
 def test_every_case_under_another_setting(binary, arguments, name):
     with Twins(SETTINGS[name]) as twins:
@@ -83,11 +85,12 @@ def test_frames_too_big_for_a_socket_are_forwarded(binary, arguments, mtu):
             assert [kind(frame) for frame in outcome.linux] == ["sink"] * len(sizes)
 
 
-def test_100000_random_frames(binary, arguments):
+@pytest.mark.parametrize("count", (20_000, pytest.param(100_000, marks=pytest.mark.slow)))
+def test_many_random_frames(binary, arguments, count):
     with Twins(SETTINGS["no anyip route"]) as twins:
         twins.start_router(binary, *arguments)
         with twins.counting() as forwarded:
-            plain = check_random_frames(twins, 100_000, seed=1812)
+            plain = check_random_frames(twins, count, seed=1812)
         in_xdp = twins.router.classes()["rt"]["xdp_forwarded"]
     assert (in_xdp > 0) == ("--rules" in arguments)
     assert forwarded["daemon"] >= plain > 0

@@ -214,8 +214,7 @@ class Twins(ExitStack):
             status = self.router.status()
             return Counter(linux=self.reference.lab.router.forwarded(),
                            kernel=self.subject.lab.router.forwarded(),
-                           daemon=sum(entry["forwarded"] for entry in status["classes"]),
-                           unscheduled=sum(status["unscheduled"].values()))
+                           daemon=sum(entry["forwarded"] for entry in status["classes"]))
 
         def adds_up():
             counts.clear()

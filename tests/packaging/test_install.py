@@ -6,7 +6,7 @@ import pytest
 from lab import Router
 from scenarios.sites import branch_gateway
 
-from .support import (ROOT, assert_links_hold, assert_routes, files_under, make, run,
+from .support import (BUILD, ROOT, assert_links_hold, assert_routes, files_under, make, run,
                       without_checkout)
 
 SETTINGS = {"etc/default/xdp-llrouter", "etc/xdp-llrouter/classes.yaml"}
@@ -72,10 +72,9 @@ def test_installed_from_a_fresh_clone_it_routes_with_the_clone_gone(lab, tmp_pat
 
 
 @pytest.fixture(scope="module")
-def package(tmp_path_factory):
-    build = tmp_path_factory.mktemp("build")
-    make("deb", build=build)
-    (path,) = build.glob("deb/xdp-llrouter_*.deb")
+def package():
+    make("deb")
+    (path,) = (ROOT / BUILD).glob("deb/xdp-llrouter_*.deb")
     return path
 
 

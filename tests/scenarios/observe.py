@@ -115,14 +115,10 @@ def counting(router):
 
 @contextmanager
 def fast_path(router, packets):
-    """Fail unless the block sends that many packets across, and AF_XDP carries them.
-
-    Linux may have only those that the router reports: a machine can keep a worker waiting.
-    """
+    """Fail unless the block sends that many packets across, and Linux forwards none of them."""
     with counting(router) as counts:
         yield counts
-    assert counts.forwarded + counts.by_kernel >= packets, counts
-    assert counts.by_kernel <= counts.unscheduled and counts.forwarded, counts
+    assert counts.forwarded >= packets and counts.by_kernel == 0, counts
 
 
 def assert_forwards(router, traffic, generator=None, **load):

@@ -23,15 +23,17 @@ def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
 
 
 @pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
+@pytest.mark.alone
 def test_after_a_flood_the_counters_and_the_sink_agree(start_split, traffic, policy):
     router = start_split("--iface", "eth0", "--policy", policy, "--ring-size", 64)
+    traffic.quiet = 0.05
 
     with counting(router) as counts:
-        result = traffic.run(Load(seconds=0.3, copies=8, batch=16, rt_share=0.05, flows=16))
+        result = traffic.run(Load(seconds=0.1, copies=8, batch=16, rt_share=0.05, flows=16))
 
     assert counts.dropped == at_rest(router)["drops"]["ring_full"] > 0
-    assert counts.forwarded + counts.by_kernel == result.received
-    assert counts.forwarded > counts.by_kernel and counts.received <= result.sent
+    assert (counts.forwarded, counts.by_kernel) == (result.received, 0)
+    assert counts.received <= result.sent
     assert result.be.duplicates == result.rt.duplicates == 0
 
 
@@ -48,6 +50,7 @@ def test_each_packet_that_is_not_forwarded_has_its_reason(lab, start, traffic):
         "blackhole": 30}
 
 
+@pytest.mark.alone
 def test_a_call_is_sampled_at_every_packet_and_a_busy_class_evenly(start, traffic):
     router = start("--iface", "eth0")
 

@@ -49,6 +49,7 @@ def test_rt_overtakes_what_waits(lab, start):
     assert order[-3:] == [0, 0, 0]  # the first may have left before RT was read
 
 
+@pytest.mark.alone
 def test_the_lowest_class_keeps_its_share_under_an_rt_flood(start, traffic):
     router = start(*SHAPED)
     traffic.quiet = 0.02

@@ -1,5 +1,6 @@
 """--latency-target: the budgets follow the highest class."""
 
+import pytest
 from traffic import Load
 
 from .observe import assert_forwards, wait_for_status
@@ -11,6 +12,7 @@ def budgets(status):
     return [entry["budget_in_effect"] for entry in status["classes"]]
 
 
+@pytest.mark.alone
 def test_the_budget_shrinks_with_rt_and_grows_back_without(start_split, traffic):
     router = start_split("--iface", "eth0", "--latency-target", "20us", "--device-budget", 1024)
     assert budgets(router.status()) == [1024, 60]

@@ -141,7 +141,6 @@ def recreate(lab, near, far):
 
 
 @pytest.mark.parametrize("interfaces, deleted", [("eth0", 0), ("eth0", 1), ("eth0,eth1", 1)])
-@pytest.mark.alone
 def test_an_interface_is_deleted_and_made_again(lab, start, interfaces, deleted):
     router = start("--iface", interfaces)
     near, far = lab.links[deleted]

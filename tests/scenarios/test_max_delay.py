@@ -15,6 +15,7 @@ AF11 = 10 << 2
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.alone
 def test_ecn_is_marked_and_the_rest_is_dropped(lab, start_split, traffic, tmp_path, family):
     """A flood makes the queue stand. Its packets wait about the limit, so some are just late.
     The limit is long beside the stalls that sending from here causes on a small machine."""
@@ -38,6 +39,7 @@ def test_ecn_is_marked_and_the_rest_is_dropped(lab, start_split, traffic, tmp_pa
     assert errors["IpInHdrErrors"] == errors["UdpInCsumErrors"] == errors["Udp6InCsumErrors"] == 0
 
 
+@pytest.mark.alone
 def test_a_flood_without_ecn_is_never_marked_and_spares_the_other_class(
         start_split, traffic, tmp_path):
     router = start_split(*rules(tmp_path, be="max-delay: 20us"))

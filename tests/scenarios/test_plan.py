@@ -1,5 +1,6 @@
 """The budgets that `plan` advises leave RT room."""
 
+import pytest
 from traffic import Load
 
 from .observe import at_rest
@@ -7,6 +8,7 @@ from .observe import at_rest
 PLANNED_LOAD = 0.05
 
 
+@pytest.mark.alone
 def test_a_flood_costs_rt_nothing_at_twice_its_planned_load(lab, binary, start_split, traffic):
     advice = lab.router.run(binary, "plan", "--latency-target", "1ms", "--rt-load", PLANNED_LOAD,
                             "--service-time", "1us").stdout.split()

@@ -86,6 +86,7 @@ def exchange(lab, routers):
 
 @pytest.mark.parametrize("failure, flood_seconds", [
     ("silence", 2), pytest.param("carrier", 10, marks=pytest.mark.slow)])
+@pytest.mark.alone
 def test_two_routers_share_the_flows_through_a_flood_and_a_failure(
         lab, start_split, traffic, tmp_path, failure, flood_seconds):
     second, birds = raise_birds(lab, tmp_path)

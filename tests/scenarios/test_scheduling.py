@@ -8,7 +8,7 @@ import pytest
 from lab import wait_for
 from traffic import Generator, Load
 
-from .observe import assert_forwards, counting, fast_path
+from .observe import assert_forwards, fast_path
 
 SO_RCVBUFFORCE = 33
 THREE_CLASSES = """
@@ -47,15 +47,15 @@ def service_order(lab, router, count):
     ("rr", "4,60", 64, 64),
     ("sq", "4,60", 1, 1),
 ])
+@pytest.mark.alone
 def test_full_rings_are_served_by_their_budgets(lab, start, policy, prb, be_run, rt_run):
     lab.pin_neighbours()
     router = start("--iface", "eth0", "--policy", policy, "--prb", prb)
 
-    with counting(router) as counts:
+    with fast_path(router, 512):
         order = service_order(lab, router, 256)
 
-    # What the kernel took over, if filling the rings took long, arrived before the rest.
-    runs = [(dscp, len(list(run))) for dscp, run in groupby(order[counts.by_kernel:])]
+    runs = [(dscp, len(list(run))) for dscp, run in groupby(order)]
     assert set(runs[:4]) == {(0, be_run), (46, rt_run)}
 
 

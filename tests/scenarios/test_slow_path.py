@@ -68,6 +68,7 @@ def test_a_corrupt_packet_stays_corrupt(lab, start, family):
     pytest.param({"dst": "10.98.0.1"}, id="dead gateway"),
     pytest.param({"size": 1500}, id="too big"),
 ])
+@pytest.mark.alone
 def test_a_flood_for_the_kernel_hurts_neither_rt_nor_the_host(lab, start_split, traffic, flood):
     lab.router.ip("link set eth1 mtu 1300", "route add 10.98.0.0/16 via 10.0.2.98")
     lab.source.sysctl("net.ipv4.tcp_early_retrans", 0)  # or a late answer would count as a loss

@@ -1,6 +1,7 @@
 """Other users, and other programs that change what the daemon has made."""
 
 import os
+import json
 import re
 import sys
 from pathlib import Path
@@ -45,7 +46,8 @@ def test_a_user_who_takes_the_sockets_name_gains_nothing(lab, start, binary, as_
         router = start(*BOTH, prefix=() if as_root else (
             *unprivileged[:-1], f"--inh-caps={granted}", f"--ambient-caps={granted}"))
         router.command("reload")
-        assert (router.status()["pid"], router.status()["reloads"]) == (router.pid, 1)
+        status = json.loads(router.command("status", "--json").stdout)
+        assert (status["pid"], status["reloads"]) == (router.pid, 1)
         assert "Policy ll-wfq" in lab.router.run("setpriv", "--reuid=4321", unprivileged[-1],
                                                  "status").stdout
     assert f"(pid {router.pid})" in lab.router.run(binary, *BOTH, check=False).stderr

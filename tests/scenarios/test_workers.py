@@ -17,13 +17,12 @@ def assert_all_queues_in_order(lab, router, traffic):
     loads = [Load(count=8000, rate=16_000, burst=8, flows=16, rt_share=0.5, tag=tag,
                   be_queue=2 * tag, rt_queue=2 * tag + 1) for tag in (0, 1)]
 
-    with fast_path(router, 16_000) as counts, ExitStack() as stack:
+    with fast_path(router, 16_000), ExitStack() as stack:
         running = [stack.enter_context(traffic.running(load, generator)) for load in loads]
         results = [result() for result in running]
 
     for each in (tally for result in results for tally in (result.be, result.rt)):
-        assert (each.lost, each.duplicates) == (0, 0)
-        assert each.reordered == 0 or counts.by_kernel > 0  # it overtakes a stalled ring
+        assert (each.lost, each.duplicates, each.reordered) == (0, 0, 0)
     assert [worker["packets"] > 5000 for worker in router.status()["workers"]] == [True, True]
 
 
@@ -50,6 +49,7 @@ def test_an_egress_with_fewer_queues_than_workers(lab, start, traffic, interface
 
 
 @pytest.mark.queues(2)
+@pytest.mark.alone
 def test_rt_in_its_own_queue_loses_nothing_to_a_flood_that_overflows_the_other(start, traffic):
     router = start("--iface", "eth0", "--steer", "manual", "--class-queue", "rt=1", "--cpus", 1)
 
@@ -82,6 +82,7 @@ def worker_threads(router):
             if (task / "comm").read_text() == "llr-worker\n"]
 
 
+@pytest.mark.alone
 def test_a_spinning_real_time_worker_lets_other_work_run_on_its_cpu(lab, start, traffic):
     if lab.router.run("chrt", "--fifo", 1, "true", check=False).returncode:
         pytest.skip("this cgroup has no real-time run time")

@@ -43,6 +43,7 @@ def namespaces_of(process):
 @pytest.mark.parametrize("name, layout", [("bounce", SPLIT), ("xdp", ONE_CORE),
                                           ("linux", ONE_CORE), ("linux-rt-queue", ONE_CORE),
                                           ("ll-wfq-rt-queue", SPLIT)])
+@pytest.mark.alone
 def test_a_contender_carries_the_packets_itself(name, layout):
     with ExitStack() as cleanup:
         station = Station(CONTENDERS[name], layout, ROUTER, cleanup)
@@ -59,6 +60,7 @@ def test_a_run_that_the_kernel_carried_is_void():
     assert "the kernel forwarded 100" in sample.void and not sample.figures
 
 
+@pytest.mark.alone
 def test_the_demo_reports_both_policies(tmp_path):
     with demo_start(tmp_path, "--seconds", "0.03", "--repeats", "3") as demo:
         output, errors = demo.communicate(timeout=60)
@@ -70,6 +72,7 @@ def test_the_demo_reports_both_policies(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.alone
 def test_an_interrupted_demo_leaves_nothing(tmp_path, number):
     with demo_start(tmp_path, "--seconds", "1") as demo:
         assert any("round 1" in line for line in demo.stderr)
@@ -84,6 +87,7 @@ def test_an_interrupted_demo_leaves_nothing(tmp_path, number):
     assert not [pid for pid in pids if Path("/proc", pid.decode()).exists()]
 
 
+@pytest.mark.alone
 def test_a_variant_can_be_another_build(tmp_path):
     other = tmp_path / "other"
     other.write_text(f'#!/bin/sh\necho "$@" >>{tmp_path}/calls\nexec {ROUTER} "$@"\n')

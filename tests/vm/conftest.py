@@ -115,8 +115,8 @@ class Stage:
 
 
 @pytest.fixture(scope="session")
-def stage(binary):
-    stage = Stage(binary)
+def stage():
+    stage = Stage(os.environ["LLR_BINARY"])
     yield stage
     stage.clear()
 

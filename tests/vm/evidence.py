@@ -1,8 +1,6 @@
 """Who carried the packets: the daemon's counters against the kernel's ForwDatagrams."""
 
-import json
 import re
-import socket
 from collections import Counter
 from contextlib import contextmanager
 
@@ -11,20 +9,9 @@ from lab import wait_for
 KEYS = ("received", "forwarded", "punted", "dropped", "xdp_forwarded")
 
 
-def status(router):
-    """What `status --json` prints. Starting that program would take most of a test's time."""
-    with router.host.socket(socket.AF_UNIX, socket.SOCK_STREAM) as control:
-        control.connect("\0xdp-llrouter")
-        control.sendall(b"status\n")
-        control.shutdown(socket.SHUT_WR)
-        with control.makefile() as answer:
-            assert answer.readline() == "0\n"
-            return json.load(answer)
-
-
 def _counts_if_idle(router):
-    now = status(router)
-    counts = Counter(unscheduled=sum(now["unscheduled"].values()))
+    now = router.status()
+    counts = Counter()
     for entry in now["classes"]:
         if entry["received"] != entry["forwarded"] + entry["punted"] + entry["dropped"]:
             return None
@@ -36,7 +23,7 @@ def _counts_if_idle(router):
 
 
 def counts(router):
-    """The totals of KEYS, each class's as "rt.forwarded", "kernel" and "unscheduled", at rest."""
+    """The totals of KEYS, each class's as "rt.forwarded", and "kernel", at rest."""
     return wait_for(lambda: _counts_if_idle(router), "received = forwarded + punted + dropped")
 
 
@@ -51,14 +38,10 @@ def counted(router):
 
 @contextmanager
 def through_sockets(router, packets):
-    """The block has at least `packets` forwarded, and AF_XDP must carry them.
-
-    An emulated CPU can starve the daemon. That excuses what it counts as unscheduled, and no more.
-    """
+    """The block has at least `packets` forwarded, and AF_XDP must carry them."""
     with counted(router) as moved:
         yield moved
-    assert moved["forwarded"] + moved["kernel"] >= packets, moved
-    assert moved["kernel"] <= moved["unscheduled"] and moved["forwarded"], moved
+    assert moved["forwarded"] >= packets and moved["kernel"] == 0, moved
     assert moved["xdp_forwarded"] == moved["dropped"] == 0, moved
 
 
@@ -73,7 +56,7 @@ def through_kernel(router, packets):
 
 def reasons(router):
     """Why status says that traffic is left to the kernel."""
-    return "\n".join(status(router)["fast_path"]["reasons"])
+    return "\n".join(router.status()["fast_path"]["reasons"])
 
 
 def wait_for_reason(router, text):
@@ -94,17 +77,17 @@ def wait_for_fast_path(router, exchange):
 
 
 def interface(router, name):
-    return next(entry for entry in status(router)["interfaces"] if entry["name"] == name)
+    return next(entry for entry in router.status()["interfaces"] if entry["name"] == name)
 
 
 def egress(router, name):
-    return next(entry for entry in status(router)["egresses"] if entry["name"] == name)
+    return next(entry for entry in router.status()["egresses"] if entry["name"] == name)
 
 
 def assert_frames_add_up(router):
     """At rest, the driver of a zero-copy queue holds at most its ring and one poll's worth."""
     def is_at_rest():
-        now = status(router)
+        now = router.status()
         frames[:] = [worker["frames"] for worker in now["workers"]]
         return all(each["sending"] == each["in_rx_rings"] == 0 for each in frames)
 
@@ -112,7 +95,7 @@ def assert_frames_add_up(router):
     counts(router)
     wait_for(is_at_rest, "every frame to come back")
     most = sum(entry["queues"] * (rx_ring_size(router.host, entry["name"]) + 64)
-               for entry in status(router)["interfaces"] if entry["zero_copy"])
+               for entry in router.status()["interfaces"] if entry["zero_copy"])
     assert all(each["in_driver"] >= 0 for each in frames), frames
     assert sum(each["in_driver"] for each in frames) <= most, frames
 

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 
 import pytest
-from evidence import (assert_frames_add_up, counted, egress, interface, status,
+from evidence import (assert_frames_add_up, counted, egress, interface,
                       through_sockets, wait_for_fast_path)
 from flows import CS5, EF, echo_both_families, tcp_both_ways, udp_sizes, wait_for_links
 from wiring import RULES, add_vlan
@@ -22,11 +22,11 @@ def send_every_size(router, near, far, family, mtu, **options):
         try:
             udp_sizes(near, far, family, sizes, **options)
         except AssertionError as error:
-            raise AssertionError(f"{error}\n{status(router)}\n{far.host.snmp()}") from None
+            raise AssertionError(f"{error}\n{router.status()}\n{far.host.snmp()}") from None
     assert moved["forwarded"] + moved["kernel"] == len(sizes) and not moved["dropped"], moved
     # With a jumbo MTU, a driver may spread any longer frame over several buffers.
     ours = min(mtu, SOCKET_IP_LENGTH) if mtu <= ZERO_COPY_MTU else 1500
-    assert moved["forwarded"] + moved["unscheduled"] > ours - HEADERS[family]
+    assert moved["forwarded"] > ours - HEADERS[family]
     return moved
 
 
@@ -36,7 +36,7 @@ def settle(router, lab):
 
 def assert_mode(lab, router, mtu=1500):
     if lab.zero_copy is not None:
-        modes = [entry["zero_copy"] for entry in status(router)["interfaces"]]
+        modes = [entry["zero_copy"] for entry in router.status()["interfaces"]]
         assert modes == [lab.zero_copy and mtu <= ZERO_COPY_MTU] * 2, router.log()
 
 
@@ -110,7 +110,7 @@ def test_path_xdp_delivers_whichever_way_it_takes(lab, router, family):
     if not egress(router, "eth0")["takes_redirects"]:
         assert "eth0: `path: xdp` goes through the sockets: " in router.log()
         assert moved["xdp_forwarded"] == 0
-    assert not any(status(router)["egress_faults"].values())
+    assert not any(router.status()["egress_faults"].values())
 
 
 def test_after_kill_9_linux_forwards_and_the_next_start_takes_over(lab, start):

@@ -110,7 +110,7 @@ def test_path_xdp_is_taken_only_where_the_driver_can_send_from_xdp(lab, router, 
     with counted(router) as moved:
         output = ping(lab.source, getattr(lab.sink_port, family), 20, "-Q", CS5)
     assert set(re.findall(r"ttl=(\d+)", output)) == {"63"}
-    assert moved["direct.forwarded"] + moved["unscheduled"] >= 40
+    assert moved["direct.forwarded"] >= 40
     assert moved["direct.forwarded"] + moved["kernel"] == 40
     assert moved["xdp_forwarded"] == (moved["forwarded"] if kind in ("virtio_net", "igb", "igb_mq")
                                       else 0)

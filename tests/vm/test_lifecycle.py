@@ -4,7 +4,7 @@ import signal
 import time
 
 import pytest
-from evidence import (busy_polled, features, interface, knobs, status, through_sockets,
+from evidence import (busy_polled, features, interface, knobs, through_sockets,
                       wait_for_fast_path)
 from flows import udp_echo, wait_for_links
 from lab import wait_for
@@ -54,8 +54,8 @@ def _assert_kernel_forwards(lab):
 
 def _wait_for_two_ticks(router):
     """The daemon looks for queues to poll four times a second."""
-    then = status(router)["uptime_ns"]
-    wait_for(lambda: status(router)["uptime_ns"] > then + 500_000_000)
+    then = router.status()["uptime_ns"]
+    wait_for(lambda: router.status()["uptime_ns"] > then + 500_000_000)
 
 
 @pytest.fixture
@@ -79,7 +79,7 @@ def _assert_busy_polls(lab, router):
         """A flap has the sockets bound anew a tick later, and they then need a packet."""
         _wait_for_two_ticks(router)
         wait_for_fast_path(router, lambda: _echo(lab, timeout=1))
-        return all(entry["busy_poll"] for entry in status(router)["interfaces"])
+        return all(entry["busy_poll"] for entry in router.status()["interfaces"])
 
     wait_for(is_live, "busy polling", timeout=20)
     assert knobs(lab.ingress) == knobs(lab.egress) == DEFERRED
@@ -155,7 +155,7 @@ def test_a_clean_exit_restores_the_host(lab, start, kind):
         _send_one_way(lab, 20)
     _echo(lab, 10)
     assert {"name": "eth1", "xdp_sockets": 1}.items() <= next(
-        entry for entry in status(router)["egresses"] if entry["name"] == "eth1").items()
+        entry for entry in router.status()["egresses"] if entry["name"] == "eth1").items()
 
     running = _host_state(lab)
     assert running["knobs"] == [UNTOUCHED if kind == "e1000" else DEFERRED, UNTOUCHED]

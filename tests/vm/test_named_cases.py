@@ -4,7 +4,7 @@ import pytest
 from differential.cases import CASES
 from differential.test_differential import RT_IN_XDP
 from differential.twins import Twins, run_case
-from evidence import interface, status
+from evidence import interface
 from lab import wait_for
 from wiring import ZERO_COPY, NicLab
 
@@ -31,4 +31,4 @@ def test_the_named_cases_agree_with_linux(stage, kind, binary, tmp_path, rt_path
         reports += [run_case(twins, case)[0] for case in cases if not case.fast]
         differences = list(filter(None, reports))
         assert len(differences) == 0, "\n".join(differences[:10])
-        assert forwarded["kernel"] <= forwarded["unscheduled"] and forwarded["daemon"]
+        assert forwarded["kernel"] == 0 and forwarded["daemon"]

@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from evidence import assert_frames_add_up, counted, interface, status, wait_for_fast_path
+from evidence import assert_frames_add_up, counted, interface, wait_for_fast_path
 from flows import EF, PROBE_PORT, SO_RCVBUFFORCE, echo_both_families, probe_socket, udp_sizes
 from lab import wait_for
 from lab.host import run_command
+from traffic import Generator, Load
 
 FLOOD_CPU, WORKER_CPU = 0, 1
 RT_PACKETS, RT_RATE = 500, 250
@@ -59,28 +60,18 @@ def system_calls(router):
 
 @contextmanager
 def flooding(lab, router):
-    """The kernel's pktgen sends BE as fast as it can."""
-    def tell(name, *commands):
-        for command in commands:
-            with lab.source.entered():
-                Path("/proc/thread-self/net/pktgen", name).write_text(command + "\n")
-
     def forwarded():
-        return status(router)["classes"][0]["forwarded"]
+        return router.classes()["be"]["forwarded"]
 
-    run_command("/boot/modprobe", "pktgen")
-    tell(f"kpktgend_{FLOOD_CPU}", "rem_device_all", "add_device eth0")
-    tell("eth0", "pkt_size 124", f"dst_mac {lab.ingress.mac}", f"src_min {lab.source_port.ipv4}",
-         f"dst {NOBODY}", f"count {MOST_BE_PACKETS}", "clone_skb 1000", "burst 16")
     before = forwarded()
-    sender = lab.source.spawn("sh", "-c", "echo start >/proc/net/pktgen/pgctrl")
+    sender = Generator(lab.source_port, lab.ingress, lab.sink_port, FLOOD_CPU).start(
+        Load(count=MOST_BE_PACKETS, batch=32, dst=NOBODY))
     try:
         wait_for(lambda: forwarded() > before + 1000, "the flood")
         yield
-        assert sender.poll() is None, "the flood ended early"
+        assert sender.poll() is None, f"the flood ended early: {sender.output()}"
     finally:
-        tell("pgctrl", "stop")
-        sender.wait()
+        sender.stop()
 
 
 def send_rt(lab):
@@ -122,11 +113,11 @@ def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, polic
         made = calls()
         lost = RT_PACKETS - count_arrivals(receiver)
 
-    print(moved, status(router)["drops"])
+    print(moved, router.status()["drops"])
     record_property("flood", f"BE lost {moved['be.dropped'] / moved['be.received']:.0%}, RT {lost} "
                     f"of {RT_PACKETS}; {made / moved['forwarded']:.3f} system calls a packet")
     assert moved["be.dropped"] > 0.1 * moved["be.received"], "no overload"
-    assert status(router)["drops"]["ring_full"], "the worker kept up"
+    assert router.status()["drops"]["ring_full"], "the worker kept up"
     assert moved["rt.received"] >= RT_PACKETS
     assert (lost > 0) == (moved["rt.dropped"] > 0) == ("sq" in policy)
     assert_frames_add_up(router)
@@ -138,7 +129,7 @@ def test_what_skb_mode_defers_arrives(lab, start):
     """An emulated CPU is overloaded by any burst."""
     def helper_has_had_work():
         udp_sizes(lab.source_port, lab.sink_port, "ipv4", range(1100, 1473))
-        return status(router)["kernel_path"]["overloads"] and any(
+        return router.status()["kernel_path"]["overloads"] and any(
             int((task / "schedstat").read_text().split()[2]) > turns[task] for task in turns)
 
     router = start("--iface", "eth0", "--xdp-mode", "skb", "--path", "kernel")

@@ -119,7 +119,7 @@ def test_vlan_and_pcp_rules_choose_the_class(lab, router, vlan):
                                    (30, 5, "rt"), (0, 5, "rt"), (0, 0, "be")):
         with through_sockets(router, PROBES) as moved:
             _send_probes(lab, [(DOT1Q, number, priority)], ports.get(number, lab.source_port).ipv4)
-        assert moved[f"{name}.forwarded"] + moved["unscheduled"] >= PROBES, (number, priority)
+        assert moved[f"{name}.forwarded"] >= PROBES, (number, priority)
 
 
 def test_a_punt_reaches_the_kernel_on_its_vlan(lab, router, vlan, undo):

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from evidence import (assert_frames_add_up, counted, egress, interface, status, through_sockets,
+from evidence import (assert_frames_add_up, counted, egress, interface, through_sockets,
                       wait_for_fast_path)
 from flows import (CS5, echo_both_families, probe_socket, raw_socket, udp_frame, udp_sizes,
                    wait_for_links)
@@ -27,7 +27,7 @@ def assert_whole_in_zero_copy(lab, router):
         udp_sizes(lab.source_port, lab.sink_port, "ipv4", SIZES, flows=32)
         udp_sizes(lab.sink_port, lab.source_port, "ipv4", SIZES, flows=32)
     assert_frames_add_up(router)
-    assert [entry["zero_copy"] for entry in status(router)["interfaces"]] == [True, True]
+    assert [entry["zero_copy"] for entry in router.status()["interfaces"]] == [True, True]
 
 
 @pytest.mark.labs("igb_mq", "virtio_zc_mq")
@@ -38,7 +38,7 @@ def test_several_queues_receive_for_one_worker_or_two(lab, start, cpus):
 
     queues = interface(router, "eth0")["queue_counters"]
     assert sum(any(each["received"] for each in queue["classes"]) for queue in queues) >= 2
-    assert all(worker["packets"] for worker in status(router)["workers"])
+    assert all(worker["packets"] for worker in router.status()["workers"])
     assert egress(router, "eth1")["packet_sockets"] == 0
     refused = lab.router.run("ethtool", "-L", "eth0", "combined", 1, check=False)
     assert refused.returncode, "doctor and the docs say that this fails"
@@ -83,7 +83,7 @@ def test_a_cable_is_pulled_under_traffic(lab, start):
         with counted(router):
             pass  # every packet has a fate, even while the cable is out
     assert_whole_in_zero_copy(lab, router)
-    assert status(router)["egress_faults"]["stale_completion"] == 0
+    assert router.status()["egress_faults"]["stale_completion"] == 0
 
 
 @pytest.mark.labs("virtio_zc", "virtio_zc_mq")
@@ -122,7 +122,7 @@ def test_the_tail_of_a_frame_is_never_taken_for_a_frame(lab, undo, start):
         sender.send(udp_frame(lab, b"honest"))
         assert receiver.recv(200) == b"honest"
     assert interface(router, "eth0")["zero_copy"]
-    assert status(router)["drops"]["split_frame"] == 5
+    assert router.status()["drops"]["split_frame"] == 5
 
 
 @pytest.mark.labs("virtio_net")

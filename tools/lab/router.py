@@ -1,14 +1,17 @@
 """The daemon under test."""
 
 import json
-import os
 import signal
+import socket
 import subprocess
 from typing import Any, Mapping, Optional, Sequence
 
 from .host import Host
 from .process import Process
 from .waiting import wait_for
+
+CONTROL_SOCKET = "\0xdp-llrouter"
+READY_LINE = "ready: policy"
 
 
 class RouterError(RuntimeError):
@@ -20,7 +23,6 @@ class Router:
 
     An exit status other than 0, which includes every sanitizer report, raises RouterError.
     `prefix` is a command that execs the daemon, such as ("prlimit", "--memlock=65536").
-    $LLR_OBSERVER, if set, is the build that status() asks with: a sanitized one is slow to poll.
     """
 
     process: Process
@@ -29,7 +31,6 @@ class Router:
                  prefix: Sequence[object] = (), env: Optional[Mapping[str, str]] = None) -> None:
         self.host = host
         self.binary = binary
-        self._observer = os.environ.get("LLR_OBSERVER", binary)
         self._argv = (*prefix, binary, *arguments)
         self._env = env
         self._is_running = False
@@ -74,29 +75,32 @@ class Router:
     def command(self, *arguments: object, check: bool = True, input: Optional[str] = None
                 ) -> "subprocess.CompletedProcess[str]":
         """Run a subcommand beside the daemon: router.command("route", "get", "10.0.2.2")."""
-        return self._run(self.binary, *arguments, check=check, input=input)
-
-    def status(self) -> dict[str, Any]:
-        return dict(json.loads(self._run(self._observer, "status", "--json").stdout))
-
-    def classes(self) -> dict[str, dict[str, Any]]:
-        """The status of each class, by name."""
-        return {entry["name"]: entry for entry in self.status()["classes"]}
-
-    def _run(self, binary: object, *arguments: object, check: bool = True,
-             input: Optional[str] = None) -> "subprocess.CompletedProcess[str]":
-        result = self.host.run(binary, *arguments, check=False, input=input)
+        result = self.host.run(self.binary, *arguments, check=False, input=input)
         if check and result.returncode:
             raise RouterError(f"{' '.join(map(str, arguments))} ended with status "
                               f"{result.returncode}: {result.stderr}The log:\n{self.log()}")
         return result
 
+    def status(self) -> dict[str, Any]:
+        """What `status --json` prints. Asking the socket is many times quicker than that command."""
+        with self.host.socket(socket.AF_UNIX, socket.SOCK_STREAM) as control:
+            control.connect(CONTROL_SOCKET)
+            control.sendall(b"status\n")
+            control.shutdown(socket.SHUT_WR)
+            with control.makefile(encoding="utf-8") as answer:
+                if answer.readline() != "0\n":
+                    raise ConnectionError(f"no status came. The log:\n{self.log()}")
+                return dict(json.load(answer))
+
+    def classes(self) -> dict[str, dict[str, Any]]:
+        """The status of each class, by name."""
+        return {entry["name"]: entry for entry in self.status()["classes"]}
+
     def _is_ready(self) -> bool:
-        result = self._run(self._observer, "status", "--json", check=False)
         if self.process.poll() is not None:
             self._is_running = False
             raise self._ended_error()
-        return result.returncode == 0 and bool(json.loads(result.stdout)["ready"])
+        return READY_LINE in self.log()
 
     def _ended_error(self) -> RouterError:
         return RouterError(f"the router ended with status {self.process.poll()}:\n{self.log()}")

@@ -1,4 +1,4 @@
-"""The guest's root: busybox, the modules and the daemon. The rest is the host's own /usr."""
+"""The guest's root: busybox, the modules and our programs. The rest is the host's own /usr."""
 
 import shlex
 import shutil
@@ -9,7 +9,8 @@ from typing import Sequence
 
 PROJECT = Path(__file__).resolve().parents[2]
 PROGRAM = "/opt/xdp-llrouter"
-DIRECTORIES = "boot dev etc opt proc project results run sys tmp usr var".split()
+XDP_UNIT_TESTS = ("test_xdp_budget", "test_xdp_program")
+DIRECTORIES = "boot dev etc opt opt/tools opt/unit proc project results run sys tmp usr var".split()
 LINKS = {
     "bin": "usr/bin",
     "sbin": "usr/sbin",
@@ -20,6 +21,7 @@ LINKS = {
 ENVIRONMENT = {
     "PATH": "/usr/sbin:/usr/bin",
     "LLR_BINARY": PROGRAM,
+    "BUILD": "/opt",
     "PYTHONDONTWRITEBYTECODE": "1",
     "PYTHONPYCACHEPREFIX": "/results/bytecode",
     "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
@@ -37,6 +39,9 @@ def _populate(root: Path, guest: str, kernel: Path, program: Path,
     shutil.copy("/bin/busybox", root / "boot")
     shutil.copy("/etc/ld.so.cache", root / "etc")
     shutil.copy(program, root / PROGRAM.lstrip("/"))
+    shutil.copy(program.parent / "tools/traffic-generator", root / "opt/tools")
+    for name in XDP_UNIT_TESTS:
+        shutil.copy(program.parent / "tests/unit" / name, root / "opt/unit")
     (root / "etc/passwd").write_text("root:x:0:0::/:/bin/sh\n")
     exports = [f"export {name}={value}"
                for name, value in {**ENVIRONMENT, "LLR_GUEST": guest}.items()]

@@ -11,9 +11,12 @@ from pathlib import Path
 from .packages import KERNEL_SUITE, Archive, PackageError
 
 META_PACKAGE = "linux-image-amd64"
+# The newest guest keeps to one series, so that no new kernel changes a test's result unasked.
+# Debian's archive holds only the last few of a series' point releases, so those are not pinned.
+NEWEST_SERIES = "7.3"
 
 # The guest loads these on demand, as a real host would. What they depend on is added.
-MODULES = ("virtio_pci", "9p", "9pnet_virtio", "virtio_net", "e1000", "igb", "veth", "pktgen",
+MODULES = ("virtio_pci", "9p", "9pnet_virtio", "virtio_net", "e1000", "igb", "veth",
            "tun", "sch_ingress", "cls_u32", "act_mirred",
            "8021q", "vrf", "bonding", "ip_gre", "ipip",
            "nf_tables", "nft_dup_netdev", "nft_ct", "nft_chain_nat", "nft_nat", "nft_masq",
@@ -29,12 +32,14 @@ SECTOR_SIZE = 512
 
 
 def current_package(archive: Archive, backports: bool) -> str:
-    wanted = f"{META_PACKAGE}/{KERNEL_SUITE}" if backports else META_PACKAGE
-    for package in archive.dependencies(wanted):
-        if package.startswith("linux-image-" if backports else "linux-image-6.1."):
-            return package
-    raise PackageError(f"apt knows no kernel for {wanted}. On Debian 12 run `apt-get update`; "
-                       "elsewhere name a package with VM_KERNEL=")
+    series = NEWEST_SERIES if backports else "6.1"
+    names = archive.names("linux-image-") if backports else archive.dependencies(META_PACKAGE)
+    pattern = rf"linux-image-{re.escape(series)}[-.+0-9]*(deb\d+[-.0-9]*)?-amd64"
+    if found := [name for name in names if re.fullmatch(pattern, name)]:
+        return max(found, key=lambda name: [int(part) for part in re.findall(r"\d+", name)])
+    raise PackageError(f"apt knows no Linux {series}. On Debian 12 run `apt-get update`. If "
+                       f"{KERNEL_SUITE} has moved on, raise NEWEST_SERIES in {__file__}; "
+                       "or name a package with VM_KERNEL=")
 
 
 def _decompress(image: bytes) -> bytes:

@@ -43,6 +43,9 @@ class Archive:
             self._add_backports(self._directory)
         return _run(program, *self._options, *arguments, cwd=cwd)
 
+    def names(self, prefix: str) -> list[str]:
+        return self._apt("apt-cache", "pkgnames", prefix).split()
+
     def dependencies(self, package: str) -> list[str]:
         return re.findall(r"^  Depends: (\S+)", self._apt("apt-cache", "depends", package),
                           re.MULTILINE)
