@@ -20,7 +20,7 @@ def pytest_collection_modifyitems(items):
         if "package" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("package"))
         elif "twins" in item.fixturenames and hasattr(item, "callspec"):
-            item.add_marker(pytest.mark.xdist_group(f"twins {item.callspec.params.get('arguments')}"))
+            item.add_marker(pytest.mark.xdist_group(str(item.callspec.params.get("arguments"))))
 
 
 @pytest.fixture(scope="module")

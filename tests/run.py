@@ -136,7 +136,7 @@ PASSES = {
                                         find_files("mark.alone"), "alone"),
     "plain": lambda options: run_pytest(options, "plain", options.build, CORE, "not alone", JOBS),
     "threads": lambda options: run_pytest(options, "threads", options.build / "tsan",
-                                          find_files("mark.threads"), "threads"),
+                                          find_files("mark.threads"), "threads", 2),
 }
 
 

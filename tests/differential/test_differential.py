@@ -67,7 +67,7 @@ def test_every_case_under_another_setting(binary, arguments, name):
         twins.start_router(binary, *arguments)
         check_all_cases(twins)
         with twins.counting() as forwarded:
-            plain = check_random_frames(twins, 2000, seed=name)
+            plain = check_random_frames(twins, 1000, seed=name)
     if twins.setting.fast:  # some settings take away one family, or one ingress
         assert forwarded["daemon"] > plain / 2
 

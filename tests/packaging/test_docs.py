@@ -16,7 +16,7 @@ from .support import BUILD, ROOT, assert_links_hold, assert_routes, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(.*)\n((?s:.*?))^```\n", re.MULTILINE)
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+FLOODING_PAGES = ("benchmark.md",)
 
 
 def write_capture(path):
@@ -122,7 +122,9 @@ class Reader:
             == "2\n200000\n"
 
 
-@each_page
+@pytest.mark.parametrize("page", [
+    pytest.param(page, id=page.name, marks=[pytest.mark.alone] * (page.name in FLOODING_PAGES))
+    for page in PAGES])
 def test_its_examples_work(page, lab, binary, tmp_path, monkeypatch):
     text = page.read_text()
     assert not re.search(r"^    ", BLOCK.sub("", text), re.MULTILINE), "an example without a fence"
@@ -138,7 +140,7 @@ def test_its_examples_work(page, lab, binary, tmp_path, monkeypatch):
                 getattr(reader, f"read_{language}")(example)
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_its_links_hold(page):
     assert_links_hold(page)
 

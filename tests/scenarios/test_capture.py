@@ -56,7 +56,8 @@ def test_ten_thousand_packets_are_all_there(lab, start, traffic, tmp_path, path)
     file = tmp_path / "all.pcapng"
     router = start(*rules(tmp_path), "--path", path, "--ring-size", 4096)
     with counting(router) as counts, capturing(router, "-w", file, "udp") as capture:
-        result = traffic.run(Load(count=10_000, rate=5000, rt_share=0.2, size=(64, 1514)))
+        result = traffic.run(Load(count=10_000, rate=20_000, burst=20, rt_share=0.2,
+                                  size=(64, 1514)))
     assert result.received == 10_000 and "10000 packets captured, 0 lost" in capture.output()
 
     packets = packets_in(file)
@@ -65,7 +66,8 @@ def test_ten_thousand_packets_are_all_there(lab, start, traffic, tmp_path, path)
         "class=be": result.be.sent, "class=rt": result.rt.sent}
     assert sum(comments[f"class={name} path={path} fate={FATES[path]}"]
                for name in ("be", "rt")) == 10_000
-    assert (counts.forwarded, counts.by_kernel) == ((0, 10_000) if path == "kernel" else (10_000, 0))
+    by_kernel = 10_000 if path == "kernel" else 0
+    assert (counts.forwarded, counts.by_kernel) == (10_000 - by_kernel, by_kernel)
     as_they_arrived = bytes.fromhex(lab.ingress.mac.replace(":", "")), 64
     assert {(frame[:6], frame[22]) for frame, _ in packets} == {as_they_arrived}
 

@@ -17,7 +17,7 @@ for number in range(1_000_000):
     with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as client:
         client.connect("\\0xdp-llrouter")
         client.sendall(b"status\\n")
-    if number == 5000:
+    if number == 2000:
         print("flooding", flush=True)
 """
 

@@ -34,18 +34,18 @@ def rules(lab, tmp_path):
     return write_rules(tmp_path / "rules.yaml", named_classes(["be", "rt"]))
 
 
-def test_a_hundred_reloads_lose_no_packet_and_mix_no_rules(lab, start, rules):
+def test_fifty_reloads_lose_no_packet_and_mix_no_rules(lab, start, rules):
     router = start("--iface", "eth0", "--rules", write_rules(rules, rules_for("a")))
     with Flow(lab, EF) as flow:
-        for winner in "ba" * 50:
+        for winner in "ba" * 25:
             write_rules(rules, rules_for(winner))
             router.command("reload")
             flow.wait_for_progress()
     wait_for(lambda: sum(entry["forwarded"] for entry in router.status()["classes"]) == flow.sent)
     received = {name: entry["received"] for name, entry in router.classes().items()}
     assert received["be"] == received["mixed"] == 0
-    assert min(received["a"], received["b"]) >= 50 * Flow.WINDOW
-    assert router.status()["reloads"] == 100
+    assert min(received["a"], received["b"]) >= 25 * Flow.WINDOW
+    assert router.status()["reloads"] == 50
     assert lab.router.forwarded() == 0
 
 

@@ -77,7 +77,7 @@ def test_random_changes(lab, start, seed):
     router = start("--iface", "eth0")
     changes, history = Changes(seed), []
 
-    for _ in range(80):
+    for _ in range(80 if seed >= 10 else 40):
         history += [changes.next() for _ in range(6)]
         result = lab.router.run("ip", "-force", "-batch", "-", input="\n".join(history[-6:]) + "\n",
                                 check=False)

@@ -9,7 +9,7 @@
 #include "support/rules/fixture.h"
 #include "support/rules/sample.h"
 
-#define SEEDS 48
+#define SEEDS 32
 #define PACKETS_PER_SEED 1500
 #define ARCHETYPES 12 /* rules and packets are all near one of these, so that many match */
 

@@ -34,7 +34,7 @@ static int reach(const struct bpf_insn *at)
         ((class == BPF_ST || class == BPF_STX) && at->dst_reg == BPF_REG_10))
         return -at->off;
     if (at->code == (BPF_ALU64 | BPF_MOV | BPF_X) && at->src_reg == BPF_REG_10 &&
-        at[1].code == (BPF_ALU64 | BPF_ADD | BPF_K) && at[1].dst_reg == at->dst_reg)
+        at[1].code == (BPF_ALU64 | BPF_ADD) && at[1].dst_reg == at->dst_reg)
         return -at[1].imm;
     return 0;
 }

@@ -23,7 +23,7 @@ def test_the_named_cases_agree_with_linux(stage, kind, binary, tmp_path, rt_path
     with Twins(nic_lab=NicLab(kind)) as twins:
         twins.start_router(binary, "--rules", rules)
         twins.subject.wait_for_links()
-        wait_for(lambda: status(twins.router)["fast_path"]["ipv6"], "the fast path")
+        wait_for(lambda: twins.router.status()["fast_path"]["ipv6"], "the fast path")
         assert interface(twins.router, "eth0")["zero_copy"]
 
         with twins.counting() as forwarded:

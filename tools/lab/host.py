@@ -13,6 +13,8 @@ from .process import Process
 from .signals import stop_signals_deferred
 
 CLONE_NEWNET = 0x40000000  # <sched.h>; os.setns() arrives only with Python 3.12
+# These need no /sys of the namespace's own, which is what makes `ip netns exec` slow.
+NETLINK_PROGRAMS = ("ip", "nft", "tc", "ss", "ethtool", "ping")
 _LIBC = ctypes.CDLL(None, use_errno=True)
 
 
@@ -49,7 +51,10 @@ class Host:
     def run(self, *argv: object, check: bool = True, input: Optional[str] = None,
             timeout: float = 60, env: Optional[Mapping[str, str]] = None
             ) -> "subprocess.CompletedProcess[str]":
-        """Run a command under `ip netns exec` and capture its output. `env` adds to ours."""
+        """Run a command in the namespace and capture its output. `env` adds to ours."""
+        if argv[0] in NETLINK_PROGRAMS:
+            with self.entered():
+                return run_command(*argv, check=check, input=input, timeout=timeout, env=env)
         return run_command("ip", "netns", "exec", self.namespace, *argv,
                            check=check, input=input, timeout=timeout, env=env)
 
@@ -116,7 +121,8 @@ class Host:
         for process in self._processes:
             process.close()
         self._processes.clear()
-        for pid in map(int, run_command("ip", "netns", "pids", self.namespace).stdout.split()):
-            if pid != os.getpid():
-                with suppress(ProcessLookupError):
+        namespace = f"net:[{self.path.stat().st_ino}]"
+        for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+            with suppress(OSError):
+                if pid != os.getpid() and os.readlink(f"/proc/{pid}/ns/net") == namespace:
                     os.kill(pid, signal.SIGKILL)

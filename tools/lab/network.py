@@ -12,6 +12,7 @@ import re
 import secrets
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ContextManager, Iterator, TypeVar
 
 from .host import Host, run_command
@@ -21,6 +22,7 @@ from .waiting import wait_for
 # Linux reports a veth's carrier up to a second late if both ends have the same index.
 # So we number them, above whatever a test adds by itself.
 FIRST_INDEX = 100
+TENTATIVE = 0x40  # <linux/if_addr.h>
 
 T = TypeVar("T")
 
@@ -157,5 +159,7 @@ def _bring_up(port: Port) -> list[str]:
 
 def _is_ready(port: Port) -> bool:
     """The link-local address is the last thing that a new link gets."""
-    addresses = port.host.ip(f"address show dev {port.name}")
-    return "inet6 fe80:" in addresses and "tentative" not in addresses
+    with port.host.entered():
+        rows = map(str.split, Path("/proc/thread-self/net/if_inet6").read_text().splitlines())
+    return any(name == port.name and address.startswith("fe80") and not int(flags, 16) & TENTATIVE
+               for address, _, _, _, flags, name in rows)

@@ -82,9 +82,11 @@ class Router:
         return result
 
     def status(self) -> dict[str, Any]:
-        """What `status --json` prints. Asking the socket is many times quicker than that command."""
+        """What `status --json` prints. Asking the socket is many times quicker."""
         with self.host.socket(socket.AF_UNIX, socket.SOCK_STREAM) as control:
+            control.settimeout(None)  # with one, a full queue of clients is an error
             control.connect(CONTROL_SOCKET)
+            control.settimeout(30)
             control.sendall(b"status\n")
             control.shutdown(socket.SHUT_WR)
             with control.makefile(encoding="utf-8") as answer:
