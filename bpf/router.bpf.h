@@ -43,7 +43,7 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     if (frame_has_limit(frame))
         frame_police(frame);
 
-    switch (frame_admit(frame)) {
+    switch (frame_admit(ctx, frame)) {
     case SHED:
         return frame_discard(ctx, frame, DROP_SHED);
     case EXEMPT:

@@ -1,76 +1,52 @@
 /*
- * The fourth stage, admit: has this CPU the time for the frame?
+ * The fourth stage, admit: has the frame's receive queue the time for it?
  *
- * It keeps the NIC's ring, in which classes are still mixed, from overflowing.
- * trace/llr_overload.bpf.c watches each receiving CPU. Once its ring no longer empties, only so
- * many packets of the lower classes are admitted in each poll as let it empty, whatever their path.
+ * It keeps the NIC's ring, in which classes are still mixed, from overflowing in a flood, whatever
+ * the path. llr/overload.h decides, and trace/llr_overload.bpf.c tells it when each poll ends.
  */
 #pragma once
 
 #include "common/frame.bpf.h"
-#include "path/backlog.bpf.h"
 
-#define NAPI_BUDGET 64
-#define BULK_LENGTH 1000     /* less than a full segment on any usual link */
-#define EXEMPT_PER_WINDOW 64 /* 32,000 a second: far more than a link's housekeeping */
-
-/* Notes that the poll under way brings work of ours. */
-VERIFIED_ALONE int cpu_begin_poll(void)
+/* Finds the frame's queue, and notes that a poll of it is under way. */
+VERIFIED_ALONE int poll_begin(struct xdp_md *ctx)
 {
-    struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
+    __u32 number = bpf_get_smp_processor_id();
+    const struct llr_iface *iface = iface_find(ctx, 0);
+    struct llr_cpu *cpu = cpu_find(number);
 
     if (!cpu)
         return 0;
+    cpu->ifindex = ctx->ingress_ifindex;
+    cpu->rx_queue_index = ctx->rx_queue_index;
+    cpu->slot = iface && cpu->rx_queue_index < iface->queues
+                    ? iface->first_slot + cpu->rx_queue_index
+                    : LLR_NO_SLOT;
 
-    __u64 now = cpu->poll_began = bpf_ktime_get_ns();
+    struct llr_ingress *ingress = ingress_find(cpu->slot);
 
-    /* After so long, its helper may have another CPU's packets. */
-    if (now - cpu->window_began > LLR_FORGET_NS) {
-        cpu->deferred = cpu->allowance = cpu->backlog.helper = cpu->backlog.closing = 0;
-        backlog_forget(&cpu->backlog);
-    } else if (cpu->backlog.head != cpu->backlog.tail) {
-        backlog_settle(&cpu->backlog, now, cpu->cost_ns);
+    if (!ingress || !ingress->queue.size) {
+        cpu->slot = LLR_NO_SLOT;
+        return 0;
     }
+
+    __u64 now = bpf_ktime_get_ns();
+
+    llr_deferral_begin_poll(&ingress->deferral, &ingress->queue, now);
+    llr_queue_begin_poll(&ingress->queue, &cpu->rx, number, now);
     return 0;
 }
 
-static __always_inline void cpu_count(struct llr_cpu *cpu)
+VERIFIED_ALONE int class_admit(__u32 slot, __u64 class)
 {
-    if (!cpu->poll_began)
-        cpu_begin_poll();
-    cpu->polled++;
-}
+    const struct llr_kernel *kernel = kernel_find();
+    struct llr_ingress *ingress = ingress_find(slot);
 
-/* Counts a frame towards the CPU's load. */
-static __always_inline void cpu_offer(struct llr_cpu *cpu, const struct frame *frame)
-{
-    cpu_count(cpu);
-    cpu->offered[frame->class % LLR_MAX_CLASSES]++;
-    cpu->bulk += frame->packet.protocol == IPPROTO_TCP && frame->length > BULK_LENGTH;
-}
-
-static __always_inline bool cpu_sheds(struct llr_cpu *cpu, __u64 class)
-{
+    if (!kernel || !ingress)
+        return true;
     opaque(class);
-    class %= LLR_MAX_CLASSES;
-    if (!cpu->allowance || class >= cpu->deferred)
-        return false;
-
-    /* Spread over the poll, or all that is admitted would come before its higher classes. */
-    bool is_shed = (__u64)cpu->spent[class] * LLR_WHOLE_SHARE * NAPI_BUDGET >=
-                   (__u64)cpu->shares[class] * cpu->allowance * cpu->polled;
-
-    cpu->spent[class] += !is_shed;
-    return is_shed;
-}
-
-/* Whether a frame of link control passes, unclassified. A flood of them does not. */
-static __always_inline bool cpu_exempts(struct llr_cpu *cpu)
-{
-    if (cpu->deferred && cpu->exempted++ >= EXEMPT_PER_WINDOW)
-        return false;
-    cpu_count(cpu);
-    return true;
+    return llr_queue_admit(&ingress->queue, kernel->steps, class % LLR_MAX_CLASSES,
+                           llr_queue_needs_clock(&ingress->queue) ? bpf_ktime_get_ns() : 0);
 }
 
 enum admission {
@@ -83,19 +59,26 @@ enum admission {
  * Input: a frame in its final class.
  * Result: an enum admission. This is the only place where a frame is shed.
  */
-VERIFIED_ALONE int frame_admit(const struct frame *frame)
+VERIFIED_ALONE int frame_admit(struct xdp_md *ctx, const struct frame *frame)
 {
     struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
 
     if (!frame || !cpu)
         return ADMITTED;
-    if (frame->is_link_control && cpu_exempts(cpu))
+    if (cpu->ifindex != ctx->ingress_ifindex || cpu->rx_queue_index != ctx->rx_queue_index)
+        poll_begin(ctx);
+
+    struct llr_ingress *ingress = ingress_find(cpu->slot);
+
+    if (!ingress)
+        return frame->is_link_control ? EXEMPT : ADMITTED;
+
+    bool is_calm = llr_queue_offer(&ingress->queue, frame->packet.protocol == IPPROTO_TCP &&
+                                                        frame->length > LLR_BULK_LENGTH);
+
+    if (frame->is_link_control &&
+        llr_queue_exempts(&ingress->queue,
+                          ingress->queue.load != LLR_CALM || ingress->deferral.is_wanted))
         return EXEMPT;
-    if (frame->class)
-        cpu->higher_class_at = bpf_ktime_get_coarse_ns();
-    /* Until its CPU has had a full poll, only the kernel path is worth the counting. */
-    if (!cpu->watched_polls)
-        return ADMITTED;
-    cpu_offer(cpu, frame);
-    return cpu_sheds(cpu, frame->class) ? SHED : ADMITTED;
+    return is_calm || class_admit(cpu->slot, frame->class) ? ADMITTED : SHED;
 }

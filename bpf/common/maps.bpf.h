@@ -101,6 +101,22 @@ struct {
     __type(value, struct llr_kernel);
 } llr_kernel SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __uint(max_entries, LLR_MAX_QUEUES);
+    __type(key, __u32);
+    __type(value, struct llr_ingress);
+} llr_rx_queues SEC(".maps");
+
+/* The slots of the queues that have had a full poll, by the address of their napi_struct. */
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, LLR_MAX_QUEUES);
+    __type(key, __u64);
+    __type(value, __u32);
+} llr_napis SEC(".maps");
+
 /* The daemon gives these two an entry for each CPU that the machine can have. */
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
@@ -143,6 +159,18 @@ static __always_inline struct llr_kernel *kernel_find(void)
 static __always_inline struct llr_cpu *cpu_find(__u32 number)
 {
     return bpf_map_lookup_elem(&llr_cpus, &number);
+}
+
+static __always_inline struct llr_ingress *ingress_find(__u32 slot)
+{
+    return bpf_map_lookup_elem(&llr_rx_queues, &slot);
+}
+
+static __always_inline const struct llr_iface *iface_find(const struct xdp_md *ctx, __u32 vlan)
+{
+    struct llr_iface_key key = {.ifindex = ctx->ingress_ifindex, .vlan = vlan};
+
+    return bpf_map_lookup_elem(&llr_ifaces, &key);
 }
 
 static __always_inline struct llr_ring *ring_find(__u32 index)

@@ -7,17 +7,11 @@
 #pragma once
 
 #include "path/accept.bpf.h"
+#include "path/bulk_tcp.bpf.h"
 #include "path/checksum.bpf.h"
 #include "path/fib.bpf.h"
 #include "path/socket_path.bpf.h"
 #include "path/xdp_path.bpf.h"
-
-static __always_inline const struct llr_iface *iface_find(const struct xdp_md *ctx, __u32 vlan)
-{
-    struct llr_iface_key key = {.ifindex = ctx->ingress_ifindex, .vlan = vlan};
-
-    return bpf_map_lookup_elem(&llr_ifaces, &key);
-}
 
 /* Why the earlier stages have left the frame no path but the kernel's. */
 static __always_inline enum llr_reason frame_own_reason(const struct frame *frame)
@@ -52,21 +46,32 @@ static __always_inline enum llr_path choose_fastest(struct xdp_md *ctx, struct f
                                                     const struct llr_state *state)
 {
     __u64 now = bpf_ktime_get_coarse_ns();
-    bool avoids_worker =
-        frame->class_flags & LLR_CLASS_PATH_AUTO && state->may_avoid_workers && state->shared_cpu;
+    bool is_auto = frame->class_flags & LLR_CLASS_PATH_AUTO && state->may_avoid_workers;
 
     if (now >= state->lease)
         return choose_kernel(frame, iface->flags, LLR_REASON_DAEMON_HUNG);
     if (ctx->rx_queue_index >= iface->queues)
         return choose_kernel(frame, iface->flags, LLR_REASON_NOT_READY);
-    if ((frame->class_flags & LLR_CLASS_PATH_XDP || avoids_worker) &&
+
+    socket_path_select(ctx, frame, iface, state);
+    if (is_auto && frame->packet.protocol == IPPROTO_TCP && frame->packet.has_ports &&
+        iface->flags & LLR_IFACE_COPIES && frame_is_bulk_tcp(ctx, frame, now))
+        return choose_kernel(frame, iface->flags, LLR_REASON_BULK_TCP);
+
+    if ((frame->class_flags & LLR_CLASS_PATH_XDP ||
+         (is_auto && llr_workers_are_avoided(&state->workers, now))) &&
         xdp_path_suits(frame, iface) && xdp_path_prepare(ctx, frame, iface->ifindex))
         return LLR_PATH_XDP;
 
-    enum llr_reason reason =
-        avoids_worker ? LLR_REASON_NO_CORE : socket_path_prepare(ctx, frame, iface, state, now);
+    bool is_stalled = ring_watch(frame->via.socket.ring, now); /* which may leave the workers */
 
-    return reason ? choose_kernel(frame, iface->flags, reason) : LLR_PATH_SOCKET;
+    if (is_auto && llr_workers_are_avoided(&state->workers, now))
+        return choose_kernel(frame, iface->flags, LLR_REASON_NO_CORE);
+    if (is_stalled)
+        return choose_kernel(frame, iface->flags, LLR_REASON_WORKER_HUNG);
+    return ring_redirect(frame->via.socket.ring)
+               ? LLR_PATH_SOCKET
+               : choose_kernel(frame, iface->flags, LLR_REASON_NOT_READY);
 }
 
 /*

@@ -2,40 +2,39 @@
  * The kernel path: Linux's own stack handles the packet, in its class's turn.
  *
  * While the receiving CPU keeps up, that turn is at once, and nothing differs from plain Linux.
- * When trace/llr_overload.bpf.c finds that it does not, the highest classes still pass at once, and
- * the others are deferred. They wait for a helper, an idle CPU that runs the stack for them.
- * Without one they pass too, as far as `admit` lets them.
+ * In an overload the light classes still pass at once, and llr/overload/deferral.h has the heavy
+ * ones wait for a helper CPU. Without one they pass too, as far as `admit` lets them.
  */
 #pragma once
 
-#include "admit/admit.bpf.h"
 #include "common/capture.bpf.h"
-#include "path/backlog.bpf.h"
 #include "path/checksum.bpf.h"
 
-VERIFIED_ALONE int packet_defer(__u32 class, __u32 depth)
+/* Returns the verdict for a packet whose queue has a helper. */
+VERIFIED_ALONE int packet_defer(__u32 slot, __u64 class)
 {
-    struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
+    const struct llr_kernel *kernel = kernel_find();
+    struct llr_ingress *ingress = ingress_find(slot);
 
-    if (!cpu)
+    if (!kernel || !ingress)
         return XDP_PASS;
-    class %= LLR_MAX_CLASSES;
 
-    struct llr_backlog *backlog = &cpu->backlog;
-    bool is_deferred = class < cpu->deferred;
-    __u32 share = is_deferred ? cpu->shares[class] : LLR_WHOLE_SHARE;
+    __u32 number = ingress->deferral.helper - 1;
+    const struct llr_cpu *other = cpu_find(number);
 
-    if (!backlog->helper || (backlog->closing && !backlog->queued[class]))
+    if (!other)
         return XDP_PASS;
-    /* A burst may still join a queue that is being given up. A flood would never let it empty. */
-    if (backlog->closing && is_deferred) {
-        if (backlog->joined_late >= depth)
-            return XDP_DROP;
-        backlog->joined_late++;
-    }
-    if (!backlog_add(backlog, class, share, depth))
+    opaque(class);
+    switch (llr_deferral_decide(&ingress->deferral, &other->helper, kernel->steps,
+                                class % LLR_MAX_CLASSES, kernel->depth,
+                                ingress->queue.poll_began)) {
+    case LLR_DEFERRED:
+        return (int)bpf_redirect_map(&llr_helpers, number, XDP_PASS);
+    case LLR_REFUSED:
         return XDP_DROP;
-    return (int)bpf_redirect_map(&llr_helpers, backlog->helper - 1, XDP_PASS);
+    default:
+        return XDP_PASS;
+    }
 }
 
 /*
@@ -46,6 +45,8 @@ static __always_inline bool frame_may_queue(const struct frame *frame, __u32 len
 {
     __u32 flags = frame->via.kernel.iface_flags;
 
+    if (frame->length < LLR_ETH_LENGTH) /* the helper's kernel thread would crash on it */
+        return false;
     return flags & LLR_IFACE_SKB ||
            (frame->packet.l3_offset + frame->ip_length <= length && !(flags & LLR_IFACE_NO_QUEUE) &&
             !frame->outer_tag && frame->offload != LLR_OFFLOAD_OTHER &&
@@ -61,17 +62,20 @@ VERIFIED_ALONE int kernel_path_send(struct xdp_md *ctx, const struct frame *fram
     if (!frame || !kernel || !cpu)
         return XDP_PASS;
 
-    __u32 length = bpf_xdp_get_buff_len(ctx), class = frame->class % LLR_MAX_CLASSES;
+    __u32 length = bpf_xdp_get_buff_len(ctx);
     struct llr_counters *counters = frame_count(frame, length);
     int verdict = XDP_PASS;
 
     if (!counters)
         return XDP_PASS;
-    if (!cpu->watched_polls)
-        cpu_offer(cpu, frame);
-    cpu->for_stack++;
-    if ((class < cpu->deferred || cpu->backlog.queued[class]) && frame_may_queue(frame, length))
-        verdict = packet_defer(class, kernel->depth);
+
+    struct llr_ingress *ingress = ingress_find(cpu->slot);
+
+    if (ingress) {
+        ingress->deferral.for_stack++;
+        if (ingress->deferral.helper && frame_may_queue(frame, length))
+            verdict = packet_defer(cpu->slot, frame->class);
+    }
     if (verdict == XDP_DROP) {
         counters->backlog_full++;
         return frame_drop(ctx, frame, LLR_PATH_KERNEL, DROP_BACKLOG_FULL);

@@ -15,7 +15,7 @@
     X(REDIRECT_FAILED, "redirect_failed", "the egress device refused the packet from XDP") \
     X(SHAPER_FULL, "shaper_full", "the class's queue for --egress-rate was full")          \
     X(BACKLOG_FULL, "backlog_full", "the class's share of a helper CPU's queue was full")  \
-    X(SHED, "shed", "the receiving CPU was behind, and the NIC's ring stood")              \
+    X(SHED, "shed", "packets came faster than the receiving CPU could work")               \
     X(PUNT_LIMIT, "punt_limit", "too many undeliverable packets for the kernel")           \
     X(PUNT_FAILED, "punt_failed", "the kernel refused a packet handed to it")              \
     X(INTERFACE_GONE, "interface_gone", "its interface went away while it waited")

@@ -6,7 +6,7 @@
 #endif
 
 #include "llr/reasons.h"
-#include "llr/types.h"
+#include "llr/workers.h"
 
 #define LLR_MAX_QUEUES 1024       /* receive queues, over all ingresses */
 #define LLR_MAX_IFACES 4096       /* what the note has bits for; id 0 is never given out */
@@ -23,9 +23,6 @@
 
 #define LLR_MAX_MULTIPATH_HOPS 65536
 #define LLR_MAX_MULTIPATH_PREFIXES 16384 /* more would only slow the start and the look-up */
-
-/* A ring with packets that goes unserved this long has a dead worker; the kernel takes over. */
-#define LLR_STALL_NS 50000000ULL
 
 enum llr_family {
     LLR_IPV4,
@@ -75,9 +72,9 @@ struct llr_state {
     __u32 kernel_egresses;   /* llr_kernel_out is not empty */
     __u32 multipath_hops;    /* nor is llr_ecmp_hops */
     __u32 reassembles;       /* netfilter does, so it has to have every fragment */
-    __u32 shared_cpu;        /* a worker's that has the receive work too, plus one; 0: none */
-    __u32 may_avoid_workers; /* `--path auto` then does without them */
+    __u32 may_avoid_workers; /* no setting needs them, so `--path auto` may do without */
     __u32 captured_classes;  /* a bit for each that `capture` wants */
+    struct llr_worker_watch workers;
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
 };
@@ -87,6 +84,7 @@ enum llr_iface_flag {
     LLR_IFACE_XDP_PATH_IPV6 = 1 << 4,
     LLR_IFACE_SKB = 1 << 5,      /* skb mode: what XDP cannot see stays with a queued packet */
     LLR_IFACE_NO_QUEUE = 1 << 6, /* its frames may come with something that a cpumap would lose */
+    LLR_IFACE_COPIES = 1 << 7,   /* its sockets are in copy mode */
 };
 
 /* What a sender on a virtual link has left to hardware that is not there. */
@@ -127,31 +125,6 @@ struct llr_iface {
     /* enum llr_reason: why all its packets take the kernel path, and why those of a family do. */
     __u16 reason;
     __u8 family_reasons[LLR_FAMILIES];
-};
-
-/*
- * llr_rings, at slot * LLR_MAX_CLASSES + class, mapped into the daemon: how full a socket's ring
- * is. The program never offers a full ring a packet. That spares the copy, and keeps drivers that
- * end their poll at a full ring from stalling the other classes of the queue.
- */
-struct llr_ring {
-    /* Written by the program. */
-    __u64 admitted;
-    __u64 refused;
-    __u64 tick;      /* the coarse clock at the last packet */
-    __u64 served_at; /* when the ring was last seen to move, or empty */
-    __u32 gone_at_tick;
-    __u32 gone_cached;
-    __u32 until_sample;
-    __u32 admitted_at_tick;
-    /* Written by the control thread. */
-    __u32 capacity;
-    __u32 sample_every; /* 0: never */
-    __u32 lost;         /* admitted, but the kernel failed to deliver them */
-    __u32 pad;
-    /* Written by the worker, on a cache line of its own. */
-    __u32 consumed;
-    __u32 worker_pad[15];
 };
 
 /* llr_counters, by class and CPU. */

@@ -12,17 +12,6 @@ def start(start):
 
 
 @pytest.fixture
-def start_split(start):
-    """For floods from CPU 0, with the worker on CPU 1.
-
-    One stray packet can move a veth's receive work to the worker's CPU for as long as the flood
-    lasts, and `--path auto` would then rightly leave the sockets.
-    """
-    return lambda *arguments, **options: start(*arguments, "--cpus", 1, "--path", "socket",
-                                               **options)
-
-
-@pytest.fixture
 def traffic(lab):
     """Loads from the source to the sink. No packet waits for ARP."""
     lab.pin_neighbours()

@@ -9,6 +9,9 @@ from lab import wait_for
 from traffic import Load
 
 BOTH = ("--iface", "eth0,eth1")
+OWN_CORE = ("--cpus", 1)  # for the worker; the `traffic` fixture sends from CPU 0
+# For tests of a worker's overload. `--path auto` would relieve it of one that is only slight.
+FLOODED_WORKER = (*OWN_CORE, "--path", "socket")
 FAMILIES = ("ipv4", "ipv6")
 SOCKET_FAMILIES = {"ipv4": socket.AF_INET, "ipv6": socket.AF_INET6}
 
@@ -129,9 +132,9 @@ def assert_forwards(router, traffic, generator=None, **load):
 
 
 def ping(host, address, *options, count=1):
-    """How many answers come. Each request waits for the answer to the one before."""
-    output = host.run("ping", "-nA", "-c", count, "-W", 5, *options, address, check=False).stdout
-    return output.count("bytes from")
+    """How many answers come. One command would wait only two round trips for the last of them."""
+    return sum("bytes from" in host.run("ping", "-nc1", "-W", 5, *options, address,
+                                        check=False).stdout for _ in range(count))
 
 
 def wait_for_listener(host, port):

@@ -3,15 +3,15 @@
 import pytest
 from traffic import Load
 
-from .observe import at_rest, counting, fast_path
+from .observe import FLOODED_WORKER, OWN_CORE, at_rest, counting, fast_path
 
 
 @pytest.mark.parametrize("poll", ["adaptive", "busy", "irq"])
 @pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
 def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
-        start_split, traffic, policy, poll):
+        start, traffic, policy, poll):
     """Linux sends 32 packets for each call, and the device budget is 64."""
-    router = start_split("--iface", "eth0", "--policy", policy, "--poll", poll)
+    router = start(*OWN_CORE, "--iface", "eth0", "--policy", policy, "--poll", poll)
 
     with fast_path(router, 2 * 234) as counts:
         for count in (1, 33, 200):
@@ -24,8 +24,8 @@ def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
 
 @pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
 @pytest.mark.alone
-def test_after_a_flood_the_counters_and_the_sink_agree(start_split, traffic, policy):
-    router = start_split("--iface", "eth0", "--policy", policy, "--ring-size", 64)
+def test_after_a_flood_the_counters_and_the_sink_agree(start, traffic, policy):
+    router = start(*FLOODED_WORKER, "--iface", "eth0", "--policy", policy, "--ring-size", 64)
     traffic.quiet = 0.05
 
     with counting(router) as counts:

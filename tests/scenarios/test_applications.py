@@ -52,7 +52,7 @@ def call(lab, directory):
 
 @pytest.mark.parametrize("interfaces", ["eth0", "eth0,eth1"])
 def test_ping_traceroute_iperf_and_a_call(lab, start, interfaces, tmp_path):
-    router = start("--iface", interfaces, "--prb", "4,60", "--rules", RULES)
+    router = start("--iface", interfaces, "--prb", "4,60", "--rules", RULES, "--path", "socket")
 
     with kernel_under_one_percent(lab, router, interfaces) as counts:
         assert ping(lab.source, lab.sink_port.ipv4, count=5) == 5
@@ -119,7 +119,7 @@ def checksum_errors(host):
 def test_tcp_works_with_the_senders_default_offloads(lab, start):
     assert "tx-checksumming: on" in lab.source.run("ethtool", "-k", "eth0").stdout
     lab.pin_neighbours()
-    router = start(*BOTH)
+    router = start(*BOTH, "--path", "socket")
     payload = os.urandom(2_000_000)
 
     for family in FAMILIES:
@@ -145,7 +145,7 @@ def test_tcp_works_in_skb_mode(lab, start):
 def test_tcp_discovers_the_path_mtu(lab, start, family):
     lab.router.ip("link set eth1 mtu 1300")
     lab.pin_neighbours()
-    router = start(*BOTH)
+    router = start(*BOTH, "--path", "socket")
     payload = os.urandom(500_000)
 
     with counting(router) as counts:

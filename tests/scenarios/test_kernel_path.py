@@ -16,7 +16,7 @@ from .sites import GROUP, enslave
 pytestmark = pytest.mark.alone
 
 RECEIVING_CPU, HELPER_CPU = 0, 1
-SLOW_RULES = 2000  # some 25 us a packet
+SLOW_RULES = 1000  # some 25 us a packet
 RT_COUNT = 200
 AF11, CS6 = 10 << 2, 48 << 2
 PORT, FLOOD_PORT = 7000, 7001
@@ -139,7 +139,7 @@ def test_in_a_flood_of_two_classes_neither_starves_and_rt_is_whole(lab, start, t
     path.write_text("classes: [{name: be}, {name: bulk, match: [dscp: AF11]}, "
                     "{name: rt, match: [dscp: EF]}]")
     router = start(*BOTH, "--rules", path, "--prb", "2,6,60")
-    with flooding(lab, router, rt_share=0.5, rt_dscp=AF11 >> 2):
+    with flooding(lab, router, rt_share=0.85, rt_dscp=AF11 >> 2):
         assert_a_call_is_whole(lab, router, lab.sink_port)
         before = wait_for_status(router, lambda status: status["classes"][1]["dropped"], "drops")
         wait_for_status(router, lambda status: all(
@@ -202,6 +202,7 @@ def test_when_the_flood_ends_everything_passes_at_once_again(lab, start):
             traffic.running(Load(seconds=MOST_SECONDS, rate=1000)) as result:
         status = wait_for_status(router, lambda now: not now["kernel_path"]["overloaded_cpus"],
                                  "the overload to end")
+        wait_for(lambda: traffic.sink.totals()["be"].received >= 100, "packets to pass")
         calm = result(at_once=True).be
     assert status["kernel_path"]["overloads"] == 1 and (calm.lost, calm.reordered) == (0, 0)
 

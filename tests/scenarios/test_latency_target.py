@@ -3,7 +3,7 @@
 import pytest
 from traffic import Load
 
-from .observe import assert_forwards, wait_for_status
+from .observe import OWN_CORE, assert_forwards, wait_for_status
 
 LONG_FLOOD = 20  # seconds; the test ends it
 
@@ -13,8 +13,9 @@ def budgets(status):
 
 
 @pytest.mark.alone
-def test_the_budget_shrinks_with_rt_and_grows_back_without(start_split, traffic):
-    router = start_split("--iface", "eth0", "--latency-target", "20us", "--device-budget", 1024)
+def test_the_budget_shrinks_with_rt_and_grows_back_without(start, traffic):
+    router = start(*OWN_CORE, "--iface", "eth0", "--latency-target", "20us",
+                   "--device-budget", 1024)
     assert budgets(router.status()) == [1024, 60]
 
     with traffic.running(Load(seconds=LONG_FLOOD, rate=50_000, burst=16, rt_share=0.1)):

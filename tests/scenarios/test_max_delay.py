@@ -8,7 +8,7 @@ from lab import wait_for
 from traffic import Load
 
 from .classes import Datagrams, rules
-from .observe import FAMILIES, assert_forwards, at_rest
+from .observe import FAMILIES, OWN_CORE, assert_forwards, at_rest
 
 NOT_ECT, ECT_1, ECT_0, CE = range(4)
 AF11 = 10 << 2
@@ -16,10 +16,10 @@ AF11 = 10 << 2
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.alone
-def test_ecn_is_marked_and_the_rest_is_dropped(lab, start_split, traffic, tmp_path, family):
+def test_ecn_is_marked_and_the_rest_is_dropped(lab, start, traffic, tmp_path, family):
     """A flood makes the queue stand. Its packets wait about the limit, so some are just late.
     The limit is long beside the stalls that sending from here causes on a small machine."""
-    router = start_split(*rules(tmp_path, be="max-delay: 500us"), "--ring-size", 4096)
+    router = start(*OWN_CORE, *rules(tmp_path, be="max-delay: 500us"), "--ring-size", 4096)
 
     def enough_are_marked():
         for ecn in (NOT_ECT, ECT_0, ECT_1):
@@ -41,8 +41,8 @@ def test_ecn_is_marked_and_the_rest_is_dropped(lab, start_split, traffic, tmp_pa
 
 @pytest.mark.alone
 def test_a_flood_without_ecn_is_never_marked_and_spares_the_other_class(
-        start_split, traffic, tmp_path):
-    router = start_split(*rules(tmp_path, be="max-delay: 20us"))
+        start, traffic, tmp_path):
+    router = start(*OWN_CORE, *rules(tmp_path, be="max-delay: 20us"))
 
     with traffic.running(Load(seconds=30, copies=64, rt_share=0.01)):
         wait_for(lambda: router.classes()["be"]["drops"]["max_delay"] > 1000, "drops")

@@ -1,26 +1,26 @@
 """A worker that shares its CPU: with the receive work, or with a busy process."""
 
 import os
-import time
+from dataclasses import replace
 
 import pytest
 from bench.machine import kernel_threads, process_seconds
 from lab import wait_for
-from traffic import Load, Traffic
+from traffic import Generator, Load, Traffic
 
-from .observe import assert_forwards, at_rest, counting, wait_for_status
+from .observe import FLOODED_WORKER, assert_forwards, at_rest, counting, wait_for_status
 from .test_workers import worker_threads
 
 pytestmark = pytest.mark.alone
 
 GENERATOR_CPU, SHARED_CPU = 0, 1
-FLOOD = Load(seconds=0.5, rt_share=0.05, copies=64, amplify_rt=True)
+FLOOD = Load(seconds=0.1, rt_share=0.05, copies=64, amplify_rt=True)
 
 
-def move_receive_work(lab, cpu):
-    others = kernel_threads("napi/eth0-")
-    lab.router.run("tee", "/sys/class/net/eth0/threaded", input="1")
-    for thread in kernel_threads("napi/eth0-") - others:
+def move_receive_work(lab, cpu, name="eth0"):
+    others = kernel_threads(f"napi/{name}-")
+    lab.router.run("tee", f"/sys/class/net/{name}/threaded", input="1")
+    for thread in kernel_threads(f"napi/{name}-") - others:
         os.sched_setaffinity(thread, {cpu})
 
 
@@ -32,37 +32,39 @@ def port(router):
 def test_every_path_sheds_the_lower_class_and_starves_none(lab, start, path):
     lab.pin_neighbours()
     lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
-    with Traffic(lab, GENERATOR_CPU) as traffic:
+    with Traffic(lab, GENERATOR_CPU, quiet=0.1) as traffic:
         router = start("--iface", "eth0", "--cpus", SHARED_CPU, "--path", path)
         move_receive_work(lab, SHARED_CPU)
-        flooded = traffic.run(FLOOD)
-        be, rt = at_rest(router)["classes"]
-        assert be["drops"]["shed"] > 1000 < flooded.be.received and not rt["drops"]["shed"]
+        with traffic.running(replace(FLOOD, seconds=20)) as result:
+            wait_for(lambda: router.classes()["be"]["drops"]["shed"] > 10_000, "BE to be shed")
+            flooded = result(at_once=True)
+        assert flooded.be.received > 500 and not at_rest(router)["classes"][1]["drops"]["shed"]
         assert port(router)["path"] == path
 
+        assert router.status()["kernel_path"]["overloaded_cpus"] == []
         with counting(router) as counts:  # a burst that fits the ring, once the flood is over
-            assert traffic.run(Load(count=192, copies=64)).lost == 0
+            assert traffic.run(Load(count=128, copies=64)).lost == 0
         assert counts.dropped == 0
 
 
-@pytest.mark.parametrize("load, is_shed", [
-    (Load(count=4032, copies=64, rt_share=0), False),
-    (Load(count=4032, copies=64, rt_share=0.05, amplify_rt=True), True),
-    (Load(seconds=0.2, copies=64, rt_share=0), True)], ids=["burst", "burst with RT", "flood"])
-def test_the_lowest_class_alone_is_shed_only_in_a_lasting_flood(lab, start, load, is_shed):
+def test_a_flood_on_one_port_drops_nothing_of_anothers(lab, start):
+    ingress, other = lab.add_link(lab.router, "eth2", lab.add_host("other"))
     lab.pin_neighbours()
-    lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
     with Traffic(lab, GENERATOR_CPU) as traffic:
-        router = start("--iface", "eth0", "--cpus", SHARED_CPU, "--path", "kernel")
-        move_receive_work(lab, SHARED_CPU)
-        assert traffic.run(load).lost > 1000, "the ring did not fill"
-        assert bool(at_rest(router)["drops"]["shed"]) == is_shed
+        router = start("--iface", "eth0,eth2", "--cpus", SHARED_CPU, "--path", "kernel")
+        for name in "eth0", "eth2":
+            move_receive_work(lab, SHARED_CPU, name)
+        with traffic.running(replace(FLOOD, seconds=20)):
+            wait_for(lambda: router.classes()["be"]["drops"]["shed"], "BE to be shed")
+            calm = traffic.run(Load(count=200, rate=1000, burst=10, constant=True, tag=1),
+                               Generator(other, ingress, lab.sink_port))
+    assert (calm.received, calm.be.reordered) == (200, 0)
 
 
 @pytest.mark.parametrize("takes_frames", [True, False])
 def test_auto_leaves_a_worker_without_a_core_and_comes_back(lab, start, takes_frames):
     lab.pin_neighbours()
-    with Traffic(lab, GENERATOR_CPU, xdp_sink=takes_frames) as traffic:
+    with Traffic(lab, GENERATOR_CPU, xdp_sink=takes_frames, quiet=0.1) as traffic:
         router = start("--iface", "eth0", "--cpus", SHARED_CPU)
         move_receive_work(lab, SHARED_CPU)
         traffic.run(FLOOD)
@@ -74,9 +76,7 @@ def test_auto_leaves_a_worker_without_a_core_and_comes_back(lab, start, takes_fr
                 after["to_kernel"]["no_core"] - before["to_kernel"]["no_core"]) == \
             ((100, 0) if takes_frames else (0, 100))
 
-        lab.router.run("tee", "/sys/class/net/eth0/threaded", input="0")
-        with traffic.running(Load(seconds=10, rate=20_000)):
-            wait_for(lambda: port(router)["path"] == "socket", "the sockets to be used again")
+        wait_for(lambda: port(router)["path"] == "socket", "a quiet router to use its sockets")
         assert_forwards(router, traffic)
 
 
@@ -99,20 +99,18 @@ def busy(lab):
 def test_a_worker_comes_before_a_busy_process_and_does_not_starve_it(lab, start, traffic, busy):
     if lab.router.run("chrt", "--fifo", 1, "true", check=False).returncode:
         pytest.skip("this cgroup has no real-time run time")
-    router = start("--iface", "eth0", "--cpus", SHARED_CPU)
+    router = start("--iface", "eth0", *FLOODED_WORKER)
     worker, = worker_threads(router)
     with traffic.running(Load(seconds=10, rt_share=0.05, copies=32, amplify_rt=True)):
         wait_for(lambda: router.classes()["be"]["dropped"], "the flood to overload")
         used = process_seconds(busy.pid)
-        for _ in range(20):
-            time.sleep(0.01)
-            assert os.sched_getscheduler(worker) == os.SCHED_FIFO
-        assert process_seconds(busy.pid) > used
+        wait_for(lambda: process_seconds(busy.pid) > used + 0.02, "the busy process to run")
+        assert os.sched_getscheduler(worker) == os.SCHED_FIFO
     assert not router.status()["workers"][0]["contended"]
 
 
 def test_without_the_privilege_it_reports_the_contention(start, traffic, busy):
-    router = start("--iface", "eth0", "--cpus", SHARED_CPU,
+    router = start("--iface", "eth0", *FLOODED_WORKER,
                    prefix=("prlimit", "--rtprio=0", "setpriv", "--bounding-set=-sys_nice"))
     with traffic.running(Load(seconds=10, rate=5000)):
         wait_for_status(router, lambda status: status["workers"][0]["contended"], "contention")

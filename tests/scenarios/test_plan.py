@@ -3,16 +3,16 @@
 import pytest
 from traffic import Load
 
-from .observe import at_rest
+from .observe import FLOODED_WORKER, at_rest
 
 PLANNED_LOAD = 0.05
 
 
 @pytest.mark.alone
-def test_a_flood_costs_rt_nothing_at_twice_its_planned_load(lab, binary, start_split, traffic):
+def test_a_flood_costs_rt_nothing_at_twice_its_planned_load(lab, binary, start, traffic):
     advice = lab.router.run(binary, "plan", "--latency-target", "1ms", "--rt-load", PLANNED_LOAD,
                             "--service-time", "1us").stdout.split()
-    router = start_split("--iface", "eth0", *advice)
+    router = start(*FLOODED_WORKER, "--iface", "eth0", *advice)
     trial = traffic.run(Load(seconds=0.3, copies=24, rt_share=0.05, amplify_rt=True))
     rt_share = 2 * PLANNED_LOAD * trial.received / trial.sent
 

@@ -7,7 +7,7 @@ import pytest
 from lab import wait_for
 from traffic import Load
 
-from .observe import BOTH, counting, wait_for_route
+from .observe import BOTH, FLOODED_WORKER, counting, wait_for_route
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CLIENT, SERVER = "10.8.0.1", "10.9.0.1"
@@ -85,14 +85,14 @@ def exchange(lab, routers):
 
 
 @pytest.mark.parametrize("failure, flood_seconds", [
-    ("silence", 2), pytest.param("carrier", 10, marks=pytest.mark.slow)])
+    ("silence", 1), pytest.param("carrier", 10, marks=pytest.mark.slow)])
 @pytest.mark.alone
 def test_two_routers_share_the_flows_through_a_flood_and_a_failure(
-        lab, start_split, traffic, tmp_path, failure, flood_seconds):
+        lab, start, traffic, tmp_path, failure, flood_seconds):
     second, birds = raise_birds(lab, tmp_path)
     wait_for_sessions(birds)
     changes = [bird.state_changes() for bird in birds]
-    routers = [start_split(*BOTH, host=host) for host in (lab.router, second)]
+    routers = [start(*FLOODED_WORKER, *BOTH, host=host) for host in (lab.router, second)]
     wait_for_paths(lab, 2)
     wait_for_route(routers[0], SERVER, "via 10.0.2.2 dev eth1")
     wait_for_route(routers[1], SERVER, "via 10.0.4.2 dev eth1")

@@ -9,7 +9,8 @@ from scapy.layers.l2 import Ether
 from lab import wait_for
 from traffic import Generator, Load
 
-from .observe import BOTH, FAMILIES, SOCKET_FAMILIES, at_rest, counting, fast_path, ping
+from .observe import (BOTH, FAMILIES, FLOODED_WORKER, SOCKET_FAMILIES, at_rest, counting,
+                      fast_path, ping)
 
 
 def test_the_first_ping_to_an_unresolved_host_is_answered(lab, start):
@@ -69,10 +70,10 @@ def test_a_corrupt_packet_stays_corrupt(lab, start, family):
     pytest.param({"size": 1500}, id="too big"),
 ])
 @pytest.mark.alone
-def test_a_flood_for_the_kernel_hurts_neither_rt_nor_the_host(lab, start_split, traffic, flood):
+def test_a_flood_for_the_kernel_hurts_neither_rt_nor_the_host(lab, start, traffic, flood):
     lab.router.ip("link set eth1 mtu 1300", "route add 10.98.0.0/16 via 10.0.2.98")
     lab.source.sysctl("net.ipv4.tcp_early_retrans", 0)  # or a late answer would count as a loss
-    router = start_split("--iface", "eth0")
+    router = start(*FLOODED_WORKER, "--iface", "eth0")
     flooder = Generator(lab.source_port, lab.ingress, lab.sink_port, cpu=0)
 
     with counting(router) as counts, \

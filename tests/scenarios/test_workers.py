@@ -8,7 +8,7 @@ import pytest
 from lab import wait_for
 from traffic import Generator, Load
 
-from .observe import FAMILIES, assert_forwards, at_rest, counting, fast_path, ping
+from .observe import FAMILIES, FLOODED_WORKER, assert_forwards, at_rest, counting, fast_path, ping
 
 
 def assert_all_queues_in_order(lab, router, traffic):
@@ -51,7 +51,7 @@ def test_an_egress_with_fewer_queues_than_workers(lab, start, traffic, interface
 @pytest.mark.queues(2)
 @pytest.mark.alone
 def test_rt_in_its_own_queue_loses_nothing_to_a_flood_that_overflows_the_other(start, traffic):
-    router = start("--iface", "eth0", "--steer", "manual", "--class-queue", "rt=1", "--cpus", 1)
+    router = start("--iface", "eth0", "--steer", "manual", "--class-queue", "rt=1", *FLOODED_WORKER)
 
     with counting(router) as counts, \
             traffic.running(Load(seconds=20, copies=8, batch=32, tag=1)):

@@ -202,7 +202,32 @@ static void be_worker_hung(void)
 
 static void no_core(void)
 {
-    state()->shared_cpu = state()->may_avoid_workers = 1;
+    state()->may_avoid_workers = true;
+    state()->workers.avoid_until = UINT64_MAX;
+}
+
+static void full_ring_of_an_absent_worker(void)
+{
+    be_ring_full();
+    state()->may_avoid_workers = true;
+    harness_ring(&harness, BE)->judged_at = 0;
+    harness_ring(&harness, BE)->looked_at = clock_now() - LLR_ABSENT_NS;
+}
+
+static void download_under_way(void)
+{
+    state()->may_avoid_workers = true;
+    harness.iface.flags |= LLR_IFACE_COPIES;
+    harness_write_iface(&harness);
+    send_before((struct frame_spec){.protocol = IPPROTO_TCP, .payload = 1000}, 1);
+    harness_ring(&harness, BE)->sent = harness_ring(&harness, BE)->consumed = 1;
+}
+
+static void download_in_zero_copy(void)
+{
+    download_under_way();
+    harness.iface.flags &= ~LLR_IFACE_COPIES;
+    harness_write_iface(&harness);
 }
 
 static void no_core_nor_redirects(void)
@@ -241,34 +266,61 @@ static void tail_due(void)
 
 /* Overload. */
 
-static void lowest_deferred(void)
+/* In the middle of a poll, with credit for every class but the lowest. */
+static struct llr_ingress *polling(void)
 {
-    struct llr_cpu *cpu = harness_cpu(&harness);
+    struct llr_ingress *ingress = &harness.program.ingresses[HARNESS_FIRST_SLOT];
+    struct llr_shares shares = {0};
 
-    cpu->poll_began = clock_now();
-    cpu->deferred = 1;
-    cpu->shares[BE] = LLR_WHOLE_SHARE;
+    harness_cpu(&harness)->ifindex = harness.ingress;
+    harness_cpu(&harness)->slot = HARNESS_FIRST_SLOT;
+    for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
+        harness.program.kernel->steps[class] = LLR_WHOLE_STEP;
+    llr_shares_fill(&shares);
+    shares.served[BE] = shares.level;
+    *ingress =
+        (struct llr_ingress){.queue = {.size = 256, .shares = shares}, .deferral.shares = shares};
+    return ingress;
 }
 
 static void shedding(void)
 {
-    lowest_deferred();
-    harness_cpu(&harness)->watched_polls = harness_cpu(&harness)->allowance = 1;
-    harness_cpu(&harness)->spent[BE] = 64;
+    struct llr_rx_queue *queue = &polling()->queue;
+
+    queue->load = LLR_FLOOD;
+    llr_queue_begin_drain(queue, LLR_WHOLE_RUN, clock_now());
 }
 
 static void shedding_in_a_storm(void)
 {
     shedding();
-    harness_cpu(&harness)->exempted = 64;
+    harness.program.ingresses[HARNESS_FIRST_SLOT].queue.window.exempted = LLR_EXEMPT_PER_WINDOW;
+}
+
+static void shedding_a_while_ago(void)
+{
+    shedding();
+    harness.program.ingresses[HARNESS_FIRST_SLOT].queue.poll_ended = clock_now() - LLR_WINDOW_NS;
+    harness_cpu(&harness)->ifindex = 0;
+}
+
+static void shedding_another_port(void)
+{
+    shedding();
+    harness.program.ingresses[0] = harness.program.ingresses[HARNESS_FIRST_SLOT];
+    polling();
+    harness_cpu(&harness)->ifindex = harness.egress;
+    harness_cpu(&harness)->slot = 0;
 }
 
 static void helper_at_work(void)
 {
+    struct llr_deferral *deferral = &polling()->deferral;
+
     firewall();
-    lowest_deferred();
     harness_map_set(&harness, "llr_helpers", &harness.cpu, &(uint32_t){64});
-    harness_cpu(&harness)->backlog.helper = harness.cpu + 1;
+    deferral->helper = harness.cpu + 1;
+    deferral->is_wanted = deferral->is_flood = true;
     harness.program.kernel->depth = 4;
 }
 
@@ -278,6 +330,13 @@ static void helper_behind(void)
     send_before((struct frame_spec){0}, 4);
 }
 
+static void helper_paused(void)
+{
+    helper_behind();
+    harness.program.ingresses[HARNESS_FIRST_SLOT].deferral.is_flood = false;
+    harness.program.ingresses[HARNESS_FIRST_SLOT].queue.poll_began = clock_now();
+}
+
 static void helper_and_checksum_left(void)
 {
     helper_at_work();
@@ -285,6 +344,7 @@ static void helper_and_checksum_left(void)
 }
 
 #define BECAUSE(name) KERNEL, LLR_REASON_##name
+#define NEXT_SEGMENT .protocol = IPPROTO_TCP, .payload = 1000, .sequence = 1000
 
 /* Rows leave out the members that are zero. */
 #pragma GCC diagnostic ignored "-Wmissing-field-initializers"
@@ -328,6 +388,8 @@ static const struct row rows[] = {
     {"the lowest class in overload", {0}, SHED, 0, shedding},
     {"not IP in overload", {.ethertype = 0x88b5}, SHED, 0, shedding},
     {"a higher class in overload", {.dscp = RT}, SOCKET, 0, shedding},
+    {"the first packet after a flood", {0}, SOCKET, 0, shedding_a_while_ago},
+    {"beside another port's flood", {0}, SOCKET, 0, shedding_another_port},
     {"ARP in overload", {.ethertype = LLR_ETHERTYPE_ARP}, UNCOUNTED, 0, shedding},
     {"ARP in an ARP storm", {.ethertype = LLR_ETHERTYPE_ARP}, SHED, 0, shedding_in_a_storm},
 
@@ -407,10 +469,21 @@ static const struct row rows[] = {
      0,
      checksum_left},
 
+    {"the full ring of an absent worker", {0}, BECAUSE(NO_CORE), full_ring_of_an_absent_worker},
+
     /* the kernel path */
+    {"bulk TCP", {NEXT_SEGMENT}, BECAUSE(BULK_TCP), download_under_way},
+    {"bulk TCP in zero-copy", {NEXT_SEGMENT}, SOCKET, 0, download_in_zero_copy},
+    {"bulk TCP with `path: socket`",
+     {NEXT_SEGMENT, .dscp = BY_SOCKET},
+     SOCKET,
+     0,
+     download_under_way},
+    {"another flow's segment", {NEXT_SEGMENT, .source = "10.0.1.3"}, SOCKET, 0, download_under_way},
     {"a deferred class", {0}, HELPER, LLR_REASON_FIREWALL, helper_at_work},
     {"a class above it", {.dscp = RT}, BECAUSE(FIREWALL), helper_behind},
     {"a helper that is behind", {0}, BACKLOG_FULL, 0, helper_behind},
+    {"one that has only paused", {0}, HELPER, LLR_REASON_FIREWALL, helper_paused},
     {"a packet cut short is not queued", {.cut = 1}, BECAUSE(FIREWALL), helper_at_work},
     {"a UDP checksum is finished for the queue",
      {.unfinished_checksum = true, .payload = 333},

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from evidence import assert_frames_add_up, counted, interface, wait_for_fast_path
-from flows import EF, PROBE_PORT, SO_RCVBUFFORCE, echo_both_families, probe_socket, udp_sizes
+from flows import EF, PROBE_PORT, SO_RCVBUFFORCE, echo_both_families, probe_socket
 from lab import wait_for
 from lab.host import run_command
 from traffic import Generator, Load
@@ -20,15 +20,16 @@ RT_PACKETS, RT_RATE = 500, 250
 MOST_BE_PACKETS = 2_000_000
 # The sink's NIC filters the flood out. In its ring, which knows no classes, RT would be lost too.
 NOBODY, NOBODYS_MAC = "10.0.2.99", "02:00:00:00:02:99"
+STRAYS = 10  # packets for the router itself, which count as handed to Linux too
 
-# An emulated worker can keep up with an emulated sender. This takes some 40 % of its CPU.
+# An emulated worker can keep up with an emulated sender. This takes two thirds of its CPU.
 HINDRANCE = """if True:
     import time
     for _ in range(10_000):
-        end = time.monotonic() + 0.002
+        end = time.monotonic() + 0.004
         while time.monotonic() < end:
             pass
-        time.sleep(0.003)
+        time.sleep(0.002)
 """
 
 # From <linux/perf_event.h> and <asm/unistd_64.h>.
@@ -56,6 +57,11 @@ def system_calls(router):
     with open(ctypes.CDLL(None).syscall(SYS_PERF_EVENT_OPEN, attributes, worker, -1, -1, 0),
               "rb", buffering=0) as counter:
         yield lambda: int.from_bytes(counter.read(8), "little")
+
+
+def hide_the_flood(lab, undo):
+    undo(lab.router.ip, f"neighbour delete {NOBODY} dev eth1")
+    lab.router.ip(f"neighbour add {NOBODY} lladdr {NOBODYS_MAC} dev eth1")
 
 
 @contextmanager
@@ -96,8 +102,7 @@ def count_arrivals(receiver):
 @pytest.mark.parametrize("policy", [("--prb", "4,60"), ("--policy", "sq")], ids=["4,60", "sq"])
 def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, policy,
                                                          record_property):
-    undo(lab.router.ip, f"neighbour delete {NOBODY} dev eth1")
-    lab.router.ip(f"neighbour add {NOBODY} lladdr {NOBODYS_MAC} dev eth1")
+    hide_the_flood(lab, undo)
     router = start("--iface", "eth0,eth1", "--cpus", WORKER_CPU, "--ring-size", 512, *policy)
     wait_for_fast_path(router, lambda: echo_both_families(lab))
     assert interface(router, "eth0")["zero_copy"] and interface(router, "eth1")["zero_copy"]
@@ -125,15 +130,24 @@ def test_a_flood_costs_rt_packets_only_in_a_single_queue(lab, start, undo, polic
 
 @pytest.mark.short
 @pytest.mark.labs("igb")
-def test_what_skb_mode_defers_arrives(lab, start):
-    """An emulated CPU is overloaded by any burst."""
-    def helper_has_had_work():
-        udp_sizes(lab.source_port, lab.sink_port, "ipv4", range(1100, 1473))
-        return router.status()["kernel_path"]["overloads"] and any(
-            int((task / "schedstat").read_text().split()[2]) > turns[task] for task in turns)
+def test_what_skb_mode_defers_arrives(lab, start, undo):
+    """A chain of rules makes the stack far slower than the sender."""
+    def helper_has_dropped():
+        return router.classes()["be"]["drops"]["backlog_full"]
 
-    router = start("--iface", "eth0", "--xdp-mode", "skb", "--path", "kernel")
-    turns = {task: int((task / "schedstat").read_text().split()[2])
-             for task in Path("/proc").glob("[0-9]*")
-             if (task / "comm").read_text().startswith("cpumap/")}
-    wait_for(helper_has_had_work, "a helper to take packets", timeout=60)
+    undo(lab.router.run, "nft", "delete table ip slow")
+    lab.router.run("nft", "table ip slow { chain rules { type filter hook forward priority 0; "
+                   + "".join(f"meta mark {mark} drop; " for mark in range(1, 500)) + "}; }")
+    hide_the_flood(lab, undo)
+    router = start("--iface", "eth0", "--xdp-mode", "skb", "--path", "kernel", "--cpus", WORKER_CPU)
+    for port in lab.ports:
+        pin_interrupts(port, FLOOD_CPU)
+    before = lab.router.forwarded() - router.classes()["be"]["punted"]
+    sender = Generator(lab.source_port, lab.ingress, lab.sink_port, FLOOD_CPU).start(
+        Load(count=MOST_BE_PACKETS, batch=32, size=1400, dst=NOBODY))
+    try:
+        wait_for(helper_has_dropped, "a helper to fall behind", timeout=60)
+    finally:
+        sender.stop()
+    wait_for(lambda: lab.router.forwarded() - before >= router.classes()["be"]["punted"] - STRAYS,
+             "Linux to forward what was deferred")

@@ -30,9 +30,8 @@ void summary_print_conditions(FILE *out, const struct json_object *status)
         fputs("--bypass-firewall is in force: any rule for forwarded packets would be BYPASSED\n",
               out);
     json_for_each (cpu, json_member(status, "kernel_path"), "overloaded_cpus")
-        fprintf(out, "CPU %s is overloaded: the %s lowest classes %s%s\n", json_text(cpu, "cpu"),
-                json_text(cpu, "deferred_classes"),
-                json_member(cpu, "helper") ? "wait for CPU " : "have no helper",
+        fprintf(out, "CPU %s is overloaded: the classes over their share %s%s\n",
+                json_text(cpu, "cpu"), json_member(cpu, "helper") ? "wait for CPU " : "are shed",
                 json_text(cpu, "helper"));
 }
 

@@ -36,7 +36,7 @@ const struct option_row option_rows[MAX_OPTIONS] = {
              "and CS7, from any sender and without a limit)"},
     {"path", .choices = path_names, .preset = "auto", .group = OPTIONS_DAEMON, AT(path),
      .help = "who forwards the classes that have no path key; auto is the socket wherever that is "
-             "right and a worker has a core"},
+             "right and serves best"},
     {"bypass-firewall", .group = OPTIONS_DAEMON, AT(bypass_firewall),
      .help = "forward round netfilter, which breaks NAT and stateful rules"},
 

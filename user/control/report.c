@@ -197,30 +197,40 @@ static struct json_object *report_reasons(const struct report_source *source, en
 }
 
 /* A CPU that no longer receives keeps its last state, which then means nothing. */
-static struct json_object *report_kernel_path(const struct program *program)
+/* A CPU has one entry, for the first of its queues that is overloaded. */
+static struct json_object *report_overloaded_cpus(const struct program *program)
 {
-    struct json_object *report = json_object_new_object(), *overloaded = json_object_new_array();
-    uint64_t overloads = 0;
+    struct json_object *list = json_object_new_array();
+    struct overload overload;
+    cpu_set_t listed;
 
-    for (unsigned number = 0; number < program->cpu_count; number++) {
-        const struct llr_cpu *cpu = &program->cpus[number];
-        uint32_t helper = load_relaxed(&cpu->backlog.helper),
-                 deferred = load_relaxed(&cpu->deferred);
-
-        overloads += load_relaxed(&cpu->overloads);
-        if (!deferred || load_relaxed(&cpu->window_began) + LLR_FORGET_NS < clock_now())
+    CPU_ZERO(&listed);
+    for (unsigned slot = 0; slot < LLR_MAX_QUEUES; slot++) {
+        if (!kernel_path_overload(program, slot, &overload) || CPU_ISSET(overload.cpu, &listed))
             continue;
 
         struct json_object *entry = json_object_new_object();
 
-        json_add_count(entry, "cpu", number);
-        json_add_count(entry, "deferred_classes", deferred);
-        json_object_object_add(entry, "helper", helper ? json_object_new_uint64(helper - 1) : NULL);
-        json_add_count(entry, "service_time_ns", load_relaxed(&cpu->cost_ns));
-        json_object_array_add(overloaded, entry);
+        CPU_SET(overload.cpu, &listed);
+        json_add_count(entry, "cpu", overload.cpu);
+        json_add_count(entry, "deferred_classes", overload.classes);
+        json_object_object_add(entry, "helper",
+                               overload.helper < 0 ? NULL : json_object_new_int(overload.helper));
+        json_add_count(entry, "service_time_ns", overload.cost_ns);
+        json_object_array_add(list, entry);
     }
+    return list;
+}
+
+static struct json_object *report_kernel_path(const struct program *program)
+{
+    struct json_object *report = json_object_new_object();
+    uint64_t overloads = 0;
+
+    for (unsigned cpu = 0; cpu < program->cpu_count; cpu++)
+        overloads += load_relaxed(&program->cpus[cpu].overloads);
     json_add_count(report, "overloads", overloads);
-    json_object_object_add(report, "overloaded_cpus", overloaded);
+    json_object_object_add(report, "overloaded_cpus", report_overloaded_cpus(program));
     return report;
 }
 

@@ -66,8 +66,6 @@ static void forwarding_rescan(struct forwarding *forwarding)
     if (busy_poll_may_be_dead(sockets, links))
         forwarding_close_sockets(forwarding);
     forwarding_scan(forwarding);
-    kernel_path_tune(&forwarding->program, forwarding->options, forwarding->ruleset,
-                     &forwarding->ports);
 
     if (!sockets->open && clock_now() >= forwarding->reopen_at) {
         forwarding_open_sockets(forwarding, &forwarding->socket_error);
@@ -75,6 +73,8 @@ static void forwarding_rescan(struct forwarding *forwarding)
     }
     if (sockets->open)
         egress_ports_follow(sockets, links);
+    kernel_path_tune(&forwarding->program, forwarding->options, forwarding->ruleset,
+                     &forwarding->ports);
 
     forwarding->xdp_path.is_named = ruleset_uses_path(forwarding->ruleset, PATH_XDP);
     xdp_path_follow(&forwarding->xdp_path, sockets, links,
@@ -83,7 +83,7 @@ static void forwarding_rescan(struct forwarding *forwarding)
     selector_update(&forwarding->selector, forwarding->mirror, sockets, &forwarding->ports,
                     forwarding->socket_error.text);
     socket_path_set_dormant(sockets, !forwarding->selector.uses_sockets);
-    socket_path_set_sharing(sockets, forwarding->selector.cores.are_shared);
+    socket_path_set_sharing(sockets, forwarding->selector.cores.share_receive_work);
 }
 
 /* Returns whether the mirror is fit for use again. No events are lost if not: a dump has them. */
@@ -139,7 +139,7 @@ void forwarding_tick(struct forwarding *forwarding)
     socket_path_tick(&forwarding->socket_path);
     selector_watch_unscheduled(&forwarding->selector);
     xdp_path_watch(&forwarding->xdp_path, &forwarding->program, &mirror->links);
-    if (cores_watch(&forwarding->selector.cores, &forwarding->socket_path))
+    if (cores_watch(&forwarding->selector.cores, &forwarding->program))
         forwarding_follow(forwarding, true);
     if (egress_ports_watch(&forwarding->socket_path, &mirror->links)) {
         forwarding_close_sockets(forwarding);

@@ -74,7 +74,14 @@ void rx_queue_wake(const struct rx_queue *queue)
         socket_poke(queue->fd);
 }
 
-void ingress_refill(struct ingress *ingress, struct frames *frames)
+void ingress_note_contention(struct ingress *ingress, bool is_contended)
+{
+    for (unsigned lane = 0; lane < ingress->lane_count; lane++)
+        for (unsigned i = 0; i < ingress->queue_count; i++)
+            store_relaxed(&ingress->lanes[lane].rings[i].shared->is_contended, is_contended);
+}
+
+void ingress_refill(struct ingress *ingress, struct frames *frames, bool all_are_sent)
 {
     for (unsigned i = 0; i < ingress->queue_count; i++) {
         struct rx_queue *queue = &ingress->queues[i];
@@ -83,6 +90,8 @@ void ingress_refill(struct ingress *ingress, struct frames *frames)
             struct rx_ring *rx = &ingress->lanes[lane].rings[i];
             uint32_t taken = rx->ring.cached_cons - rx->refilled;
 
+            if (all_are_sent && rx->shared->sent != rx->ring.cached_cons)
+                store_release(&rx->shared->sent, rx->ring.cached_cons);
             if (!taken)
                 continue;
             /* In this order: XDP admits no packet before its frame and its slot are there. */

@@ -76,8 +76,14 @@ void rx_queue_unfill(struct rx_queue *queue, struct frames *frames);
 /* Wakes the driver if it waits for frames. Safe beside a running worker. */
 void rx_queue_wake(const struct rx_queue *queue);
 
-/* Returns a frame for each packet taken, and tells the kernel and the XDP program of the room. */
-void ingress_refill(struct ingress *ingress, struct frames *frames);
+/* Tells the XDP program whether other tasks want the worker's CPU. */
+void ingress_note_contention(struct ingress *ingress, bool is_contended);
+
+/*
+ * Returns a frame for each packet taken, and tells the kernel and the XDP program of the room.
+ * `all_are_sent` says that none of them waits for the end of a round.
+ */
+void ingress_refill(struct ingress *ingress, struct frames *frames, bool all_are_sent);
 
 /*
  * Has the kernel poll the queues where busy polling is live. Each costs a system call, which is

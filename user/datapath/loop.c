@@ -68,6 +68,7 @@ void worker_thread_loop(struct worker_thread *thread)
     uint64_t spin_ns = 0;
     unsigned packets = 0;
     enum rest rest = REST_NONE;
+    bool is_contended = false;
 
     while (!load_relaxed(&thread->stopping)) {
         rcu_rest();
@@ -86,9 +87,12 @@ void worker_thread_loop(struct worker_thread *thread)
 
         worker_account(worker, now, now - then, packets);
         rest = realtime_note_work(&thread->realtime, now, now - then);
+        if (is_contended != realtime_stays_contended(&thread->realtime)) {
+            is_contended = !is_contended;
+            ingress_note_contention(&worker->ingress, is_contended);
+        }
         if (packets) {
-            bool frequent =
-                then - last_packet <= SPIN_NS && !realtime_stays_contended(&thread->realtime);
+            bool frequent = then - last_packet <= SPIN_NS && !is_contended;
 
             spin_ns = thread->poll_mode == POLL_MODE_ADAPTIVE && frequent ? SPIN_NS : 0;
             last_packet = now;

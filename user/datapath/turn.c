@@ -28,6 +28,7 @@ static ALWAYS_INLINE unsigned lane_serve(void *context, unsigned index, unsigned
         }
         rx = rx->next;
     } while (rx != first && served < budget);
+    worker->has_unsent |= served > 0;
     return served;
 }
 
@@ -49,6 +50,7 @@ static ALWAYS_INLINE void round_end(void *context)
             egress_release_shaped(egress, &worker->frames);
         egress_flush(egress, &worker->frames, worker->config.stats);
     }
+    worker->has_unsent = false;
     if (unlikely(load_relaxed(&worker->busy_poll)))
         ingress_busy_poll(&worker->ingress);
 }
@@ -57,7 +59,7 @@ static ALWAYS_INLINE void turn_end(void *context)
 {
     struct worker *worker = context;
 
-    ingress_refill(&worker->ingress, &worker->frames);
+    ingress_refill(&worker->ingress, &worker->frames, !worker->has_unsent);
 }
 
 static void turn_begin(void *context)

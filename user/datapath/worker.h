@@ -38,6 +38,7 @@ struct worker {
     unsigned lane_count;
     struct egress *active; /* the egresses that hold frames */
     bool busy_poll;        /* some queue has it; set by the control thread */
+    bool has_unsent;       /* packets have been served since the last round ended */
     bool awaits_top;       /* --latency-target has given the lower classes full batches */
     uint64_t fib_version;
     struct tuning tuning;

@@ -290,7 +290,7 @@ bool selector_may_avoid_workers(const struct selector *selector)
 
 static bool selector_avoids_workers(const struct selector *selector)
 {
-    return selector->cores.are_shared && selector_may_avoid_workers(selector);
+    return selector->cores.are_lacking && selector_may_avoid_workers(selector);
 }
 
 enum path_kind selector_port_path(const struct selector *selector, const struct port *port)
@@ -325,7 +325,7 @@ static uint16_t iface_flags(const struct port *port, const struct mirror *mirror
 {
     bool has_more =
         mirror->uses_nic_hash || port_hidden_offload(port, mirror->links.by_id[port->link_id]);
-    uint16_t flags = has_more ? LLR_IFACE_NO_QUEUE : 0;
+    uint16_t flags = (has_more ? LLR_IFACE_NO_QUEUE : 0) | (port->zero_copy ? 0 : LLR_IFACE_COPIES);
 
     if (!port->attachment.native)
         return flags | LLR_IFACE_SKB;

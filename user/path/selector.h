@@ -2,6 +2,8 @@
  * Decides which path a port, a family or an egress gets, and why. The sockets and `path: xdp` are
  * only for what they provably treat as Linux would; in doubt it is the kernel path.
  *
+ * The XDP program applies that to each packet; docs/architecture.md says who decides what.
+ *
  * It alone holds the XDP program's lease, and it logs and counts every change. The guard and the
  * mirror only supply facts.
  */

@@ -16,6 +16,7 @@
 #include "llr_xdp_veth.skel.h"
 
 #define RINGS_SIZE (sizeof(struct llr_ring) * LLR_MAX_QUEUES * LLR_MAX_CLASSES)
+#define INGRESSES_SIZE (sizeof(struct llr_ingress) * LLR_MAX_QUEUES)
 
 /* BPF_F_XDP_DEV_BOUND_ONLY, which came with Linux 6.3. */
 #define PROGRAM_BOUND_TO_DEVICE (1U << 6)
@@ -53,7 +54,9 @@ int program_load(struct program *program, bool single_ring, struct error *error)
     program->rings = map_memory(program->skeleton->maps.llr_rings, RINGS_SIZE);
     program->kernel = map_memory(program->skeleton->maps.llr_kernel, sizeof(*program->kernel));
     program->cpus = map_memory(program->skeleton->maps.llr_cpus, cpus * sizeof(*program->cpus));
-    if (!program->state || !program->rings || !program->kernel || !program->cpus)
+    program->ingresses = map_memory(program->skeleton->maps.llr_rx_queues, INGRESSES_SIZE);
+    if (!program->state || !program->rings || !program->kernel || !program->cpus ||
+        !program->ingresses)
         return error_set(error, errno, "cannot map the XDP program's state: %m");
     program->state->single_ring = single_ring;
     program->state->reason = LLR_REASON_NOT_READY;
@@ -70,6 +73,8 @@ void program_unload(struct program *program)
         munmap(program->kernel, sizeof(*program->kernel));
     if (program->cpus)
         munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
+    if (program->ingresses)
+        munmap(program->ingresses, INGRESSES_SIZE);
     llr_skb_watch__destroy(program->skb_watch);
     llr_run_queue__destroy(program->run_queue);
     llr_overload__destroy(program->overload_watch);
@@ -365,38 +370,14 @@ static void counters_add(struct llr_counters *sum, const struct llr_counters *mo
     sum->capture_lost += more->capture_lost;
 }
 
-/* A class's counters on each CPU, for the caller to free; or NULL. */
-static struct llr_counters *counters_read(const struct program *program, unsigned class)
-{
-    struct llr_counters *each = calloc(program->cpu_count, sizeof(*each));
-
-    if (each &&
-        bpf_map_lookup_elem(bpf_map__fd(program->skeleton->maps.llr_counters), &class, each) == 0)
-        return each;
-    free(each);
-    return NULL;
-}
-
 struct llr_counters program_counters(const struct program *program, unsigned class)
 {
-    struct llr_counters sum = {0}, *each = counters_read(program, class);
+    struct llr_counters sum = {0}, *each = calloc(program->cpu_count, sizeof(*each));
+    int map = bpf_map__fd(program->skeleton->maps.llr_counters);
 
-    for (unsigned cpu = 0; each && cpu < program->cpu_count; cpu++)
-        counters_add(&sum, &each[cpu]);
+    if (each && bpf_map_lookup_elem(map, &class, each) == 0)
+        for (unsigned cpu = 0; cpu < program->cpu_count; cpu++)
+            counters_add(&sum, &each[cpu]);
     free(each);
     return sum;
-}
-
-struct llr_counters *program_cpu_counters(const struct program *program, unsigned classes)
-{
-    struct llr_counters *sums = counters_read(program, 0);
-
-    for (unsigned class = 1; sums && class < classes; class += 1) {
-        struct llr_counters *each = counters_read(program, class);
-
-        for (unsigned cpu = 0; each && cpu < program->cpu_count; cpu++)
-            counters_add(&sums[cpu], &each[cpu]);
-        free(each);
-    }
-    return sums;
 }

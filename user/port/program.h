@@ -20,6 +20,7 @@ struct program {
     unsigned cpu_count; /* that the machine can have */
     struct llr_state *state;
     struct llr_ring *rings;
+    struct llr_ingress *ingresses; /* by slot */
     uint32_t local_counts[1 << LLR_LOCAL_FILTER_BITS];
 };
 
@@ -52,7 +53,7 @@ int program_set_multipath_prefix(struct program *program, const struct llr_prefi
                                  bool present);
 int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd);
 
-/* Starts the program that tells the kernel path when a CPU is overloaded. */
+/* Starts the program that tells overload control when polls end. */
 int program_watch_overload(struct program *program, struct error *error);
 
 /* Starts to tell the XDP program what comes with each frame in skb mode, unless it does already. */
@@ -70,9 +71,6 @@ void program_forget_split_frames(struct program *program);
 
 /* A class's counters over all CPUs. */
 struct llr_counters program_counters(const struct program *program, unsigned class);
-
-/* Each CPU's counters over so many classes, for the caller to free; or NULL. */
-struct llr_counters *program_cpu_counters(const struct program *program, unsigned classes);
 
 static inline struct llr_ring *program_ring(const struct program *program, unsigned slot,
                                             unsigned lane)

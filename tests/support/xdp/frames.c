@@ -82,6 +82,8 @@ static void transport_put(const struct frame_spec *spec, const uint8_t *ip, uint
         return;
     }
     word_put(word_put(header, 4000), 5000);
+    if (is_tcp)
+        word_put(header + 6, spec->sequence);
     word_put(header + (is_tcp ? 12 : 4), is_tcp ? 0x5010 : length);
 
     uint32_t sum = sum_add(protocol + length, ip + (spec->ipv6 ? 8 : 12), spec->ipv6 ? 32 : 8);

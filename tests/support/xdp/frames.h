@@ -28,7 +28,8 @@ struct frame_spec {
     bool options;     /* IPv4 options, or a hop-by-hop header */
     bool fragment;    /* the first of several; IPv4 only */
     uint8_t icmp_type;
-    uint16_t payload; /* bytes after the transport header; 18 */
+    uint16_t sequence; /* TCP's */
+    uint16_t payload;  /* bytes after the transport header; 18 */
 
     /* Faults, and work left to a NIC. */
     bool unfinished_checksum; /* the transport's holds only the pseudo-header's sum */
