@@ -9,9 +9,9 @@ TOOL_BASE := $(addprefix $(BUILD)/user/base/,error.o log.o text.o)
 # The tools' BPF programs use the kernel's UAPI headers, whose asm/ Debian keeps apart.
 BPF_FLAGS += -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
-.PHONY: tools micro demo bench bench-beyond paper
+.PHONY: tools micro demo bench bench-ordinary bench-beyond paper
 
-tools: $(TOOLS)
+tools: $(TOOLS) $(BUILD)/tools/peers/pass.bpf.o
 
 micro: $(patsubst tools/micro/%.c,$(BUILD)/tools/micro-%, \
 	$(wildcard $(addprefix tools/micro/,classifier.c fib.c worker.c)))
@@ -46,6 +46,11 @@ bench:
 	@tools/install-packages build demo bench
 	@$(MAKE) --no-print-directory all tools micro
 	@$(BENCH) bench $(if $(TABLE),--table '$(TABLE)') $(BENCH_FLAGS)
+
+bench-ordinary:
+	@tools/install-packages build demo bench
+	@$(MAKE) --no-print-directory all tools
+	@$(BENCH) ordinary $(BENCH_FLAGS)
 
 bench-beyond:
 	@tools/install-packages build demo bench

@@ -19,13 +19,15 @@ NAT_GATEWAY = """table inet gateway {
     chain forward {
         type filter hook forward priority filter; policy drop;
         ct state established,related accept
-        iifname eth0 oifname eth1 accept
+        oifname eth1 accept
     }
     chain postrouting {
         type nat hook postrouting priority srcnat;
         oifname eth1 masquerade
     }
 }"""
+
+ACL = "table inet acl {{ chain acl {{ type filter hook forward priority -1; {} }}; }}"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Contender:
     description: str
     has_rt_queue: bool = False  # the generator sends RT on RT_QUEUE, as Flow Director would
     has_nat: bool = False  # the router's namespace is a NAT_GATEWAY
+    acl_rules: int = 0  # that each forwarded packet passes there first
+    has_all_ports: bool = False  # there is an eth2, all three receive alike, and any path will do
+    sends_xdp_frames: bool = False
 
     is_kernel = False  # whether ForwDatagrams should count its packets
     needs_xdp_sink = False
@@ -52,16 +57,12 @@ class Contender:
         raise NotImplementedError
 
 
-def _tune_kernel(lab: Lab) -> None:
+def _tune_kernel(lab: Lab, has_all_ports: bool) -> None:
     """A veth has NAPI, and so a ring as a NIC has, only with GRO on and its peer's TSO off."""
-    lab.router.run("ethtool", "-K", "eth0", "gro", "on")
-    lab.source.run("ethtool", "-K", "eth0", "tso", "off")
+    for near, far in lab.links if has_all_ports else lab.links[:1]:
+        near.host.run("ethtool", "-K", near.name, "gro", "on")
+        far.host.run("ethtool", "-K", far.name, "tso", "off")
     lab.router.sysctl("net.ipv4.ip_early_demux", 0)
-
-
-def _take_xdp_frames(lab: Lab) -> None:
-    """As a NIC does. The sink makes socket buffers of them, as it does for the others."""
-    lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,10 @@ class LowLatencyRouter(Contender):
     arguments: tuple[str, ...] = ()
     binary: Optional[Path] = None  # another build than the session's
     rules: str = ""  # a rules file's text
-    sends_xdp_frames: bool = False
 
     def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
-        if self.has_nat:
-            _tune_kernel(lab)
-        if self.sends_xdp_frames:
-            _take_xdp_frames(lab)
+        if self.has_nat or self.has_all_ports:
+            _tune_kernel(lab, self.has_all_ports)
         options = ["--steer", "manual", "--class-queue", f"rt={RT_QUEUE}"] * self.has_rt_queue
         if self.rules:
             file = cleanup.enter_context(tempfile.NamedTemporaryFile("w"))
@@ -101,8 +99,18 @@ class Linux(Contender):
     can_split = False
 
     def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
-        _tune_kernel(lab)
+        _tune_kernel(lab, self.has_all_ports)
         return Started()
+
+
+class XdpPass(Linux):
+    """Linux under an XDP program that only passes: what attaching any program costs."""
+
+    def start(self, lab: Lab, cleanup: ExitStack, binary: Path) -> Started:
+        for near, _ in lab.links:
+            lab.router.ip(f"link set {near.name} xdpdrv object {tool_path('peers/pass.bpf.o')} "
+                          "section xdp")
+        return super().start(lab, cleanup, binary)
 
 
 class LinuxRps(Linux):

@@ -32,6 +32,12 @@ def cpu_ticks() -> tuple[int, int]:
     return user + nice + system + irq + softirq + steal, steal
 
 
+def idle_seconds(cpu: int) -> float:
+    line = next(line for line in Path("/proc/stat").read_text().splitlines()
+                if line.startswith(f"cpu{cpu} "))
+    return int(line.split()[4]) / os.sysconf("SC_CLK_TCK")
+
+
 def process_seconds(pid: int) -> float:
     """CPU time of all of a process's threads: clock_getcpuclockid(3), which Python lacks."""
     return time.clock_gettime((~pid << 3) | 2)

@@ -59,6 +59,9 @@ def figures_of(result: Result, router_seconds: float, before: Optional[Status],
                     f"{name}_loss_percent": 100 * each.loss, **_summary(name, each.latency)}
     if before and after:
         figures["wakeups_per_second"] = (after["wakeups"] - before["wakeups"]) / result.seconds
+        dropped = sum(later["dropped"] - earlier["dropped"]
+                      for earlier, later in zip(before["classes"], after["classes"]))
+        figures["dropped_percent"] = 100 * quotient(dropped, result.sent)
         for earlier, later in zip(before["classes"], after["classes"]):
             waits = _wait_histogram(later["wait"]) - _wait_histogram(earlier["wait"])
             figures |= _summary(f"{later['name']}_wait", waits)

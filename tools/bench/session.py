@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Callable, Iterator, Optional, Sequence, TypeVar
 
 from lab.signals import stop_signals_deferred
-from traffic import Load
+from traffic import Generator, Load
 
 from . import machine
 from .contenders import Contender
@@ -87,8 +87,9 @@ class Session:
         return self.load(None, rt_share, SPLIT_COPIES if layout == SPLIT else MAX_COPIES,
                          amplify_rt=True)
 
-    def measure(self, station: Station, load: Load) -> Sample:
-        sample = station.measure(replace(load, seed=len(self.samples)))
+    def measure(self, station: Station, load: Load,
+                generator: Optional[Generator] = None) -> Sample:
+        sample = station.measure(replace(load, seed=len(self.samples)), generator)
         self.samples.append(sample)
         if sample.void:
             self.progress(f"void run of {station.name}: {sample.void}")

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Iterator, Optional
 
 from lab import Lab
-from traffic import Load, Result, Traffic
+from traffic import Generator, Load, Result, Traffic
 
 from . import machine
-from .contenders import NAT_GATEWAY, RT_QUEUE, Contender
+from .contenders import ACL, NAT_GATEWAY, RT_QUEUE, Contender
 from .sample import Sample, Status, figures_of
 
 SPLIT, ONE_CORE = "split", "one-core"
@@ -29,36 +29,49 @@ class Station:
         self.layout = layout
         self.name = f"{contender.name}/{layout}"
         self.lab = cleanup.enter_context(Lab(queues=2 if contender.has_rt_queue else 1))
+        if contender.has_all_ports:
+            self.lab.add_link(self.lab.router, "eth2", self.lab.add_host("side"))
         self.lab.pin_neighbours()
+        if contender.sends_xdp_frames:  # as a NIC takes them; the sink makes socket buffers of them
+            self.lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
         # An MLD report from the router's core would move the veth's receive work there.
         self.lab.source.sysctl("net.ipv6.conf.eth0.disable_ipv6", 1)
         self.traffic = cleanup.enter_context(Traffic(
             self.lab, machine.GENERATOR_CPU, contender.needs_xdp_sink, DRAIN_SECONDS))
         if contender.has_nat:
             self.lab.router.run("nft", NAT_GATEWAY)
+        if contender.acl_rules:
+            self.lab.router.run("nft", ACL.format("".join(
+                f"ip saddr 192.0.2.{number % 256} udp dport {number + 1} drop; "
+                for number in range(contender.acl_rules))))
         helpers = machine.kernel_threads("cpumap/")
         self.started = contender.start(self.lab, cleanup, binary)
         self._pids = [self.started.process.pid] if self.started.process else []
         self._pids += machine.kernel_threads("cpumap/") - helpers
         if layout == ONE_CORE:
-            self._pids += self._move_napi()
-        self._signal(signal.SIGSTOP)
+            for near, _ in self.lab.links if contender.has_all_ports else self.lab.links[:1]:
+                self._pids += self._move_napi(near.name)
+        self._wakers = 0
+        self.signal(signal.SIGSTOP)
 
     @contextmanager
     def awake(self) -> Iterator[None]:
-        self._signal(signal.SIGCONT)
+        self._wakers += 1
+        self.signal(signal.SIGCONT)
         try:
             yield
         finally:
-            self._signal(signal.SIGSTOP)
+            self._wakers -= 1
+            if not self._wakers:
+                self.signal(signal.SIGSTOP)
 
-    def measure(self, load: Load) -> Sample:
+    def measure(self, load: Load, generator: Optional[Generator] = None) -> Sample:
         if self.contender.has_rt_queue:
             load = replace(load, rt_queue=RT_QUEUE, amplify_rt=False)
         with self.awake():
             before, by_kernel = self._status(), self.lab.router.forwarded()
             cpu_seconds = self._cpu_seconds()
-            result = self.traffic.run(load)
+            result = self.traffic.run(load, generator)
             cpu_seconds = self._cpu_seconds() - cpu_seconds
             after, by_kernel = self._status(), self.lab.router.forwarded() - by_kernel
         if fault := self._path_fault(result, by_kernel, before, after):
@@ -82,7 +95,7 @@ class Station:
             own = min(own, _carried(after, is_kernel) - _carried(before, is_kernel))
         if not result.received:
             return "nothing arrived"
-        if own < (1 - STRAY_SHARE) * result.received:
+        if not self.contender.has_all_ports and own < (1 - STRAY_SHARE) * result.received:
             return (f"it carried {own} of the {result.received} packets that arrived; "
                     f"the kernel forwarded {by_kernel}")
         return ""
@@ -93,15 +106,15 @@ class Station:
     def _cpu_seconds(self) -> float:
         return sum(map(machine.process_seconds, self._pids))
 
-    def _signal(self, number: int) -> None:
+    def signal(self, number: int) -> None:
         if self.started.process:
             self.started.process.send_signal(number)
 
-    def _move_napi(self) -> list[int]:
-        """Give the ingress a NAPI thread per queue, on the router's core."""
-        others = machine.kernel_threads("napi/eth0-")
-        self.lab.router.run("tee", "/sys/class/net/eth0/threaded", input="1")
-        threads = sorted(machine.kernel_threads("napi/eth0-") - others)
+    def _move_napi(self, port: str) -> list[int]:
+        """Give an ingress a NAPI thread per queue, on the router's core."""
+        others = machine.kernel_threads(f"napi/{port}-")
+        self.lab.router.run("tee", f"/sys/class/net/{port}/threaded", input="1")
+        threads = sorted(machine.kernel_threads(f"napi/{port}-") - others)
         if len(threads) != self.lab.queues:
             raise RuntimeError(f"expected {self.lab.queues} new NAPI threads and saw "
                                f"{len(threads)}; the one-core layout cannot run in a container")

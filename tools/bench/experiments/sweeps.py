@@ -39,7 +39,8 @@ class Sweeps:
 
 def measure(session: Session) -> Sweeps:
     """The workers sleep whenever their rings are empty, as the paper's NAPI does."""
-    stations = {policy: session.station(router_with(policy, "--policy", policy, "--poll", "irq"))
+    stations = {policy: session.station(router_with(policy, "--policy", policy, "--poll", "irq",
+                                                    "--path", "socket"))
                 for policy in POLICIES}
     points = list(dict.fromkeys(FLOOD_BY_SHARE + BY_SHARE + BY_LOAD))
     sweeps = Sweeps()
