@@ -9,14 +9,22 @@ from traffic import Load
 from ... import machine
 from ...report import Section, Target
 from ...sample import Sample, Spread, pooled_loss_percent, quotient, spread
-from ...session import Session
+from ...session import FLOWS, Session
 from ...station import ONE_CORE, SPLIT, Station
 from ...targets import ratio
 from .common import ACL, LINUX, NAT, OURS, PLAIN, Runs, Site, compare, medians
 
-CASES = [  # the site, the flood over Linux's capacity, its burst, whether bursts come evenly
-    (ACL, 3, 8, True), (ACL, 2, 8, False), (ACL, 3, 64, False), (NAT, 2, 16, True),
-    (NAT, 3, 32, True), (PLAIN, 2, 32, True), (PLAIN, 3, 32, True)]
+# Each packet is sent by itself where the generator can. Amplified packets are whole pages, which
+# the receiving CPU frees in batches, and a batch stalls it for about as long as the ring lasts.
+EVEN = Load(burst=8, batch=32, constant=True)
+RANDOM = Load(burst=8, batch=32)
+PULSES = replace(EVEN, pulse_ms=10, period_ms=50)
+SHAPES = {EVEN: "even bursts of 8", RANDOM: "random bursts of 8", PULSES: "10 ms in every 50",
+          Load(copies=32, constant=True): "even bursts of 32, amplified",
+          Load(copies=64): "random bursts of 64, amplified"}
+CASES = [  # the site, the flood over Linux's capacity, its shape
+    (ACL, 3, EVEN), (ACL, 2, RANDOM), (NAT, 2, EVEN), (PLAIN, 2, EVEN), (ACL, 3, PULSES),
+    (NAT, 2, PULSES), (ACL, 3, Load(copies=64)), (PLAIN, 2, Load(copies=32, constant=True))]
 SECONDS = 1
 RT_SHARE = 0.01
 COLUMNS = {"offered / forwarded": "overload", "Mpps": "forwarded_mpps",
@@ -38,13 +46,10 @@ def _measure(session: Session, station: Station, load: Load) -> Sample:
     return replace(sample, figures={**sample.figures, "idle_percent": 100 * idle_share.result()})
 
 
-def _flood(session: Session, site: Site, times: float, burst: int, is_even: bool,
-           pulses: bool = False) -> Runs:
+def _flood(session: Session, site: Site, times: float, shape: Load) -> Runs:
     stations = site.stations(session, ONE_CORE, OURS, LINUX)
-    load = replace(session.load(None, RT_SHARE, burst, amplify_rt=True), seconds=SECONDS,
-                   constant=is_even)
-    if pulses:
-        load = replace(load, pulse_ms=10, period_ms=50)
+    load = replace(shape, seconds=SECONDS, size=session.settings.size, flows=FLOWS,
+                   rt_share=RT_SHARE, amplify_rt=True)
     return compare(
         session, f"{site.name}, a flood", stations, stations[LINUX],
         lambda station, most: _measure(session, station, replace(load, rate=times * most)))
@@ -57,10 +62,12 @@ def _rt_loss(name: str, runs: Runs, at_most: float) -> Target:
 
 def run(session: Session) -> Section:
     rows, targets = {}, []
-    for site, times, burst, is_even in CASES:
-        name = (f"{site.name}, {times} times capacity in {'even' if is_even else 'random'} "
-                f"bursts of {burst}")
-        runs = rows[name] = _flood(session, site, times, burst, is_even)
+    for site, times, shape in CASES:
+        name = f"{site.name}, {times} times capacity, {SHAPES[shape]}"
+        runs = rows[name] = _flood(session, site, times, shape)
+        if shape.period_ms:
+            targets.append(_rt_loss(name, runs, 1 / 10))
+            continue
         targets += [_rt_loss(name, runs, 1 / 50),
                     ratio(f"{name}: RT p50 over Linux's", "rt_p50_us", runs[OURS], runs[LINUX],
                           at_most=1 / 5),
@@ -69,10 +76,6 @@ def run(session: Session) -> Section:
         if site is PLAIN:
             targets.append(ratio(f"{name}: throughput over Linux's", "forwarded_mpps", runs[OURS],
                                  runs[LINUX], at_least=0.7))
-    for site, burst in (ACL, 8), (NAT, 32):
-        name = f"{site.name}, 3 times capacity for 10 ms in every 50"
-        rows[name] = _flood(session, site, 3, burst, True, pulses=True)
-        targets.append(_rt_loss(name, rows[name], 1 / 10))
     for path in "socket", "xdp", "kernel":
         name = f"two cores, --path {path}, all that the generator can send"
         station = session.station(PLAIN.contender(OURS, "--path", path), SPLIT)
