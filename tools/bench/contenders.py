@@ -13,6 +13,7 @@ from traffic import tool_path
 from .machine import GENERATOR_CPU, router_cpu
 
 RT_QUEUE = 1
+BY_WORKERS = ("--path", "socket")
 RT_IN_XDP = "classes: [{name: be}, {name: rt, match: [dscp: EF], path: xdp}]"
 
 NAT_GATEWAY = """table inet gateway {
@@ -176,20 +177,26 @@ def router_with(name: str, *arguments: str) -> LowLatencyRouter:
     return LowLatencyRouter(name, f"xdp-llrouter `{' '.join(arguments)}`", arguments=arguments)
 
 
+def workers_with(name: str, *arguments: str) -> LowLatencyRouter:
+    """`--path auto` would leave the workers in a slight overload, and so not measure them."""
+    return router_with(name, *arguments, *BY_WORKERS)
+
+
 CONTENDERS = {contender.name: contender for contender in (
-    router_with("ll-wfq", "--prb", "4,60"),
-    OnOneCore("auto", "the same, where `--path auto` finds no core for a worker",
+    workers_with("ll-wfq", "--prb", "4,60"),
+    OnOneCore("auto", "xdp-llrouter `--prb 4,60`, where `--path auto` finds no core for a worker",
               arguments=("--prb", "4,60")),
     LowLatencyRouter("rt-in-xdp", "the same with RT on `path: xdp` and `--prb 64,60`",
-                     arguments=("--prb", "64,60"), rules=RT_IN_XDP, sends_xdp_frames=True),
+                     arguments=("--prb", "64,60", *BY_WORKERS), rules=RT_IN_XDP,
+                     sends_xdp_frames=True),
     LowLatencyRouter("ll-wfq-rt-queue", "the same, with RT on a receive queue of its own",
-                     has_rt_queue=True, arguments=("--prb", "4,60")),
-    router_with("socket", "--prb", "4,60", "--path", "socket"),
-    router_with("ll-wfq-irq", "--prb", "4,60", "--poll", "irq"),
-    router_with("ll-wfq-busy", "--prb", "4,60", "--poll", "busy"),
-    router_with("ll-rr", "--policy", "ll-rr"),
-    router_with("rr", "--policy", "rr"),
-    router_with("sq", "--policy", "sq"),
+                     has_rt_queue=True, arguments=("--prb", "4,60", *BY_WORKERS)),
+    workers_with("socket", "--prb", "4,60"),
+    workers_with("ll-wfq-irq", "--prb", "4,60", "--poll", "irq"),
+    workers_with("ll-wfq-busy", "--prb", "4,60", "--poll", "busy"),
+    workers_with("ll-rr", "--policy", "ll-rr"),
+    workers_with("rr", "--policy", "rr"),
+    workers_with("sq", "--policy", "sq"),
     Bounce("bounce", "a bare AF_XDP loop that looks at nothing: the limit"),
     Bounce("bounce-4", "that loop, sending 4 packets at a time: the limit for a BE budget of 4",
            batch=4),

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Optional
 
-from ..contenders import router_with
+from ..contenders import workers_with
 from ..sample import Sample, Spread, spread
 from ..session import MAX_COPIES, Session
 
@@ -39,8 +39,7 @@ class Sweeps:
 
 def measure(session: Session) -> Sweeps:
     """The workers sleep whenever their rings are empty, as the paper's NAPI does."""
-    stations = {policy: session.station(router_with(policy, "--policy", policy, "--poll", "irq",
-                                                    "--path", "socket"))
+    stations = {policy: session.station(workers_with(policy, "--policy", policy, "--poll", "irq"))
                 for policy in POLICIES}
     points = list(dict.fromkeys(FLOOD_BY_SHARE + BY_SHARE + BY_LOAD))
     sweeps = Sweeps()

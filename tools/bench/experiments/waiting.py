@@ -3,7 +3,7 @@
 import math
 
 from .. import plots
-from ..contenders import router_with
+from ..contenders import workers_with
 from ..report import Section, table, with_spread
 from ..sample import Sample, Spread, quotient
 from ..session import Session
@@ -32,7 +32,7 @@ def _verdict(rows: dict[int, dict[str, Spread]], wait: str) -> str:
 
 
 def run(session: Session) -> Section:
-    stations = [session.station(router_with(f"b={budget}", "--prb", f"{budget},60"))
+    stations = [session.station(workers_with(f"b={budget}", "--prb", f"{budget},60"))
                 for budget in BUDGETS]
     runs = session.rounds("RT wait by BE budget", stations, lambda _: session.flood())
     rows = {}

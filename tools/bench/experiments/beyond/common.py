@@ -8,7 +8,7 @@ from typing import Mapping, Sequence
 
 from lab import Lab
 
-from ...contenders import CONTENDERS, LowLatencyRouter, Started
+from ...contenders import BY_WORKERS, CONTENDERS, LowLatencyRouter, Started
 from ...report import table, with_spread
 from ...sample import Sample, median, spread
 from ...session import Session
@@ -27,7 +27,8 @@ class WithClassKeys(LowLatencyRouter):
         rules = Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "rules.yaml")
         rules.write_text(f"classes:\n  - {{name: be, {self.be}}}\n"
                          f"  - {{name: rt, match: [dscp: EF], {self.rt}}}\n")
-        with_rules = replace(self, arguments=("--rules", str(rules), *self.arguments))
+        with_rules = replace(self, arguments=("--rules", str(rules), *BY_WORKERS,
+                                              *self.arguments))
         return LowLatencyRouter.start(with_rules, lab, cleanup, binary)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...contenders import router_with
+from ...contenders import workers_with
 from ...report import Section
 from ...session import Session
 from ...targets import ratio
@@ -12,7 +12,7 @@ SECONDS = 0.04  # the effect is far smaller than the drift, so pairs must lie cl
 
 
 def run(session: Session) -> Section:
-    blind = router_with("no-sampling", "--prb", "4,60", "--no-sampling")
+    blind = workers_with("no-sampling", "--prb", "4,60", "--no-sampling")
     stations = [session.station(PLAIN), session.station(blind)]
     load, rounds = replace(session.flood(), seconds=SECONDS), 5 * session.settings.repeats
     runs = session.rounds("sampling", stations, lambda _: load, rounds)
