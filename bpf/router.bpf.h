@@ -1,7 +1,7 @@
 /*
- * The XDP program: a packet's way through the five stages, each of which has a folder here.
+ * The XDP program: a packet's way through the six stages, each of which has a folder here.
  *
- *     parse -> classify -> police -> admit -> choose a path -> socket, xdp or kernel
+ *     parse -> classify -> police -> rank -> admit -> choose a path -> socket, xdp or kernel
  *
  * common/ has what they share. The programs in trace/ watch the kernel on their behalf, and those
  * in query/ are attached to nothing: the daemon runs them to ask a question.
@@ -14,6 +14,7 @@
 #include "path/choose.bpf.h"
 #include "path/kernel_path.bpf.h"
 #include "police/police.bpf.h"
+#include "rank/settle.bpf.h"
 
 /* The kernel offers bpf_fib_lookup() only to programs under a licence compatible with its own. */
 char llr_license[] SEC("license") = "Dual MIT/GPL";
@@ -32,25 +33,9 @@ VERIFIED_ALONE int frame_discard(struct xdp_md *ctx, const struct frame *frame, 
     return frame_drop(ctx, frame, LLR_PATH_NONE, reason);
 }
 
-/* Returns the XDP verdict. `frame` is zeroed, except for what came beside the data. */
-static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
+static __always_inline int frame_send(struct xdp_md *ctx, struct frame *frame, enum llr_path path)
 {
-    if (!frame_parse(ctx, frame))
-        return frame_discard(ctx, frame, DROP_SPLIT_FRAME);
-
-    frame_classify(ctx, frame);
-
-    if (frame_has_limit(frame))
-        frame_police(frame);
-
-    switch (frame_admit(ctx, frame)) {
-    case SHED:
-        return frame_discard(ctx, frame, DROP_SHED);
-    case EXEMPT:
-        return XDP_PASS;
-    }
-
-    switch (frame_choose_path(ctx, frame)) {
+    switch (path) {
     case LLR_PATH_SOCKET:
         return socket_path_send(ctx, frame);
     case LLR_PATH_XDP:
@@ -58,4 +43,34 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     default:
         return kernel_path_send(ctx, frame);
     }
+}
+
+/* Returns the XDP verdict. `frame` is zeroed, except for what came beside the data. */
+static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
+{
+    if (!frame_parse(ctx, frame))
+        return frame_discard(ctx, frame, DROP_SPLIT_FRAME);
+
+    frame_classify(ctx, frame);
+    frame_locate(ctx, frame);
+    frame_recall(frame);
+
+    if (frame_has_limit(frame))
+        frame_police(ctx, frame);
+
+    frame_rank_on_queue(frame);
+
+    switch (frame_admit(frame)) {
+    case SHED:
+        return frame_settle(ctx, frame, LLR_PATH_NONE, frame_discard(ctx, frame, DROP_SHED));
+    case EXEMPT:
+        if (!frame->class)
+            return XDP_PASS;
+        choose_kernel(frame, LLR_IFACE_NO_QUEUE, LLR_REASON_NOT_IP); /* so that it is counted */
+        return kernel_path_send(ctx, frame);
+    }
+
+    enum llr_path path = frame_choose_path(ctx, frame);
+
+    return frame_settle(ctx, frame, path, frame_send(ctx, frame, path));
 }

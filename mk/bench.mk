@@ -17,7 +17,8 @@ micro: $(patsubst tools/micro/%.c,$(BUILD)/tools/micro-%, \
 	$(wildcard $(addprefix tools/micro/,classifier.c fib.c worker.c)))
 
 $(BUILD)/tools/traffic-generator: \
-	$(addprefix $(BUILD)/tools/traffic/,generator.o amplifier.o blank.o load.o transmitter.o)
+	$(addprefix $(BUILD)/tools/traffic/,generator.o amplifier.o blank.o load.o shape.o \
+	transmitter.o)
 $(BUILD)/tools/traffic-sink: $(BUILD)/tools/traffic/sink.o
 $(BUILD)/tools/peer-bounce: $(BUILD)/tools/peers/bounce.o
 $(BUILD)/tools/peer-xdp: $(BUILD)/tools/peers/forwarder.o

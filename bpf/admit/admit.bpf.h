@@ -1,5 +1,5 @@
 /*
- * The fourth stage, admit: has the frame's receive queue the time for it?
+ * The fifth stage, admit: has the frame's receive queue the time for it?
  *
  * It keeps the NIC's ring, in which classes are still mixed, from overflowing in a flood, whatever
  * the path. llr/overload.h decides, and trace/llr_overload.bpf.c tells it when each poll ends.
@@ -22,6 +22,7 @@ VERIFIED_ALONE int poll_begin(struct xdp_md *ctx)
     cpu->slot = iface && cpu->rx_queue_index < iface->queues
                     ? iface->first_slot + cpu->rx_queue_index
                     : LLR_NO_SLOT;
+    cpu->filter_slot = cpu->slot;
 
     struct llr_ingress *ingress = ingress_find(cpu->slot);
 
@@ -32,12 +33,28 @@ VERIFIED_ALONE int poll_begin(struct xdp_md *ctx)
 
     __u64 now = bpf_ktime_get_ns();
 
+    cpu->epoch = llr_epoch(now);
     llr_deferral_begin_poll(&ingress->deferral, &ingress->queue, now);
     llr_queue_begin_poll(&ingress->queue, &cpu->rx, number, now);
     return 0;
 }
 
-VERIFIED_ALONE int class_admit(__u32 slot, __u64 class)
+/* Notes in the frame where and when it has come. */
+static __always_inline void frame_locate(struct xdp_md *ctx, struct frame *frame)
+{
+    const struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
+
+    frame->slot = frame->filter_slot = LLR_NO_SLOT;
+    if (!cpu)
+        return;
+    if (cpu->ifindex != ctx->ingress_ifindex || cpu->rx_queue_index != ctx->rx_queue_index)
+        poll_begin(ctx);
+    frame->slot = cpu->slot;
+    frame->filter_slot = cpu->filter_slot;
+    frame->epoch = cpu->slot == LLR_NO_SLOT ? llr_epoch(bpf_ktime_get_coarse_ns()) : cpu->epoch;
+}
+
+VERIFIED_ALONE int class_admit(__u32 slot, __u64 class, __u32 rank)
 {
     const struct llr_kernel *kernel = kernel_find();
     struct llr_ingress *ingress = ingress_find(slot);
@@ -45,40 +62,41 @@ VERIFIED_ALONE int class_admit(__u32 slot, __u64 class)
     if (!kernel || !ingress)
         return true;
     opaque(class);
-    return llr_queue_admit(&ingress->queue, kernel->steps, class % LLR_MAX_CLASSES,
+    return llr_queue_admit(&ingress->queue, kernel->steps, class % LLR_MAX_CLASSES, rank,
                            llr_queue_needs_clock(&ingress->queue) ? bpf_ktime_get_ns() : 0);
 }
 
 enum admission {
     ADMITTED,
-    EXEMPT, /* link control, which goes to Linux at once and is counted in no class */
+    EXEMPT, /* link control, which goes to Linux at once and is counted only if a rule matches it */
     SHED,
 };
 
 /*
- * Input: a frame in its final class.
+ * Input: a frame with its final class and rank.
  * Result: an enum admission. This is the only place where a frame is shed.
  */
-VERIFIED_ALONE int frame_admit(struct xdp_md *ctx, const struct frame *frame)
+VERIFIED_ALONE int frame_admit(const struct frame *frame)
 {
-    struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
-
-    if (!frame || !cpu)
+    if (!frame)
         return ADMITTED;
-    if (cpu->ifindex != ctx->ingress_ifindex || cpu->rx_queue_index != ctx->rx_queue_index)
-        poll_begin(ctx);
 
-    struct llr_ingress *ingress = ingress_find(cpu->slot);
+    struct llr_ingress *ingress = ingress_find(frame->slot);
 
     if (!ingress)
-        return frame->is_link_control ? EXEMPT : ADMITTED;
+        return frame->fate == LLR_DROPS ? SHED : frame->traits.is_link_control ? EXEMPT : ADMITTED;
 
     bool is_calm = llr_queue_offer(&ingress->queue, frame->packet.protocol == IPPROTO_TCP &&
                                                         frame->length > LLR_BULK_LENGTH);
 
-    if (frame->is_link_control &&
+    if (frame->fate == LLR_DROPS) {
+        llr_queue_skip(&ingress->queue);
+        return SHED;
+    }
+    if (frame->traits.is_link_control &&
         llr_queue_exempts(&ingress->queue,
-                          ingress->queue.load != LLR_CALM || ingress->deferral.is_wanted))
+                          ingress->queue.load != LLR_CALM || ingress->deferral.is_wanted,
+                          frame->is_flood))
         return EXEMPT;
-    return is_calm || class_admit(cpu->slot, frame->class) ? ADMITTED : SHED;
+    return is_calm || class_admit(frame->slot, frame->class, frame->rank) ? ADMITTED : SHED;
 }

@@ -14,12 +14,12 @@ static __always_inline void frame_set_class(struct frame *frame, __u32 class)
 
 /*
  * Input: a parsed frame.
- * Result: its class, with that class's flags. Rules do not apply to link control or to a frame
- * without an IP header, which stay in the lowest class.
+ * Result: its class, with that class's flags. Rules do not apply to IGMP, MLD and neighbour
+ * discovery, which many hosts mark as network control. They stay in the lowest class.
  */
 VERIFIED_ALONE int frame_classify(struct xdp_md *ctx, struct frame *frame)
 {
-    if (!frame || !frame->is_ip || frame->is_link_control)
+    if (!frame || (frame->is_ip && frame->traits.is_link_control))
         return 0;
 
     __u32 bank;

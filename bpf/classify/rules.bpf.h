@@ -5,8 +5,8 @@
 #pragma once
 
 #include "common/compiler.bpf.h"
-#include "llr/packet.h"
 #include "llr/rules.h"
+#include "parse/headers.bpf.h"
 
 /* Its one slot holds the map with the generation in force. Replacing that is atomic. */
 struct {
@@ -114,6 +114,20 @@ static __always_inline void rules_narrow(const struct llr_tables *tables, struct
     rules_intersect(rules, trie_leaf(tables, leaves.destination));
 }
 
+/* For a field that either of two values can match. If it is negated, neither may. */
+static __always_inline void rules_narrow_by_either(const struct llr_tables *tables,
+                                                   struct leaves leaves,
+                                                   const struct llr_rule_set *negated,
+                                                   struct llr_rule_set *rules)
+{
+    struct llr_rule_set either = {};
+
+    rules_unite(&either, trie_leaf(tables, leaves.source));
+    rules_unite(&either, trie_leaf(tables, leaves.destination));
+    rules_invert(&either, negated);
+    rules_intersect(rules, &either);
+}
+
 /*
  * Walks the tries of `key` and the key after it in step, so that their cache misses overlap.
  * It looks for leaves only every four bytes, because traffic makes that branch unpredictable.
@@ -149,7 +163,7 @@ static __always_inline struct leaves walk_network(const struct llr_tables *table
     __u64 offset = packet->l3_offset;
 
     opaque(offset);
-    data += offset & 0x1f; /* 30 at most, after two tags and PPPoE */
+    data += offset & PARSE_MOST_L3_OFFSET;
 
     const struct iphdr *ipv4 = data;
     const struct ipv6hdr *ipv6 = data;
@@ -180,15 +194,22 @@ static __always_inline void match_ports(const struct llr_tables *tables,
     }
     if (keys_in_use(tables, LLR_KEY_SPORT, LLR_KEY_DPORT))
         rules_narrow(tables, walk_ports(tables, LLR_KEY_SPORT, LLR_KEY_DPORT, packet), rules);
-    if (keys_in_use(tables, LLR_KEY_PORT, LLR_KEY_PORT)) {
-        struct leaves leaves = walk_ports(tables, LLR_KEY_PORT, LLR_KEY_PORT, packet);
-        struct llr_rule_set either = {};
+    if (keys_in_use(tables, LLR_KEY_PORT, LLR_KEY_PORT))
+        rules_narrow_by_either(tables, walk_ports(tables, LLR_KEY_PORT, LLR_KEY_PORT, packet),
+                               &tables->negated_port, rules);
+}
 
-        rules_unite(&either, trie_leaf(tables, leaves.source));
-        rules_unite(&either, trie_leaf(tables, leaves.destination));
-        rules_invert(&either, &tables->negated_port);
-        rules_intersect(rules, &either);
-    }
+/* A tagged frame has two: its outermost tag's, and that of what it carries. */
+static __always_inline void match_ethertype(const struct llr_tables *tables,
+                                            const struct llr_packet *packet,
+                                            struct llr_rule_set *rules)
+{
+    __u64 root = tables->roots[LLR_KEY_ETHERTYPE];
+    struct leaves leaves = {
+        trie_walk_word(tables, root, bpf_ntohs(packet->tag_type ?: packet->ethertype)),
+        trie_walk_word(tables, root, bpf_ntohs(packet->ethertype))};
+
+    rules_narrow_by_either(tables, leaves, &tables->negated_ethertype, rules);
 }
 
 static __always_inline void match_tag(const struct llr_tables *tables,
@@ -238,7 +259,7 @@ static __always_inline void match_length(const struct llr_tables *tables, void *
 
     opaque(offset);
 
-    const __u8 *field = data + (offset & 0x3f);
+    const __u8 *field = data + (offset & PARSE_MOST_L3_OFFSET);
 
     if ((void *)(field + 2) > data_end)
         return;
@@ -281,7 +302,7 @@ static __always_inline void rules_match(const struct llr_tables *tables, void *d
     if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC) && (void *)(ethernet + 1) <= data_end)
         macs = walk_addresses(tables, LLR_KEY_SMAC, ethernet->h_source, ethernet->h_dest,
                               sizeof(ethernet->h_source));
-    if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
+    if (packet->version && keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
         addresses = walk_network(tables, data, data_end, packet);
 
     __u64 dscp = trie_step(tables, tables->roots[LLR_KEY_DSCP], packet->dscp);
@@ -297,10 +318,14 @@ static __always_inline void rules_match(const struct llr_tables *tables, void *d
         match_flex(tables, data, data_end, rules);
     if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC))
         rules_narrow(tables, macs, rules);
-    if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
+    if (!packet->version)
+        rules_intersect(rules, &tables->without_ip);
+    else if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
         rules_narrow(tables, addresses, rules);
     if (keys_in_use(tables, LLR_KEY_LENGTH, LLR_KEY_LENGTH))
         match_length(tables, data, data_end, packet, rules);
+    if (keys_in_use(tables, LLR_KEY_ETHERTYPE, LLR_KEY_ETHERTYPE))
+        match_ethertype(tables, packet, rules);
     if (keys_in_use(tables, LLR_KEY_IFACE, LLR_KEY_IFACE))
         match_iface(tables, ifindex, packet, rules);
 }
@@ -326,7 +351,7 @@ static __always_inline void choice_count(__u32 bank, __u32 choice)
 }
 
 /*
- * The class of a packet that packet_parse() accepted, below LLR_MAX_CLASSES. *bank is for
+ * The class of a frame that packet_parse() has read, below LLR_MAX_CLASSES. *bank is for
  * class_settings(), and belongs to the same generation of the rules as the answer.
  */
 static __always_inline __u32 packet_classify(void *data, void *data_end, __u32 ifindex,
@@ -347,7 +372,7 @@ static __always_inline __u32 packet_classify(void *data, void *data_end, __u32 i
         __u64 dscp = packet->dscp;
 
         opaque(dscp);
-        choice = tables->choice_of_dscp[dscp & (LLR_DSCP_VALUES - 1)];
+        choice = packet->version ? tables->choice_of_dscp[dscp & (LLR_DSCP_VALUES - 1)] : 0;
     }
     if (choice)
         choice_count(*bank, choice);

@@ -2,6 +2,9 @@
 #pragma once
 
 #include "common/maps.bpf.h"
+#include "llr/flood/flows.h"
+#include "llr/flood/fragments.h"
+#include "llr/flood/traits.h"
 #include "llr/ip.h"
 #include "llr/packet.h"
 
@@ -26,19 +29,33 @@ struct frame {
 
     /* parse */
     bool is_ip;
-    struct llr_address source;
-    struct llr_address destination;
+    union llr_traits traits;
     __u32 length; /* of the first buffer */
     __u32 ip_length;
     struct llr_packet packet;
     bool has_options; /* that are meant for routers */
-    bool expires;     /* by its TTL */
-    bool is_link_control;
+    __u16 fragment_offset;
+    __u32 datagram; /* a fragment's identification, which `rank` turns into a hash */
 
     /* classify, and police if the class is over its limit */
     __u8 class;
     __u8 class_flags; /* enum llr_class_flag */
     __u8 bank;        /* of the rules that chose the class */
+
+    /* Where and when it has come, as admit/admit.bpf.h finds it for the stages from here on. */
+    __u32 slot;        /* of its queue, if overload control watches that; or LLR_NO_SLOT */
+    __u32 filter_slot; /* the same, watched or not */
+    __u32 epoch;
+
+    /* rank */
+    struct llr_flow_id flow;
+    struct llr_history history;
+    __u8 rank;        /* enum llr_rank */
+    __u8 fate;        /* enum llr_fragment_fate: that of its datagram's earlier fragments */
+    bool is_stranger; /* it has come in a flood, without standing */
+    bool is_suspect;  /* it may be part of that flood */
+    bool is_flood;    /* it has the flood's signature */
+    bool is_in_flood; /* some filter has seen a drop of late */
 
     /* choose a path: what the chosen path needs in order to send the frame */
     union {
@@ -62,8 +79,30 @@ static __always_inline void frame_set_outer_tag(struct frame *frame, __be16 prot
     frame->outer_tag = (__u32)protocol << 16 | tci;
     frame->tag_is_foreign = protocol != llr_be16(LLR_ETHERTYPE_8021Q);
     frame->packet.tags = 1;
+    frame->packet.tag_type = protocol;
     frame->packet.vlan = tci & LLR_VLAN_ID_MASK;
     frame->packet.pcp = tci >> LLR_VLAN_PCP_SHIFT;
+}
+
+static __always_inline struct llr_address address_of(const struct frame *frame, const __be32 *words)
+{
+    return (struct llr_address){{words[0], words[1], words[2], words[3]},
+                                frame->packet.version == 4 ? LLR_IPV4 : LLR_IPV6};
+}
+
+static __always_inline struct llr_address frame_source(const struct frame *frame)
+{
+    return address_of(frame, frame->traits.source);
+}
+
+static __always_inline struct llr_address frame_destination(const struct frame *frame)
+{
+    return address_of(frame, frame->traits.destination);
+}
+
+static __always_inline bool frame_expires(const struct frame *frame)
+{
+    return frame->traits.ttl <= 1;
 }
 
 static __always_inline void *xdp_data(const struct xdp_md *ctx)

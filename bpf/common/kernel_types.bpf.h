@@ -22,6 +22,7 @@ struct netns_nf {
 };
 
 struct net {
+    __u64 net_cookie;
     struct netns_nf nf;
 };
 
@@ -31,6 +32,7 @@ typedef struct {
 
 struct net_device {
     int ifindex;
+    unsigned int flags;
     __u64 features;
     void *rx_handler, *xdp_prog, *dsa_ptr;
     possible_net_t nd_net;
@@ -38,8 +40,8 @@ struct net_device {
 
 struct sk_buff {
     struct net_device *dev;
-    unsigned char *head;
-    __u32 end;
+    unsigned char *head, *data;
+    __u32 len, data_len, end;
     __u32 vlan_all; /* since Linux 6.2, in place of vlan_present */
     __be16 vlan_proto;
     __u16 vlan_tci;

@@ -5,7 +5,9 @@
 
 #include "llr/packet.h"
 
-#define PARSE_MAX_TAGS 2 /* as 802.1ad stacks them */
+#define PARSE_MAX_TAGS 2          /* as 802.1ad stacks them */
+#define PARSE_MAX_LABELS 8        /* a VPN needs two, and segment routing seldom more than six */
+#define PARSE_MOST_L3_OFFSET 0x3f /* a mask. Two tags and all the labels come to 54 */
 /* RFC 8200, 4.1: a packet needs at most five of those that we step over. One is to spare. */
 #define PARSE_MAX_EXTENSIONS 6
 #define PARSE_IPV4_FRAGMENT 0x3fff /* "more fragments" and the offset */
@@ -70,10 +72,12 @@ static __always_inline void parse_extensions(void *header, void *data_end, __u32
         if ((void *)(fragment + 1) > data_end)
             return;
         packet->protocol = extension->nexthdr;
-        if (kind != LLR_PROTOCOL_FRAGMENT)
+        if (kind != LLR_PROTOCOL_FRAGMENT) {
             length += extension->hdrlen * 8;
-        else if (fragment->frag_off & bpf_htons(PARSE_IPV6_FRAGMENT))
+        } else if (fragment->frag_off & bpf_htons(PARSE_IPV6_FRAGMENT)) {
+            packet->fragment_header = offset;
             return;
+        }
         header += length;
         offset += length;
     }
@@ -97,9 +101,22 @@ static __always_inline bool parse_ipv6(void *header, void *data_end, __u32 offse
     return true;
 }
 
+/* The bytes of an MPLS label stack (RFC 3032); 0 if it has no end in sight. */
+static __always_inline __u32 labels_length(const __u8 *labels, void *data_end)
+{
+#pragma unroll
+    for (__u32 length = 4; length <= 4 * PARSE_MAX_LABELS; length += 4) {
+        if ((void *)(labels + length) > data_end)
+            break;
+        if (labels[length - 2] & 1)
+            return length;
+    }
+    return 0;
+}
+
 /*
  * Returns false if the frame is not IP, or its fixed IP header is cut off or cannot be one.
- * The caller zeroes *packet, and sets tags, vlan and pcp if the driver stripped a tag.
+ * The caller zeroes *packet, and sets tags, tag_type, vlan and pcp if the driver stripped a tag.
  * Lengths and checksums are not checked: that is for whoever forwards the packet.
  */
 static __always_inline bool packet_parse(void *data, void *data_end, struct llr_packet *packet)
@@ -127,6 +144,7 @@ static __always_inline bool packet_parse(void *data, void *data_end, struct llr_
         if ((void *)(tag + 1) > data_end)
             return false;
         if (packet->tags++ == 0) {
+            packet->tag_type = type;
             packet->vlan = bpf_ntohs(tag->h_vlan_TCI) & LLR_VLAN_ID_MASK;
             packet->pcp = bpf_ntohs(tag->h_vlan_TCI) >> LLR_VLAN_PCP_SHIFT;
         }
@@ -134,8 +152,18 @@ static __always_inline bool packet_parse(void *data, void *data_end, struct llr_
         header += sizeof(*tag);
         offset += sizeof(*tag);
     }
-    packet->ethertype = type;
-    if (type == bpf_htons(LLR_ETHERTYPE_PPPOE)) {
+    packet->ethertype = bpf_ntohs(type) < LLR_ETHERTYPE_LEAST ? bpf_htons(LLR_ETHERTYPE_LLC) : type;
+    if (type == bpf_htons(LLR_ETHERTYPE_MPLS) || type == bpf_htons(LLR_ETHERTYPE_MPLS_MULTICAST)) {
+        __u64 length = labels_length(header, data_end);
+
+        opaque(length);
+        header += length & PARSE_MOST_L3_OFFSET;
+        offset += length;
+        if (!length || header + 1 > data_end)
+            return false;
+        /* Labels do not say what they carry. Like other routers, we go by the IP version. */
+        type = bpf_htons(*(const __u8 *)header >> 4 == 4 ? LLR_ETHERTYPE_IPV4 : LLR_ETHERTYPE_IPV6);
+    } else if (type == bpf_htons(LLR_ETHERTYPE_PPPOE)) {
         const struct pppoe_session *session = header;
 
         if ((void *)(session + 1) > data_end)

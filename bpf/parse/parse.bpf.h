@@ -5,6 +5,7 @@
 #include "parse/headers.bpf.h"
 #include "parse/link_control.bpf.h"
 #include "parse/split.bpf.h"
+#include "parse/traits.bpf.h"
 
 /* Copies from the IP header, which the parser has found whole. */
 static __always_inline void frame_read_header(const struct xdp_md *ctx, struct frame *frame)
@@ -17,18 +18,27 @@ static __always_inline void frame_read_header(const struct xdp_md *ctx, struct f
     if (frame->packet.version == 4) {
         frame->ip_length = llr_be16(ipv4->tot_len);
         frame->has_options = ipv4->ihl != LLR_IPV4_LENGTH / 4;
-        frame->expires = ipv4->ttl <= 1;
-        frame->source.words[0] = ipv4->saddr;
-        frame->destination.words[0] = ipv4->daddr;
     } else if ((void *)(ipv6 + 1) <= xdp_data_end(ctx)) {
         /* No length stands for a jumbogram's. */
         frame->ip_length = ipv6->payload_len ? sizeof(*ipv6) + llr_be16(ipv6->payload_len) : 0;
         frame->has_options = ipv6->nexthdr == LLR_PROTOCOL_HOP_BY_HOP;
-        frame->expires = ipv6->hop_limit <= 1;
-        frame->source.family = frame->destination.family = LLR_IPV6;
-        __builtin_memcpy(frame->source.words, &ipv6->saddr, sizeof(ipv6->saddr));
-        __builtin_memcpy(frame->destination.words, &ipv6->daddr, sizeof(ipv6->daddr));
     }
+}
+
+VERIFIED_ALONE int frame_read_traits(struct xdp_md *ctx, struct frame *frame)
+{
+    struct fragment fragment = {};
+
+    if (!frame)
+        return 0;
+    traits_read(xdp_data(ctx), xdp_data_end(ctx), &frame->packet, &frame->traits, &fragment);
+    frame->datagram = fragment.identification;
+    frame->fragment_offset = fragment.offset;
+    if (frame->is_ip)
+        frame_read_header(ctx, frame);
+    frame->traits.is_link_control =
+        frame->is_ip ? ip_is_link_control(frame) : non_ip_is_link_control(frame);
+    return 0;
 }
 
 /*
@@ -44,12 +54,7 @@ VERIFIED_ALONE int frame_parse(struct xdp_md *ctx, struct frame *frame)
     frame->length = data_end - data;
     if (frame_is_piece(ctx, frame->length))
         return false;
-    if (packet_parse(data, data_end, &frame->packet)) {
-        frame->is_ip = true;
-        frame_read_header(ctx, frame);
-        frame->is_link_control = ip_is_link_control(ctx, frame);
-    } else {
-        frame->is_link_control = non_ip_is_link_control(ctx, frame);
-    }
+    frame->is_ip = packet_parse(data, data_end, &frame->packet);
+    frame_read_traits(ctx, frame);
     return true;
 }

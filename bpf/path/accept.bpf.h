@@ -14,21 +14,27 @@ check_link(const struct xdp_md *ctx, const struct frame *frame, const struct llr
         return LLR_REASON_LENGTH;
     if (header[0] != mac[0] || header[1] != mac[1] || header[2] != mac[2])
         return *(const __u8 *)header & 1 ? LLR_REASON_MULTICAST : LLR_REASON_OTHER_MAC;
-    if (frame->packet.tags > 1 || frame->packet.ethertype == llr_be16(LLR_ETHERTYPE_PPPOE) ||
-        header[6] == llr_be16(LLR_ETHERTYPE_8021AD))
+    if (frame->packet.tags > 1 || header[6] == llr_be16(LLR_ETHERTYPE_8021AD) ||
+        (frame->packet.ethertype != llr_be16(LLR_ETHERTYPE_IPV4) &&
+         frame->packet.ethertype != llr_be16(LLR_ETHERTYPE_IPV6)))
         return LLR_REASON_ENCAPSULATION;
     return LLR_REASON_NONE;
 }
 
 static __always_inline bool address_is_local(const struct llr_state *state,
-                                             const struct llr_address *address)
+                                             struct llr_address address)
 {
-    if (!state->local_filter[llr_local_filter_index(address)])
+    if (!state->local_filter[llr_local_filter_index(&address)])
         return false;
 
-    struct llr_address key = *address;
+    struct llr_address key = address;
 
     return bpf_map_lookup_elem(&llr_locals, &key);
+}
+
+static __always_inline bool address_is_routable(struct llr_address address)
+{
+    return llr_address_is_routable(&address);
 }
 
 /* Why the packet has to take the kernel path, whatever its route. */
@@ -41,21 +47,21 @@ static __always_inline enum llr_reason frame_check(const struct xdp_md *ctx,
 
     if (reason)
         return reason;
-    if (address_is_local(state, &frame->destination))
+    if (address_is_local(state, frame_destination(frame)))
         return LLR_REASON_LOCAL;
     reason = iface->family_reasons[frame->packet.version == 4 ? LLR_IPV4 : LLR_IPV6];
     if (reason)
         return reason;
     if (frame->has_options) /* RFC 1812 5.3.13 */
         return LLR_REASON_OPTIONS;
-    if (frame->expires) /* 5.3.1 */
+    if (frame_expires(frame)) /* 5.3.1 */
         return LLR_REASON_TTL;
     /* 5.2.2; or spread over several buffers, or several segments in one. */
     if (frame->length > LLR_MAX_FRAME_LENGTH || frame->ip_length < LLR_IPV4_LENGTH ||
         frame->packet.l3_offset + frame->ip_length > frame->length || frame->ip_length > iface->mtu)
         return LLR_REASON_LENGTH;
-    if (!llr_address_is_routable(&frame->destination) || !llr_address_is_routable(&frame->source) ||
-        address_is_local(state, &frame->source))
+    if (!address_is_routable(frame_destination(frame)) ||
+        !address_is_routable(frame_source(frame)) || address_is_local(state, frame_source(frame)))
         return LLR_REASON_ADDRESS;
     if (frame->packet.is_fragment && state->reassembles)
         return LLR_REASON_FRAGMENT;

@@ -18,9 +18,9 @@ struct tcp_start {
     __u8 data_offset, flags;
 };
 
-static __always_inline __u32 endpoint_hash(const struct llr_address *address, __u16 port)
+static __always_inline __u32 endpoint_hash(struct llr_address address, __u16 port)
 {
-    __u32 hash = (llr_address_hash(address) + port) * 0x9e3779b1U;
+    __u32 hash = (llr_address_hash(&address) + port) * 0x9e3779b1U;
 
     return hash ^ hash >> 15;
 }
@@ -37,8 +37,8 @@ VERIFIED_ALONE int frame_is_bulk_tcp(struct xdp_md *ctx, const struct frame *fra
     if (!tcp)
         return false;
 
-    __u32 from = endpoint_hash(&frame->source, packet->sport);
-    __u32 to = endpoint_hash(&frame->destination, packet->dport);
+    __u32 from = endpoint_hash(frame_source(frame), packet->sport);
+    __u32 to = endpoint_hash(frame_destination(frame), packet->dport);
     __u32 headers = packet->l4_offset - packet->l3_offset + (tcp->data_offset >> 4) * 4;
     struct llr_segment segment = {
         .hash = (from + to) * 0x9e3779b1U,

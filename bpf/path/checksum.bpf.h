@@ -12,7 +12,7 @@ static __always_inline __u16 pseudo_header_sum(const struct frame *frame)
     __u64 sum = (__u64)llr_be16(length) + llr_be16(packet->protocol);
 
     for (int i = 0; i < 4; i++)
-        sum += (__u64)frame->source.words[i] + frame->destination.words[i];
+        sum += (__u64)frame->traits.source[i] + frame->traits.destination[i];
     return llr_checksum_fold(sum);
 }
 

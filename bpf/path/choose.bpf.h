@@ -18,7 +18,7 @@ static __always_inline enum llr_reason frame_own_reason(const struct frame *fram
 {
     if (!frame->is_ip)
         return LLR_REASON_NOT_IP;
-    if (frame->is_link_control) /* the kernel may proxy the address */
+    if (frame->traits.is_link_control) /* the kernel may proxy the address */
         return LLR_REASON_LOCAL;
     return frame->class_flags & LLR_CLASS_PATH_KERNEL ? LLR_REASON_CONFIGURED : LLR_REASON_NONE;
 }

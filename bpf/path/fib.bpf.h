@@ -28,8 +28,8 @@ static __always_inline long frame_look_up(struct xdp_md *ctx, const struct frame
         route->tos = ip->tos;
     else
         route->flowinfo = *(const __be32 *)ip & llr_be32(IPV6_FLOWINFO_MASK);
-    __builtin_memcpy(route->ipv6_src, frame->source.words, sizeof(route->ipv6_src));
-    __builtin_memcpy(route->ipv6_dst, frame->destination.words, sizeof(route->ipv6_dst));
+    __builtin_memcpy(route->ipv6_src, frame->traits.source, sizeof(route->ipv6_src));
+    __builtin_memcpy(route->ipv6_dst, frame->traits.destination, sizeof(route->ipv6_dst));
     return bpf_fib_lookup(ctx, route, sizeof(*route), 0);
 }
 
@@ -54,6 +54,14 @@ static __always_inline bool addresses_equal(const struct llr_address *a,
              (a->words[2] ^ b->words[2]) | (a->words[3] ^ b->words[3]) | (a->family ^ b->family));
 }
 
+static __always_inline bool frame_has_multipath_prefix(const struct frame *frame)
+{
+    const struct llr_address address = frame_destination(frame);
+    struct llr_prefix destination = llr_prefix_of(&address, 128);
+
+    return bpf_map_lookup_elem(&llr_ecmp_nets, &destination) != NULL;
+}
+
 /*
  * Why only Linux can send the packet, as an enum llr_reason. A worker would find that too, but hand
  * it back slowly.
@@ -65,8 +73,7 @@ VERIFIED_ALONE int frame_check_route(struct xdp_md *ctx, const struct frame *fra
     if (!frame || !state)
         return LLR_REASON_NOT_READY;
 
-    struct llr_prefix destination = llr_prefix_of(&frame->destination, 128);
-    bool may_branch = state->multipath_hops && bpf_map_lookup_elem(&llr_ecmp_nets, &destination);
+    bool may_branch = state->multipath_hops && frame_has_multipath_prefix(frame);
 
     if (!may_branch && !state->kernel_egresses)
         return LLR_REASON_NONE;
@@ -84,7 +91,10 @@ VERIFIED_ALONE int frame_check_route(struct xdp_md *ctx, const struct frame *fra
 
     if (reason || !may_branch)
         return reason ? *reason : LLR_REASON_NONE;
-    if (addresses_equal(&hop.address, &frame->destination))
+
+    const struct llr_address address = frame_destination(frame);
+
+    if (addresses_equal(&hop.address, &address))
         hop.address = (struct llr_address){};
     return bpf_map_lookup_elem(&llr_ecmp_hops, &hop) ? LLR_REASON_MULTIPATH : LLR_REASON_NONE;
 }

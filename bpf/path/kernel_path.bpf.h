@@ -11,7 +11,7 @@
 #include "path/checksum.bpf.h"
 
 /* Returns the verdict for a packet whose queue has a helper. */
-VERIFIED_ALONE int packet_defer(__u32 slot, __u64 class)
+VERIFIED_ALONE int packet_defer(__u32 slot, __u64 class, __u32 rank)
 {
     const struct llr_kernel *kernel = kernel_find();
     struct llr_ingress *ingress = ingress_find(slot);
@@ -26,7 +26,7 @@ VERIFIED_ALONE int packet_defer(__u32 slot, __u64 class)
         return XDP_PASS;
     opaque(class);
     switch (llr_deferral_decide(&ingress->deferral, &other->helper, kernel->steps,
-                                class % LLR_MAX_CLASSES, kernel->depth,
+                                class % LLR_MAX_CLASSES, rank, kernel->depth,
                                 ingress->queue.poll_began)) {
     case LLR_DEFERRED:
         return (int)bpf_redirect_map(&llr_helpers, number, XDP_PASS);
@@ -69,12 +69,12 @@ VERIFIED_ALONE int kernel_path_send(struct xdp_md *ctx, const struct frame *fram
     if (!counters)
         return XDP_PASS;
 
-    struct llr_ingress *ingress = ingress_find(cpu->slot);
+    struct llr_ingress *ingress = ingress_find(frame->slot);
 
     if (ingress) {
         ingress->deferral.for_stack++;
         if (ingress->deferral.helper && frame_may_queue(frame, length))
-            verdict = packet_defer(cpu->slot, frame->class);
+            verdict = packet_defer(frame->slot, frame->class, frame->rank);
     }
     if (verdict == XDP_DROP) {
         counters->backlog_full++;

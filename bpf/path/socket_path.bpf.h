@@ -77,9 +77,8 @@ VERIFIED_ALONE int socket_path_send(struct xdp_md *ctx, const struct frame *fram
 
     if (!ring || !counters || !note)
         return XDP_ABORTED;
-    if (llr_ring_holds(ring, ring->capacity)) {
+    if (llr_ring_refuses(ring, frame->rank)) {
         counters->ring_full++;
-        ring->refused++;
         return frame_drop(ctx, frame, LLR_PATH_SOCKET, DROP_RING_FULL);
     }
 

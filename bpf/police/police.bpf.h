@@ -3,6 +3,7 @@
 
 #include "classify/classify.bpf.h"
 #include "llr/meter.h"
+#include "rank/settle.bpf.h"
 
 struct llr_source {
     struct llr_address address;
@@ -23,10 +24,19 @@ struct {
     __type(value, struct llr_meter);
 } llr_sources SEC(".maps");
 
-static __always_inline bool police_source(const struct frame *frame, __u32 class,
-                                          const struct llr_class *settings, __u64 now)
+static __always_inline bool frame_has_limit(const struct frame *frame)
 {
-    struct llr_source source = {.address = frame->source, .class = class};
+    return frame->class_flags & (LLR_CLASS_LIMITED | LLR_CLASS_SOURCE_LIMITED);
+}
+
+VERIFIED_ALONE int source_is_within_limit(const struct frame *frame)
+{
+    const struct llr_class *settings = frame ? class_settings(frame->bank, frame->class) : NULL;
+
+    if (!settings)
+        return true;
+
+    struct llr_source source = {.address = frame_source(frame), .class = frame->class};
     struct llr_meter *meter = bpf_map_lookup_elem(&llr_sources, &source);
 
     if (!meter) {
@@ -35,41 +45,48 @@ static __always_inline bool police_source(const struct frame *frame, __u32 class
         bpf_map_update_elem(&llr_sources, &source, &fresh, BPF_NOEXIST);
         return true;
     }
-    return llr_meter_police(meter, now, settings->source_limit_pps, settings->source_limit_bps,
-                            frame->length);
+    return llr_meter_police(meter, bpf_ktime_get_ns(), settings->source_limit_pps,
+                            settings->source_limit_bps, frame->length, false);
 }
 
-/* The limits count all queues together. A source's excess does not use up the class's limit. */
-static __always_inline bool frame_is_within_limits(const struct frame *frame, __u32 class,
-                                                   const struct llr_class *settings)
+/* The limit counts all queues together, so it has a filter of its own. */
+VERIFIED_ALONE int class_is_within_limit(struct xdp_md *ctx, const struct frame *frame)
 {
-    __u64 now = bpf_ktime_get_ns();
-
-    if (settings->flags & LLR_CLASS_SOURCE_LIMITED && !police_source(frame, class, settings, now))
-        return false;
-    if (!(settings->flags & LLR_CLASS_LIMITED))
+    if (!frame)
         return true;
 
+    __u32 class = frame->class;
+    const struct llr_class *settings = class_settings(frame->bank, class);
     struct llr_meter *meter = bpf_map_lookup_elem(&llr_limits, &class);
 
-    return !meter ||
-           llr_meter_police(meter, now, settings->limit_pps, settings->limit_bps, frame->length);
+    if (!settings || !meter ||
+        llr_meter_police(meter, bpf_ktime_get_ns(), settings->limit_pps, settings->limit_bps,
+                         frame->length, frame->rank > LLR_RANK_LAST))
+        return true;
+    if (frame->rank)
+        filter_refuse(ctx, LLR_FIRST_LIMIT_FILTER + class, frame->epoch);
+    return false;
 }
 
-static __always_inline bool frame_has_limit(const struct frame *frame)
+/* A source's excess does not use up the class's limit. */
+static __always_inline bool frame_is_within_limits(struct xdp_md *ctx, struct frame *frame)
 {
-    return frame->class_flags & (LLR_CLASS_LIMITED | LLR_CLASS_SOURCE_LIMITED);
+    if (frame->class_flags & LLR_CLASS_SOURCE_LIMITED && !source_is_within_limit(frame))
+        return false;
+    if (!(frame->class_flags & LLR_CLASS_LIMITED))
+        return true;
+    if (frame->is_in_flood)
+        frame_rank(frame, LLR_FIRST_LIMIT_FILTER + frame->class);
+    return class_is_within_limit(ctx, frame);
 }
 
 /*
- * Input: a classified frame whose class has a limit.
+ * Input: a frame with a history, whose class has a limit.
  * Result: a frame over that limit is moved to the lowest class. Nothing is dropped here.
  */
-VERIFIED_ALONE int frame_police(struct frame *frame)
+VERIFIED_ALONE int frame_police(struct xdp_md *ctx, struct frame *frame)
 {
-    const struct llr_class *settings = frame ? class_settings(frame->bank, frame->class) : NULL;
-
-    if (!settings || frame_is_within_limits(frame, frame->class, settings))
+    if (!frame || frame->fate == LLR_DROPS || frame_is_within_limits(ctx, frame))
         return 0;
 
     struct llr_counters *counters = counters_find(frame->class);

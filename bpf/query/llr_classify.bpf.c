@@ -29,8 +29,6 @@ int llr_classify(struct xdp_md *context)
     struct llr_packet packet = verdict->packet;
 
     verdict->is_ip = packet_parse(data, data_end, &packet);
-    if (!verdict->is_ip)
-        return XDP_PASS;
     verdict->packet = packet;
     verdict->class_index = packet_classify(data, data_end, verdict->ifindex, &packet, &bank);
 

@@ -10,14 +10,21 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 /* A CPU that spends more than one part in this many on receiving is neither a worker's nor idle. */
 #define OWN_WORK_DIVISOR 8
 
-/* Whether the poll has interrupted a task, or been put off to ksoftirqd for the sake of one. */
-static __always_inline bool cpu_is_contended(void)
+/* A worker spins for packets that come this often, and so keeps a NAPI thread beside it waiting. */
+#define SPINNING_GAP_NS 250000
+
+static __always_inline bool poll_is_threaded(void)
 {
     char name[8];
 
-    if (!(__u32)bpf_get_current_pid_tgid() || bpf_get_current_comm(name, sizeof(name)))
-        return false;
-    return name[0] != 'n' || name[1] != 'a' || name[2] != 'p' || name[3] != 'i' || name[4] != '/';
+    return !bpf_get_current_comm(name, sizeof(name)) && name[0] == 'n' && name[1] == 'a' &&
+           name[2] == 'p' && name[3] == 'i' && name[4] == '/';
+}
+
+/* Whether the poll has interrupted a task, or been put off to ksoftirqd for the sake of one. */
+static __always_inline bool cpu_is_contended(void)
+{
+    return (__u32)bpf_get_current_pid_tgid() && !poll_is_threaded();
 }
 
 /* Each of these is a function of its own, so that the verifier walks it once. */
@@ -76,6 +83,11 @@ __noinline int window_end(__u32 slot, __u32 number, __u64 now)
 
     if (!ingress || !state || !cpu)
         return 0;
+    if (cpu->has_worker &&
+        ingress->queue.window.offered * (__u64)SPINNING_GAP_NS >
+            now - ingress->queue.window.began &&
+        !ingress->queue.is_just_proven && poll_is_threaded())
+        llr_workers_note_sharing(&state->workers, number, false, now);
     llr_queue_judge(&ingress->queue, &cpu->rx, now);
     helper_follow(slot, now);
     llr_queue_begin_window(&ingress->queue, now);

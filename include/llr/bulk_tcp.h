@@ -4,13 +4,11 @@
  */
 #pragma once
 
+#include "llr/packet.h"
 #include "llr/workers.h"
 
 #define LLR_TCP_FLOW_BITS 13  /* 256 kB. A flow whose entry is taken keeps to the socket */
 #define LLR_TCP_IDLE_SHIFT 30 /* an entry is free after one or two such ticks of about a second */
-
-#define LLR_TCP_SYN 0x02
-#define LLR_TCP_PSH 0x08
 
 /* llr_tcp_flows, by a hash that is the same in both directions. Each direction writes its own end.
  */

@@ -29,7 +29,7 @@ typedef __u32 llr_word __attribute__((aligned(1)));
  * Whether an address is ordinary unicast. Packets from or to any other (RFC 1812 5.3.7,
  * RFC 4291 2.5) are the kernel's to judge.
  */
-static inline bool llr_address_is_routable(const struct llr_address *address)
+LLR_INLINE bool llr_address_is_routable(const struct llr_address *address)
 {
     __u32 first = llr_be32(address->words[0]);
 

@@ -16,6 +16,11 @@ struct llr_kernel {
     __u32 untraced; /* llr_overload.bpf.c could not be started */
     __u32 helper_count;
     __u16 helpers[LLR_MAX_HELPERS]; /* CPUs, the best first */
+
+    /* The flood filter's. */
+    __u64 seed; /* of its hashes; 0: it is off */
+    __u64 netns_cookie;
+    __u32 refused_at; /* the epoch in which a filter last saw a drop; 0: that is long ago */
 };
 
 /* llr_rx_queues, by slot, mapped into the daemon. */
@@ -24,12 +29,17 @@ struct llr_ingress {
     struct llr_deferral deferral;
     __u64 napi;          /* the kernel's address of what polls it, as entered in llr_napis */
     __u64 overloaded_at; /* when it last was */
+    __u32 refused_at;    /* in a port's first slot: as in llr_kernel, for the port's queues */
 } __attribute__((aligned(LLR_CACHE_LINE)));
 
 LLR_INLINE bool llr_ingress_is_overloaded(const struct llr_ingress *ingress)
 {
     return ingress->queue.load == LLR_FLOOD || ingress->deferral.is_wanted;
 }
+
+/* llr_filters has one for each class on each queue, by slot, and then one for each class's limit.
+ */
+#define LLR_FIRST_LIMIT_FILTER (LLR_MAX_QUEUES * LLR_MAX_CLASSES)
 
 #define LLR_NO_SLOT 0xffffffffU
 
@@ -40,7 +50,9 @@ struct llr_cpu {
     /* The queue of the last packet. */
     __u32 ifindex; /* 0 once its poll has ended */
     __u32 rx_queue_index;
-    __u32 slot;
+    __u32 slot;           /* LLR_NO_SLOT if it is not watched */
+    __u32 filter_slot;    /* also then */
+    __u32 epoch;          /* when its poll began */
     bool has_just_polled; /* no other poll has ended since */
     bool has_worker;      /* set by the daemon */
 

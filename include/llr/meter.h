@@ -49,9 +49,12 @@ static inline bool llr_meter_take(struct llr_meter *meter, __u64 now, __u64 cost
     return true;
 }
 
-/* A class's `limit`. The burst is the same for every length, or long packets would crowd in. */
+/*
+ * A class's `limit`. The burst is the same for every length, or long packets would crowd in. A
+ * favoured packet may take twice that burst, which the others then pay back.
+ */
 static inline bool llr_meter_police(struct llr_meter *meter, __u64 now, __u64 packets_per_s,
-                                    __u64 bits_per_s, __u32 length)
+                                    __u64 bits_per_s, __u32 length, bool is_favoured)
 {
     __u64 full_cost = llr_meter_cost(packets_per_s, bits_per_s, LLR_POLICE_FULL_LENGTH);
     __u64 cost = packets_per_s ? full_cost : llr_meter_cost(0, bits_per_s, length);
@@ -59,7 +62,7 @@ static inline bool llr_meter_police(struct llr_meter *meter, __u64 now, __u64 pa
     __u64 due = llr_meter_due(meter);
 
     /* Only a lower limit, from before a reload, can have run up such a debt. */
-    if (due > now + 2 * burst + LLR_POLICE_STALE_NS)
+    if (due > now + 3 * burst + LLR_POLICE_STALE_NS)
         __sync_val_compare_and_swap(&meter->due, due, now);
-    return llr_meter_take(meter, now, cost, burst);
+    return llr_meter_take(meter, now, cost, burst << is_favoured);
 }

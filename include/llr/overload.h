@@ -72,9 +72,9 @@ LLR_INLINE bool llr_queue_offer(struct llr_rx_queue *queue, bool is_bulk)
 }
 
 /* Whether a frame of link control passes, outside the classes. A flood of them does not. */
-LLR_INLINE bool llr_queue_exempts(struct llr_rx_queue *queue, bool is_overloaded)
+LLR_INLINE bool llr_queue_exempts(struct llr_rx_queue *queue, bool is_overloaded, bool is_flood)
 {
-    return !is_overloaded || queue->window.exempted++ < LLR_EXEMPT_PER_WINDOW;
+    return !is_overloaded || (!is_flood && queue->window.exempted++ < LLR_EXEMPT_PER_WINDOW);
 }
 
 /* Adds to the time that the queue has cost its CPU. */
@@ -86,13 +86,17 @@ LLR_INLINE void llr_queue_charge(struct llr_rx_queue *queue, struct llr_rx_cpu *
     queue->poll_ended = now;
 }
 
-/* Due when a poll of another device follows the queue's. It sends on what the queue has passed. */
+/*
+ * Due when a poll of another device follows the queue's. It sends on what the queue has passed, as
+ * a veth's does, unless the CPU was idle in between. A CPU with a standing ring was not.
+ */
 LLR_INLINE void llr_queue_note_sending(struct llr_rx_queue *queue, struct llr_rx_cpu *cpu,
                                        __u32 packets, __u64 now)
 {
     __u64 ns = llr_since(queue->poll_ended, now);
+    __u64 most_ns = llr_max(LLR_MOST_SENDING_NS, queue->load == LLR_CALM ? 0 : 2 * queue->cost_ns);
 
-    if (ns <= (__u64)packets * LLR_MOST_SENDING_NS)
+    if (ns <= packets * most_ns || (queue->is_standing && ns < LLR_WINDOW_NS))
         llr_queue_charge(queue, cpu, ns, now);
 }
 

@@ -34,6 +34,7 @@ enum llr_key {
     LLR_KEY_VLAN,
     LLR_KEY_PCP,
     LLR_KEY_LENGTH,
+    LLR_KEY_ETHERTYPE,
     LLR_KEY_FLEX,
     LLR_KEY_IFACE,
     LLR_KEY_COUNT,
@@ -88,13 +89,15 @@ struct llr_tables {
     struct llr_flex flex[LLR_FLEX_OFFSETS]; /* up to the first whose root is 0 */
 
     /* The rules that a packet can still match if it lacks these. */
+    struct llr_rule_set without_ip;
     struct llr_rule_set without_ports;
     struct llr_rule_set without_tag;
     struct llr_rule_set without_flex;
     struct llr_rule_set without_arrival;
 
-    /* A negated key's leaves are inverted already, but for these two, which unite several. */
+    /* A negated key's leaves are inverted already, but for these, which unite several. */
     struct llr_rule_set negated_port;
+    struct llr_rule_set negated_ethertype;
     struct llr_rule_set negated_flex;
 
     /*
@@ -125,7 +128,7 @@ struct llr_class {
 
 /* What bpf/query/llr_classify.bpf.c found in the last frame that it was given. */
 struct llr_verdict {
-    struct llr_packet packet;  /* tags, vlan and pcp are also its input: a stripped tag */
+    struct llr_packet packet;  /* also its input, for a stripped tag */
     struct llr_rule_set rules; /* all that match */
     struct llr_class settings;
     __u32 ifindex; /* its input too: the port */

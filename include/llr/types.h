@@ -18,8 +18,10 @@
 #define LLR_INLINE static inline __attribute__((always_inline))
 #ifdef __bpf__
 #define LLR_UNROLL _Pragma("unroll")
+#define LLR_NO_UNROLL _Pragma("nounroll") /* which would take much of the stack */
 #else
 #define LLR_UNROLL
+#define LLR_NO_UNROLL
 #endif
 
 LLR_INLINE __u64 llr_min(__u64 one, __u64 other)

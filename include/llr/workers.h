@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "llr/types.h"
+#include "llr/flood/room.h"
 
 /* A ring with packets that goes unserved this long has a dead worker; the kernel takes over. */
 #define LLR_STALL_NS 50000000ULL
@@ -19,6 +19,8 @@
 #define LLR_LATE_TIMES 4
 /* For so long does a ring drop before its load is judged: two ticks of the coarsest clock. */
 #define LLR_OVERFLOW_NS 20000000ULL
+/* A flood that has lasted keeps its worker through so many of those in which it slackens. */
+#define LLR_MOST_DOUBTS 3
 /* Longer than a stray packet keeps a veth's receive work on the worker's CPU. */
 #define LLR_SHARING_NS 100000000ULL
 /* Each return to a worker that still lacks its core delays some packets, so returns are rare. */
@@ -69,8 +71,10 @@ struct llr_ring {
     __u32 gone_at_look;
     __u64 looked_at;
     __u64 late_since;
-    __u32 admitted_before, refused_before; /* when the overflow was last judged, or began */
-    __u64 pad[4];
+    __u32 offered_before, gone_before; /* when the overflow was last judged, or began */
+    struct llr_room room;
+    __u32 doubts; /* so many more light periods are taken for lulls in a flood */
+    __u32 refused_before;
     /* Written by the worker, on a cache line of its own. */
     __u32 consumed;
     __u32 sent;         /* of those, the ones that no later packet can overtake */
@@ -93,6 +97,23 @@ LLR_INLINE bool llr_ring_holds(struct llr_ring *ring, __u32 count)
         return false;
     ring->gone_cached = llr_ring_gone(ring);
     return (__s32)(admitted - ring->gone_cached) >= (__s32)count;
+}
+
+/* Counts a packet that finds no room. Due after llr_ring_tick(). */
+LLR_INLINE bool llr_ring_refuses(struct llr_ring *ring, enum llr_rank rank)
+{
+    __u32 limit = ring->capacity;
+
+    if (ring->room.limit) {
+        __s32 waiting = (__u32)ring->admitted - (ring->gone_cached = llr_ring_gone(ring));
+
+        limit = llr_room_for(&ring->room, rank, waiting > 0 ? waiting : 0, limit, ring->tick);
+    }
+    if (!llr_ring_holds(ring, limit))
+        return false;
+    ring->refused++;
+    llr_room_refuse(&ring->room, rank, ring->capacity, ring->tick);
+    return true;
 }
 
 LLR_INLINE bool llr_workers_are_avoided(const struct llr_worker_watch *watch, __u64 now)
@@ -142,7 +163,8 @@ LLR_INLINE void llr_workers_note_flood(struct llr_worker_watch *watch, __u64 now
 LLR_INLINE void llr_ring_begin_overflow(struct llr_ring *ring, __u64 now)
 {
     ring->judged_at = now + LLR_OVERFLOW_NS;
-    ring->admitted_before = ring->admitted;
+    ring->offered_before = ring->admitted + ring->refused;
+    ring->gone_before = llr_ring_gone(ring);
     ring->refused_before = ring->refused;
 }
 
@@ -153,22 +175,27 @@ LLR_INLINE void llr_ring_begin_overflow(struct llr_ring *ring, __u64 now)
  */
 LLR_INLINE void llr_ring_judge(struct llr_ring *ring, struct llr_worker_watch *watch, __u64 now)
 {
-    __u64 admitted = (__u32)ring->admitted - ring->admitted_before;
-    __u64 refused = (__u32)ring->refused - ring->refused_before;
-    bool is_over = now > ring->judged_at + LLR_OVERFLOW_NS || 100 * refused <= admitted;
+    __u64 served = llr_ring_gone(ring) - ring->gone_before;
+    __u64 excess =
+        llr_since(served, (__u32)(ring->admitted + ring->refused) - ring->offered_before);
+    bool is_over = now > ring->judged_at + LLR_OVERFLOW_NS || 100 * excess <= served;
+    bool is_light = (ring->is_contended ? 2 : 4) * excess < served;
+    __u32 doubts = ring->doubts;
 
-    ring->judged_at = 0;
+    ring->judged_at = ring->doubts = 0;
     ring->refused_before = ring->refused;
     if (is_over)
         return;
-    if (now < watch->shared_until)
+    if (now < watch->shared_until) {
         llr_workers_leave(watch, LLR_LACK_SHARED, now);
-    else if (!admitted)
+    } else if (!served) {
         llr_workers_leave(watch, LLR_LACK_STARVED, now);
-    else if ((ring->is_contended ? 2 : 4) * refused < admitted && now >= watch->trust_until)
+    } else if (is_light && !doubts && now >= watch->trust_until) {
         llr_workers_leave(watch, LLR_LACK_SPEED, now);
-    else
+    } else {
+        ring->doubts = is_light ? llr_since(1, doubts) : llr_min(doubts + 1, LLR_MOST_DOUBTS);
         llr_ring_begin_overflow(ring, now);
+    }
 }
 
 LLR_INLINE void llr_workers_note_late(struct llr_worker_watch *watch, __u64 now)
@@ -212,7 +239,7 @@ LLR_INLINE bool llr_ring_is_stalled(const struct llr_ring *ring, __u64 now)
 
 LLR_INLINE bool llr_ring_needs_look(struct llr_ring *ring)
 {
-    return !ring->judged_at && llr_ring_holds(ring, ring->capacity / 2);
+    return !ring->judged_at && llr_ring_holds(ring, (ring->room.limit ?: ring->capacity) / 2);
 }
 
 /* Leaves the workers before a full ring drops a packet that Linux could have forwarded. */

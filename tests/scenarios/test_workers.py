@@ -10,6 +10,9 @@ from traffic import Generator, Load
 
 from .observe import FAMILIES, FLOODED_WORKER, assert_forwards, at_rest, counting, fast_path, ping
 
+# Each shares its CPU with the receive work, which `--path auto` may find too much.
+TWO_WORKERS = ("--cpus", "0,1", "--ring-size", 1024, "--path", "socket")
+
 
 def assert_all_queues_in_order(lab, router, traffic):
     """Two generators load four queues together, with 16 flows on each."""
@@ -30,7 +33,7 @@ def assert_all_queues_in_order(lab, router, traffic):
 @pytest.mark.queues(4)
 @pytest.mark.parametrize("interfaces", ["eth0", "eth0,eth1"])
 def test_two_workers_on_four_queues_neither_lose_nor_reorder(lab, start, traffic, interfaces):
-    router = start("--iface", interfaces, "--cpus", "0,1", "--ring-size", 1024)
+    router = start("--iface", interfaces, *TWO_WORKERS)
 
     assert_all_queues_in_order(lab, router, traffic)
 
@@ -41,7 +44,7 @@ def test_an_egress_with_fewer_queues_than_workers(lab, start, traffic, interface
     for host, name in ((lab.router, "eth1"), (lab.sink, "eth0")):
         host.run("ethtool", "-L", name, "rx", 1, "tx", 1)
     lab.pin_neighbours()
-    router = start("--iface", interfaces, "--cpus", "0,1", "--ring-size", 1024)
+    router = start("--iface", interfaces, *TWO_WORKERS)
 
     assert_all_queues_in_order(lab, router, traffic)
     assert [(each["xdp_sockets"], each["packet_sockets"]) for each in router.status()["egresses"]

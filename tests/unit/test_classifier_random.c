@@ -27,11 +27,14 @@ static void bytes_fill(uint8_t *bytes, size_t size)
 static struct sample sample_random(void)
 {
     static const uint8_t protocols[] = {6, 17, 17, 132, 1, 50, 51, 255};
+    static const uint16_t others[] = {38, 1500, 0x0600, 0x0806, 0x88f7, 0xffff};
     struct sample sample = {.version = below(2) ? 4 : 6};
 
     sample.ifindex = below(SAMPLE_IFACES);
     sample.tags = below(3);
     sample.stripped = below(4) == 0;
+    sample.labels = below(4) ? 0 : 1 + below(8);
+    sample.other_type = below(5) ? 0 : others[below(ARRAY_SIZE(others))];
     sample.vlan = below(4096);
     sample.pcp = below(8);
     sample.dscp = below(64);
@@ -108,10 +111,15 @@ static struct value_flex flex_of(const struct sample *sample)
 static union rule_value value_round(const struct sample *sample, enum rule_field field)
 {
     const unsigned numbers[FIELD_COUNT] = {
-        [FIELD_DSCP] = sample->dscp,   [FIELD_PROTO] = sample->protocol,
-        [FIELD_SPORT] = sample->sport, [FIELD_DPORT] = sample->dport,
-        [FIELD_VLAN] = sample->vlan,   [FIELD_PORT] = below(2) ? sample->sport : sample->dport,
-        [FIELD_PCP] = sample->pcp,     [FIELD_LENGTH] = sample_ip_length(sample),
+        [FIELD_DSCP] = sample->dscp,
+        [FIELD_PROTO] = sample->protocol,
+        [FIELD_SPORT] = sample->sport,
+        [FIELD_DPORT] = sample->dport,
+        [FIELD_VLAN] = sample->vlan,
+        [FIELD_PORT] = below(2) ? sample->sport : sample->dport,
+        [FIELD_PCP] = sample->pcp,
+        [FIELD_LENGTH] = sample_ip_length(sample),
+        [FIELD_ETHERTYPE] = below(4) ? sample_ethertype(sample) : 0x8100,
     };
     union rule_value value;
 
@@ -180,7 +188,7 @@ static unsigned sample_check(const struct sample *sample, const struct ruleset *
     unsigned matches = 0;
     char text[1024];
 
-    assert_true(verdict.is_ip);
+    assert_int_equal(verdict.is_ip, !sample->other_type);
     for (unsigned i = 0; i < ruleset->rule_count; i++) {
         bool expected = sample_matches(sample, &ruleset->rules[i]);
 

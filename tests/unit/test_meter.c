@@ -19,7 +19,8 @@ static unsigned offer(struct llr_meter *meter, struct flow flow, uint64_t now, u
     unsigned passed = 0;
 
     for (unsigned i = 0; i < count; i++, now += flow.gap_ns)
-        passed += llr_meter_police(meter, now, flow.packets_per_s, flow.bits_per_s, flow.length);
+        passed +=
+            llr_meter_police(meter, now, flow.packets_per_s, flow.bits_per_s, flow.length, false);
     return passed;
 }
 
@@ -70,9 +71,9 @@ static void a_small_packet_passes_whenever_a_large_one_would(void **state)
     (void)state;
     for (uint64_t now = START; now < START + NS_PER_S; now += NS_PER_MS) {
         struct llr_meter copy = meter;
-        bool small_passes = llr_meter_police(&copy, now, 0, 1000000, 64);
+        bool small_passes = llr_meter_police(&copy, now, 0, 1000000, 64, false);
 
-        assert_int_equal(small_passes, llr_meter_police(&meter, now, 0, 1000000, 1514));
+        assert_int_equal(small_passes, llr_meter_police(&meter, now, 0, 1000000, 1514, false));
     }
 }
 
@@ -83,8 +84,8 @@ static void a_cpu_whose_clock_reading_is_older_gains_nothing(void **state)
 
     (void)state;
     for (uint64_t now = START; now < START + NS_PER_S; now += 25000)
-        passed += llr_meter_police(&meter, now, 20000, 0, 64) +
-                  llr_meter_police(&meter, now - 10 * NS_PER_MS, 20000, 0, 64);
+        passed += llr_meter_police(&meter, now, 20000, 0, 64, false) +
+                  llr_meter_police(&meter, now - 10 * NS_PER_MS, 20000, 0, 64, false);
     assert_in_range(passed, 20000, 20000 + 100 + 8);
 }
 

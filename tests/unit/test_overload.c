@@ -292,6 +292,53 @@ static void classes_that_flood_share_by_their_budgets(void **state __attribute__
     }
 }
 
+static struct source calls(double share, unsigned class)
+{
+    return (struct source){
+        .pps = share * CAPACITY, .burst = 8, .class = class, .rank = LLR_RANK_KNOWN};
+}
+
+static void calls_in_a_floods_own_class_are_as_safe_as_rt(void **state __attribute__((unused)))
+{
+    for (unsigned i = 0; i < 8; i++) {
+        struct model model = one_queue(flood(3));
+        unsigned class = i % 2;
+
+        model.queues[0].sources[0].class = class;
+        model.queues[0].sources[0].top_share = 0;
+        model.queues[0].sources[0].rank = LLR_RANK_LAST;
+        model.queues[0].sources[1] = calls(i & 2 ? 0.5 : 0.02, class);
+        model.has_helper = i & 4;
+
+        struct outcome ours = simulate_router(&model), fifo = simulate_linux(&model);
+        const struct tally *kept = &ours.classes[0][SIMULATED_KNOWN],
+                           *unprotected = &fifo.classes[0][SIMULATED_KNOWN];
+
+        assert_at_most(0.5, tally_loss(unprotected));
+        assert_at_most(tally_loss(kept), tally_loss(unprotected) / 50);
+        assert_at_most(5 * kept->median_wait, unprotected->median_wait);
+        assert_at_most(ours.idle_share, 0.05);
+        assert_int_equal(kept->reordered, 0);
+    }
+}
+
+static void no_rank_takes_a_class_beyond_its_share(void **state __attribute__((unused)))
+{
+    for (unsigned i = 0; i < 2; i++) {
+        struct model model = one_queue(calls(2, BE));
+
+        model.queues[0].sources[1] =
+            (struct source){.pps = 2 * CAPACITY, .class = RT, .rank = LLR_RANK_LAST};
+        model.has_helper = i;
+        model.count_from = 50 * MS;
+
+        struct outcome ours = simulate_router(&model);
+
+        assert_in_range(ours.classes[0][RT].delivered / ours.classes[0][SIMULATED_KNOWN].delivered,
+                        13, 17);
+    }
+}
+
 static void a_flood_of_rt_leaves_light_be_whole(void **state __attribute__((unused)))
 {
     for (unsigned has_helper = 0; has_helper < 2; has_helper++) {
@@ -390,6 +437,8 @@ int main(void)
         cmocka_unit_test(a_slight_overload_loses_little_more_than_it_must),
         cmocka_unit_test(a_flood_too_fast_to_drop_starves_no_class),
         cmocka_unit_test(classes_that_flood_share_by_their_budgets),
+        cmocka_unit_test(calls_in_a_floods_own_class_are_as_safe_as_rt),
+        cmocka_unit_test(no_rank_takes_a_class_beyond_its_share),
         cmocka_unit_test(a_flood_of_rt_leaves_light_be_whole),
         cmocka_unit_test(a_helper_carries_a_flood_in_order_and_rt_waits_for_none_of_it),
         cmocka_unit_test(a_helper_with_other_work_is_let_go),

@@ -77,7 +77,7 @@ static const struct example {
     {&model_igc, "{dscp: EF}", 4, false, "VLAN-tagged frames are not steered"},
     {&model_igc, "{dscp: [EF, 44, CS5, CS6, CS7]}", 5, false, "use ECN"},
     {&model_igc, "{dscp: 40-48}", 0, false, "more filters than there is room"},
-    {&model_igc, "{pcp: 5-6}", 2, true, "not IP"},
+    {&model_igc, "{pcp: 5-6}", 2, true, ""},
     {&model_igc, "{proto: udp, dport: 5060}", 0, false, "cannot match proto, dport"},
 };
 

@@ -51,9 +51,7 @@ static double offer(struct worker *worker, double load, uint64_t duration)
             llr_ring_look(ring, &worker->watch, worker->now);
         if (llr_workers_are_avoided(&worker->watch, coarse) || llr_ring_is_stalled(ring, coarse))
             worker->elsewhere++;
-        else if (llr_ring_holds(ring, ring->capacity))
-            ring->refused++;
-        else
+        else if (!llr_ring_refuses(ring, LLR_RANK_LAST))
             ring->admitted++;
     }
     return (double)(ring->refused - refused) / worker->offered;
@@ -78,6 +76,33 @@ static void a_flood_stays_with_the_worker_through_its_stalls(void **state __attr
     worker.period = 37 * MS;
     assert_true(offer(&worker, 2, NS_PER_S) > 0.5);
     assert_int_equal(worker.elsewhere, 0);
+}
+
+static void a_flood_stays_with_the_worker_through_a_lull(void **state __attribute__((unused)))
+{
+    struct worker worker = worker_new();
+
+    offer(&worker, 2, 200 * MS);
+    offer(&worker, 1.1, 45 * MS);
+    assert_int_equal(worker.elsewhere, 0);
+    offer(&worker, 1.1, 100 * MS);
+    assert_true(worker.elsewhere > 0);
+}
+
+static void nothing_waits_long_behind_a_flood(void **state __attribute__((unused)))
+{
+    struct worker worker = worker_new();
+
+    worker.ring.capacity = 4096;
+    offer(&worker, 2, 100 * MS);
+    assert_true(offer(&worker, 2, 100 * MS) < 0.501); /* so the worker is never idle */
+    assert_in_range(worker.ring.admitted - worker.ring.consumed, 1, LLR_LEAST_ROOM);
+    for (unsigned i = 0; i < 3000; i++, worker.ring.admitted++)
+        assert_false(llr_ring_refuses(&worker.ring, i % 2 ? LLR_RANK_NEW : LLR_RANK_KNOWN));
+    assert_true(llr_ring_refuses(&worker.ring, LLR_RANK_LAST));
+
+    worker.now += 20 * MS;
+    assert_true(offer(&worker, 100, 160000) == 0); /* a burst of 4,000 */
 }
 
 static void a_quota_loses_nothing_and_seldom_delays(void **state __attribute__((unused)))
@@ -113,6 +138,7 @@ static void a_worker_that_is_a_little_too_slow_is_left(void **state __attribute_
     struct worker worker = worker_new();
 
     assert_true(offer(&worker, 1.4, NS_PER_S) > 0.25); /* more than Linux could carry */
+    worker = worker_new();
     worker.ring.is_contended = true;
     assert_true(offer(&worker, 1.4, 2 * NS_PER_S) < 0.01);
     worker = worker_new();
@@ -239,6 +265,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_worker_that_keeps_up_is_kept),
         cmocka_unit_test(a_flood_stays_with_the_worker_through_its_stalls),
+        cmocka_unit_test(a_flood_stays_with_the_worker_through_a_lull),
+        cmocka_unit_test(nothing_waits_long_behind_a_flood),
         cmocka_unit_test(a_quota_loses_nothing_and_seldom_delays),
         cmocka_unit_test(a_quiet_router_returns_by_the_clock),
         cmocka_unit_test(a_worker_that_is_a_little_too_slow_is_left),

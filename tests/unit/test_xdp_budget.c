@@ -9,6 +9,7 @@
 
 #include "base/macros.h"
 #include "llr_overload.skel.h"
+#include "llr_sent.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
 #include "support/unit.h"
@@ -92,6 +93,8 @@ static void the_overload_programs_have_room(void **state __attribute__((unused))
 
     assert_int_equal(program_watch_overload(&harness.program, &error), 0);
     object_check(harness.program.overload_watch->obj);
+    assert_int_equal(program_watch_sent(&harness.program, &error), 0);
+    object_check(harness.program.sent_watch->obj);
 }
 
 int main(void)

@@ -30,7 +30,7 @@ static const char rules[] = "classes:\n"
                             "- {name: xdp, match: {dscp: 4}, path: xdp}\n"
                             "- {name: socket, match: {dscp: 5}, path: socket}\n"
                             "- {name: delayed, match: {dscp: 6}, max-delay: 5ms}\n"
-                            "- {name: rt, match: {dscp: 7}}\n";
+                            "- {name: rt, match: [dscp: 7, ethertype: [ptp, lldp]]}\n";
 
 #define TAG LLR_ETHERTYPE_8021Q
 
@@ -273,7 +273,7 @@ static struct llr_ingress *polling(void)
     struct llr_shares shares = {0};
 
     harness_cpu(&harness)->ifindex = harness.ingress;
-    harness_cpu(&harness)->slot = HARNESS_FIRST_SLOT;
+    harness_cpu(&harness)->slot = harness_cpu(&harness)->filter_slot = HARNESS_FIRST_SLOT;
     for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
         harness.program.kernel->steps[class] = LLR_WHOLE_STEP;
     llr_shares_fill(&shares);
@@ -361,6 +361,10 @@ static const struct row rows[] = {
     {"one ring for all classes", {.dscp = RT}, SOCKET, 0, one_ring},
     {"not IP", {.ethertype = 0x88b5}, BECAUSE(NOT_IP)},
     {"an IP header cut off", {.dscp = RT, .cut = 30}, BECAUSE(NOT_IP), .is_lowest = true},
+    {"not IP, in a class", {.ethertype = 0x88f7, .dscp = RT}, BECAUSE(NOT_IP)},
+    {"link control in a class",
+     {.dmac = "01:80:c2:00:00:0e", .ethertype = 0x88cc, .dscp = RT},
+     BECAUSE(NOT_IP)},
     {"ARP", {.ethertype = LLR_ETHERTYPE_ARP}, UNCOUNTED},
     {"LACP", {.dmac = "01:80:c2:00:00:02", .ethertype = 0x8809}, UNCOUNTED},
     {"IGMP", {.protocol = IPPROTO_IGMP, .ttl = 1}, UNCOUNTED},
@@ -417,6 +421,9 @@ static const struct row rows[] = {
     {"802.1ad", {.tags = {LLR_ETHERTYPE_8021AD}, .vlan = HARNESS_VLAN}, BECAUSE(ENCAPSULATION)},
     {"802.1ad, stripped", {0}, BECAUSE(ENCAPSULATION), foreign_tag_stripped},
     {"PPPoE", {.pppoe = true, .dscp = RT}, BECAUSE(ENCAPSULATION)},
+    {"MPLS", {.labels = 1, .dscp = RT}, BECAUSE(ENCAPSULATION)},
+    {"IPv6 under eight labels", {.labels = 8, .ipv6 = true, .dscp = RT}, BECAUSE(ENCAPSULATION)},
+    {"nine labels", {.labels = 9, .dscp = RT}, BECAUSE(NOT_IP), .is_lowest = true},
     {"for the host", {.destination = "10.0.1.1", .dscp = RT}, BECAUSE(LOCAL)},
     {"for the host by IPv6", {.ipv6 = true, .destination = "fd00:1::1"}, BECAUSE(LOCAL)},
     {"IPv4 options", {.options = true}, BECAUSE(OPTIONS)},

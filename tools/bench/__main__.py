@@ -13,7 +13,7 @@ from traffic import tool_path
 from . import report
 from .contenders import CONTENDERS, Contender, router_with
 from .experiments import (beyond, demo, gateway, idle, micro, ordinary, paper, peers, sharing,
-                          waiting)
+                          survival, waiting)
 from .session import Session, Settings
 from .station import LAYOUTS, SPLIT
 
@@ -31,11 +31,13 @@ SUITES = {
     "demo": Suite("sq beside ll-wfq in a flood", [demo.run], 0.25, 11),
     "compare": Suite("only the ratios between contenders", [peers.compare], 0.15, 9, [SPLIT]),
     "bench": Suite("all peers, layouts and micro-benchmarks",
-                   [peers.run, gateway.run, sharing.run, idle.run, micro.run], 0.15, 15),
+                   [survival.run, peers.run, gateway.run, sharing.run, idle.run, micro.run],
+                   0.15, 15),
     "ordinary": Suite("ordinary days and floods, beside Linux", [*ordinary.EXPERIMENTS.values()],
                       0.3, 5),
     **{name: Suite("only that part of ordinary", [experiment], 0.3, 5)
        for name, experiment in ordinary.EXPERIMENTS.items()},
+    "survival": Suite("only what outlasts a flood without marks", [survival.run], 0.15, 15),
     "gateway": Suite("only the NAT gateway", [gateway.run], 0.15, 15),
     "sharing": Suite("only a busy process, and spinning", [sharing.run], 0.15, 15),
     "micro": Suite("only the micro-benchmarks", [micro.run], 0.15, 15),

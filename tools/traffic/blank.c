@@ -3,7 +3,7 @@
 #include <netinet/in.h>
 #include <string.h>
 
-static uint64_t words_sum(const void *data, size_t size)
+uint64_t words_sum(const void *data, size_t size)
 {
     uint64_t sum = 0;
     uint16_t word;

@@ -1,6 +1,8 @@
 /* The start of a frame that probe_stamp() has yet to fill in. The rest of the frame is zeros. */
 #pragma once
 
+#include <stddef.h>
+
 #include "load.h"
 
 struct blank {
@@ -10,3 +12,6 @@ struct blank {
 
 /* `size` counts the frame check sequence, and has been checked by load_parse(). */
 void blank_build(struct blank *blank, const struct load *load, unsigned size);
+
+/* Of an even number of bytes, for probe_checksum_add(). */
+uint64_t words_sum(const void *data, size_t size);

@@ -13,6 +13,7 @@
 #include "base/log.h"
 #include "base/macros.h"
 #include "blank.h"
+#include "shape.h"
 #include "transmitter.h"
 
 /*
@@ -35,11 +36,12 @@ struct generator {
     const struct load *load;
     struct blank blanks[LOAD_MAX_SIZES];
     struct probe_stamper stamper;
+    struct shape_state shape;
     struct amplifier *amplifier;
     struct transmitter transmitters[PROBE_CLASSES];
     struct stream streams[PROBE_CLASSES];
     unsigned short random_state[3];
-    uint64_t origin_ns, elapsed_ns, waiting_ns;
+    uint64_t start_ns, origin_ns, elapsed_ns, waiting_ns;
     uint64_t packets;
 };
 
@@ -113,17 +115,21 @@ static int generator_open(struct generator *generator, struct error *error)
     return result ?: stream_open(generator, PROBE_RT, direct_rt_share, error);
 }
 
-static int frame_add(struct generator *generator, enum probe_class class, struct error *error)
+static int frame_add(struct generator *generator, enum probe_class class, uint64_t now,
+                     struct error *error)
 {
     const struct load *load = generator->load;
     struct stream *stream = &generator->streams[class];
+    bool is_shaped = load->shapes && class == PROBE_BE;
     const struct blank *blank = &generator->blanks[stream->next_size++ % load->sizes.count];
     uint8_t *frame = transmitter_add(stream->transmitter, blank->length, error);
 
     if (!frame)
         return -ETIMEDOUT;
     memcpy(frame, blank->bytes, sizeof(blank->bytes));
-    if (load->has_ip_options)
+    if (is_shaped)
+        shape_build(&generator->shape, load, now - generator->start_ns, frame, blank->length);
+    if (load->has_ip_options || is_shaped)
         generator->stamper.sent[class]++;
     else if (stream->copies == 1)
         probe_stamp(&generator->stamper, frame, load->source.family == AF_INET6, class,
@@ -153,7 +159,7 @@ static int batch_send(struct generator *generator, uint64_t now, struct error *e
     struct transmitter *transmitter = generator->streams[class].transmitter;
 
     for (unsigned i = 0; i < generator->load->batch; i++) {
-        int result = frame_add(generator, class, error);
+        int result = frame_add(generator, class, now, error);
 
         if (result)
             return result;
@@ -187,7 +193,7 @@ static int generator_run(struct generator *generator, struct error *error)
     uint64_t period = generator->load->period_ms * NS_PER_MS;
     int result = 0;
 
-    generator->origin_ns = start;
+    generator->start_ns = generator->origin_ns = start;
     while (!result && !is_stopping && !count_is_reached(generator)) {
         double due_ns = generator->streams[class_next(generator)].due_ns;
         uint64_t due = generator->origin_ns + (uint64_t)due_ns;

@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "base/macros.h"
+#include "shape.h"
 
 #define MIN_SIZE (ETH_ZLEN + ETH_FCS_LEN)
 #define MAX_SIZE (ETH_FRAME_LEN + ETH_FCS_LEN)
@@ -90,6 +91,13 @@ static bool address_parse(const struct setting *setting, const char *text, void 
     return inet_pton(address->family, text, address->bytes) == 1;
 }
 
+static bool shape_parse(const struct setting *setting, const char *text, void *field)
+{
+    (void)setting;
+    *(uint64_t *)field = shapes_parse(text);
+    return *(uint64_t *)field;
+}
+
 static const struct setting settings[] = {
     {"--iface", "IF", name_parse, FIELD(interface), 0, 0, "the port to send on"},
     {"--src-mac", "MAC", mac_parse, FIELD(source_mac), 0, 0, "its MAC address"},
@@ -110,6 +118,8 @@ static const struct setting settings[] = {
     {"--ttl", "N", whole_parse, FIELD(ttl), 1, 255, "the TTL or hop limit (64)"},
     {"--ip-options", NULL, flag_parse, FIELD(has_ip_options), 0, 0, "IPv4 options, and no probe"},
     {"--fragments", NULL, flag_parse, FIELD(is_fragment), 0, 0, "IPv4 first fragments"},
+    {"--shape", "A,B", shape_parse, FIELD(shapes), 0, 0, "shapes from --help, for BE to mix"},
+    {"--shape-ms", "N", whole_parse, FIELD(shape_ms), 1, 1e6, "or to keep for so long in turn"},
     {"--be-dscp", "N", whole_parse, FIELD(dscp[PROBE_BE]), 0, 63, "BE's DSCP (0)"},
     {"--rt-dscp", "N", whole_parse, FIELD(dscp[PROBE_RT]), 0, 63, "RT's DSCP (46, EF)"},
     {"--be-queue", "N", whole_parse, FIELD(queue[PROBE_BE]), 0, 4095, "BE's sending queue (0)"},
@@ -130,6 +140,7 @@ static void help_print(void)
          "Sends probes for traffic-sink, then prints what it offered as JSON. Defaults in ().");
     for (const struct setting *each = settings; each < settings + ARRAY_SIZE(settings); each++)
         printf("  %-13s %-4s  %s\n", each->name, each->argument ?: "", each->help);
+    shapes_print_help();
 }
 
 static int setting_apply(struct load *load, char ***word, struct error *error)
@@ -170,8 +181,9 @@ static int load_check(const struct load *load, struct error *error)
         return error_set(error, EINVAL, "--pulse-ms and --period-ms go together");
     if ((load->has_ip_options || load->is_fragment) && load->source.family != AF_INET)
         return error_set(error, EINVAL, "--ip-options and --fragments are for IPv4");
-    if (load->has_ip_options && load->copies > 1)
-        return error_set(error, EINVAL, "--copies cannot amplify packets with --ip-options");
+    if ((load->has_ip_options || load->shapes) && load->copies > 1)
+        return error_set(error, EINVAL,
+                         "--copies cannot amplify packets with --ip-options or --shape");
     if (load->copies > 1 && (!load->amplifier_send || !load->amplifier_receive))
         return error_set(error, EINVAL, "--copies needs --amp-send and --amp-receive");
     if (load->copies > 1 &&

@@ -32,6 +32,7 @@ struct load {
     struct load_sizes sizes;
     uint64_t count, flows, port, ttl, burst, batch, seed, tag;
     uint64_t pulse_ms, period_ms;
+    uint64_t shapes, shape_ms;
     uint64_t dscp[PROBE_CLASSES], queue[PROBE_CLASSES];
     bool is_constant, has_ip_options, is_fragment;
     uint64_t copies;

@@ -50,6 +50,8 @@ class Load:
     ttl: Optional[int] = None
     ip_options: bool = False
     fragments: bool = False
+    shape: Optional[str] = None
+    shape_ms: Optional[int] = None
     be_dscp: Optional[int] = None
     rt_dscp: Optional[int] = None
     be_queue: Optional[int] = None

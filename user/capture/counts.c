@@ -81,10 +81,9 @@ int capture_counts_add(struct capture_counts *counts, struct probe *probe,
         return status;
     counts->packets++;
     counts->uncertain += frame->snapped && rules_use(ruleset, fields_out_of_sight(frame, &verdict));
-    if (!verdict.is_ip) {
-        counts->not_ip++;
+    counts->not_ip += !verdict.is_ip;
+    if (!verdict.is_ip && !verdict.class_index)
         return 0;
-    }
     volume_add(&counts->classes[verdict.class_index], frame);
     for (unsigned i = 0; i < ruleset->rule_count; i++) {
         if (!rule_set_has(&verdict.rules, rule_bit(ruleset, i)))

@@ -15,7 +15,7 @@ struct volume {
 struct capture_counts {
     const struct ruleset *ruleset;
     uint64_t packets;
-    uint64_t not_ip;    /* in no class */
+    uint64_t not_ip;    /* in no class, unless a rule matches them */
     uint64_t uncertain; /* the snap length cut off something that a rule looks at */
     bool complete;      /* the file was read to a proper end */
     struct volume classes[LLR_MAX_CLASSES];

@@ -20,13 +20,21 @@ struct key {
 };
 
 static const struct key keys[LLR_KEY_FLEX] = {
-    [LLR_KEY_DSCP] = {FIELD_DSCP, 1, 0},   [LLR_KEY_PROTO] = {FIELD_PROTO, 1, 0},
-    [LLR_KEY_SPORT] = {FIELD_SPORT, 2, 0}, [LLR_KEY_DPORT] = {FIELD_DPORT, 2, 0},
-    [LLR_KEY_PORT] = {FIELD_PORT, 2, 0},   [LLR_KEY_SRC4] = {FIELD_SRC, 4, 4},
-    [LLR_KEY_DST4] = {FIELD_DST, 4, 4},    [LLR_KEY_SRC6] = {FIELD_SRC, 16, 6},
-    [LLR_KEY_DST6] = {FIELD_DST, 16, 6},   [LLR_KEY_SMAC] = {FIELD_SMAC, 6, 0},
-    [LLR_KEY_DMAC] = {FIELD_DMAC, 6, 0},   [LLR_KEY_VLAN] = {FIELD_VLAN, 2, 0},
-    [LLR_KEY_PCP] = {FIELD_PCP, 1, 0},     [LLR_KEY_LENGTH] = {FIELD_LENGTH, 2, 0},
+    [LLR_KEY_DSCP] = {FIELD_DSCP, 1, 0},
+    [LLR_KEY_PROTO] = {FIELD_PROTO, 1, 0},
+    [LLR_KEY_SPORT] = {FIELD_SPORT, 2, 0},
+    [LLR_KEY_DPORT] = {FIELD_DPORT, 2, 0},
+    [LLR_KEY_PORT] = {FIELD_PORT, 2, 0},
+    [LLR_KEY_SRC4] = {FIELD_SRC, 4, 4},
+    [LLR_KEY_DST4] = {FIELD_DST, 4, 4},
+    [LLR_KEY_SRC6] = {FIELD_SRC, 16, 6},
+    [LLR_KEY_DST6] = {FIELD_DST, 16, 6},
+    [LLR_KEY_SMAC] = {FIELD_SMAC, 6, 0},
+    [LLR_KEY_DMAC] = {FIELD_DMAC, 6, 0},
+    [LLR_KEY_VLAN] = {FIELD_VLAN, 2, 0},
+    [LLR_KEY_PCP] = {FIELD_PCP, 1, 0},
+    [LLR_KEY_LENGTH] = {FIELD_LENGTH, 2, 0},
+    [LLR_KEY_ETHERTYPE] = {FIELD_ETHERTYPE, 2, 0},
 };
 
 struct compiler {
@@ -188,7 +196,7 @@ static int trie_compile(struct compiler *compiler, const struct key *key, uint16
     struct llr_rule_set always = rules_without(compiler->ruleset, field, field);
     struct llr_rule_set inverted = {0};
 
-    if (field != FIELD_PORT && field != FIELD_FLEX)
+    if (field != FIELD_PORT && field != FIELD_ETHERTYPE && field != FIELD_FLEX)
         inverted = rules_negating(compiler->ruleset, key);
 
     int node = trie_build(&compiler->builder, compiler->patterns, compiler->pattern_count, &always,
@@ -238,6 +246,8 @@ static void classes_compile(const struct ruleset *ruleset, struct llr_tables *ta
         unsigned bit = rule_bit(ruleset, i);
         uint16_t choice = (i + 1) << LLR_CHOICE_RULE_SHIFT | rule->class_index;
 
+        if (!rule_needs_ip(rule))
+            rule_set_add(&tables->without_ip, bit);
         tables->choices[bit / 64][llr_bit_slot(UINT64_C(1) << bit % 64)] = choice;
         for (unsigned dscp = 0; dscp < LLR_DSCP_VALUES; dscp++)
             if (value_list_allows(&rule->fields[FIELD_DSCP], dscp) &&
@@ -248,6 +258,7 @@ static void classes_compile(const struct ruleset *ruleset, struct llr_tables *ta
         tables->keys |= LLR_KEY_BIT(LLR_KEY_IFACE);
     tables->without_arrival = rules_at_arrival(ruleset, NULL, 0);
     tables->negated_port = rules_negating(ruleset, &keys[LLR_KEY_PORT]);
+    tables->negated_ethertype = rules_negating(ruleset, &keys[LLR_KEY_ETHERTYPE]);
     tables->negated_flex = rules_negating(ruleset, &(struct key){.field = FIELD_FLEX});
     tables->without_ports = rules_without(ruleset, FIELD_SPORT, FIELD_PORT);
     tables->without_tag = rules_without(ruleset, FIELD_VLAN, FIELD_PCP);

@@ -8,10 +8,12 @@
 /* The figures come first, so that they line up whatever the names and rules are. */
 static void volume_print(const struct capture_counts *counts, struct volume volume)
 {
-    uint64_t ip_packets = counts->packets - counts->not_ip;
+    uint64_t in_classes = 0;
 
+    for (unsigned i = 0; i < counts->ruleset->class_count; i++)
+        in_classes += counts->classes[i].packets;
     printf("%12" PRIu64 " %14" PRIu64 " %6.1f%%  ", volume.packets, volume.bytes,
-           ip_packets ? 100.0 * volume.packets / ip_packets : 0);
+           in_classes ? 100.0 * volume.packets / in_classes : 0);
 }
 
 static void rule_row_print(const struct capture_counts *counts, unsigned index)
@@ -40,7 +42,7 @@ void classify_print_table(const struct capture_counts *counts)
             if (ruleset->rules[i].class_index == class)
                 rule_row_print(counts, i);
     }
-    printf("\n%" PRIu64 " packet%s, %" PRIu64 " not IP. Shares are of the IP packets.\n",
+    printf("\n%" PRIu64 " packet%s, %" PRIu64 " not IP. Those count only where a rule matches.\n",
            counts->packets, counts->packets == 1 ? "" : "s", counts->not_ip);
 }
 

@@ -16,7 +16,7 @@
 #define DOCUMENT_MAX_NODES 65536
 #define DOCUMENT_MAX_VISITS 262144 /* nodes walked, counting each use of an alias */
 #define DOCUMENT_TEXT_SIZE 256
-#define DOCUMENT_MAX_KEYS 16 /* in a struct mapping_keys */
+#define DOCUMENT_MAX_KEYS 24 /* in a struct mapping_keys */
 
 struct document {
     const char *name;

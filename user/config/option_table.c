@@ -54,6 +54,8 @@ const struct option_row option_rows[MAX_OPTIONS] = {
     {"egress-rate", "IF=RATE", .group = OPTIONS_DAEMON, .list = true, .set = option_add_egress_rate,
      .help = "shape an egress and serve its classes by priority, as in eth1=100mbit or eth1=100M; "
              "may be repeated"},
+    {"no-flood-filter", .group = OPTIONS_DAEMON, AT(no_flood_filter),
+     .help = "when a class has to drop, drop any of its packets; by default it drops the flood's"},
     {"rt-load", "SHARE", .group = OPTIONS_RT_LOAD, .set = option_set_rt_load,
      .help = "real-time traffic as a share of what the router can forward, as in 0.3 or 30%"},
     {"service-time", "TIME", .group = OPTIONS_SERVICE_TIME, .set = option_set_service_time,

@@ -70,6 +70,7 @@ struct options {
     struct egress_rate egress_rates[MAX_INGRESSES];
     unsigned egress_rate_count;
     bool bypass_firewall;
+    bool no_flood_filter;
     bool no_sampling;
     const char *metrics; /* as it was given; NULL: off */
     struct sockaddr_storage metrics_address;

@@ -90,6 +90,32 @@ static const struct named_number service_names[] = {
     {0},
 };
 
+/* IEEE's EtherTypes: nft's names, and those of protocols that keep a network running. */
+static const struct named_number ethertype_names[] = {
+    {"llc", 0x0004},
+    {"ip", 0x0800},
+    {"arp", 0x0806},
+    {"vlan", 0x8100},
+    {"ip6", 0x86dd},
+    {"lacp", 0x8809},
+    {"mpls", 0x8847},
+    {"mpls-multicast", 0x8848},
+    {"pppoe-discovery", 0x8863},
+    {"pppoe", 0x8864},
+    {"eapol", 0x888e},
+    {"8021ad", 0x88a8},
+    {"lldp", 0x88cc},
+    {"macsec", 0x88e5},
+    {"ptp", 0x88f7},
+    {"cfm", 0x8902},
+    {"ipv4", 0x0800},
+    {"ipv6", 0x86dd},
+    {"8021q", 0x8100},
+    {"802.1q", 0x8100},
+    {"802.1ad", 0x88a8},
+    {0},
+};
+
 #define PORT_HINT "0-65535, a range such as 16384-32767, or a name such as sip, ssh or dns"
 #define PREFIX_HINT "an address or a prefix, such as 10.0.1.0/24 or 2001:db8::/32"
 #define MAC_HINT "six bytes, such as 02:00:5e:10:00:01"
@@ -111,6 +137,9 @@ const struct field_type rule_fields[FIELD_COUNT] = {
                     NULL},
     [FIELD_PCP] = {"pcp", VALUE_RANGE, 7, NULL, "VLAN priority", "0-7", NULL},
     [FIELD_FLEX] = {"flex", VALUE_FLEX, 0, NULL, "flex", "{offset: N, value: V, mask: M}", NULL},
+    [FIELD_ETHERTYPE] =
+        {"ethertype", VALUE_RANGE, 65535, ethertype_names, "EtherType",
+         "a number such as 0x88f7, or a name such as ip, ip6, arp, mpls, ptp or llc", NULL},
     [FIELD_LENGTH] = {"length", VALUE_RANGE, 65535, NULL, "length",
                       "the IP packet's bytes, or a range such as 0-300", NULL},
     [FIELD_IFACE] = {"iface", VALUE_NAME, 0, NULL, "interface",

@@ -4,14 +4,21 @@
 
 #include "config/rule_fields.h"
 
-static void number_print(FILE *out, const struct named_number *names, unsigned number)
+static void digits_print(FILE *out, const struct field_type *type, unsigned number)
 {
-    while (names->name && names->number != number)
+    fprintf(out, type == &rule_fields[FIELD_ETHERTYPE] ? "0x%04x" : "%u", number);
+}
+
+static void number_print(FILE *out, const struct field_type *type, unsigned number)
+{
+    const struct named_number *names = type->names;
+
+    while (names && names->name && names->number != number)
         names++;
-    if (names->name)
+    if (names && names->name)
         fputs(names->name, out);
     else
-        fprintf(out, "%u", number);
+        digits_print(out, type, number);
 }
 
 /* Two neighbours that have names, such as icmp and igmp, read better as those than as a range. */
@@ -23,15 +30,15 @@ static bool range_is_pair(const struct field_type *type, struct value_range rang
 static void range_print(FILE *out, const struct field_type *type, struct value_range range)
 {
     if (range_is_pair(type, range)) {
-        number_print(out, type->names, range.first);
+        number_print(out, type, range.first);
         fputs(", ", out);
-        number_print(out, type->names, range.last);
+        number_print(out, type, range.last);
     } else if (range.first != range.last) {
-        fprintf(out, "%u-%u", range.first, range.last);
-    } else if (type->names) {
-        number_print(out, type->names, range.first);
+        digits_print(out, type, range.first);
+        fputc('-', out);
+        digits_print(out, type, range.last);
     } else {
-        fprintf(out, "%u", range.first);
+        number_print(out, type, range.first);
     }
 }
 

@@ -66,6 +66,9 @@ static const struct key_alias aliases[] = {
     {"vlan-pcp", FIELD_PCP},
     {"vlan-prio", FIELD_PCP},
     {"vlan-priority", FIELD_PCP},
+    {"ethertypes", FIELD_ETHERTYPE},
+    {"ether-type", FIELD_ETHERTYPE},
+    {"eth-type", FIELD_ETHERTYPE},
     {"len", FIELD_LENGTH},
     {"size", FIELD_LENGTH},
     {"packet-length", FIELD_LENGTH},
@@ -266,6 +269,25 @@ static unsigned prefixes_versions(const struct value_list *prefixes)
     return versions;
 }
 
+/* Whether some frame has one of these EtherTypes. The numbers below the least are lengths. */
+static bool ethertypes_exist(const struct value_list *types)
+{
+    return !types->count || types->negated || value_list_allows(types, LLR_ETHERTYPE_LLC) ||
+           types->values[types->count - 1].range.last >= LLR_ETHERTYPE_LEAST;
+}
+
+static bool ethertypes_allow_ip(const struct value_list *types)
+{
+    static const uint16_t carriers[] = {
+        LLR_ETHERTYPE_IPV4,  LLR_ETHERTYPE_IPV6, LLR_ETHERTYPE_8021Q,         LLR_ETHERTYPE_8021AD,
+        LLR_ETHERTYPE_PPPOE, LLR_ETHERTYPE_MPLS, LLR_ETHERTYPE_MPLS_MULTICAST};
+
+    for (size_t i = 0; i < ARRAY_SIZE(carriers); i++)
+        if (value_list_allows(types, carriers[i]))
+            return true;
+    return false;
+}
+
 /* A rule that says nothing, or that no packet can match, is a mistake. */
 static int rule_check(struct document *document, const yaml_node_t *node, const struct rule *rule)
 {
@@ -286,6 +308,14 @@ static int rule_check(struct document *document, const yaml_node_t *node, const 
         return document_fail(document, node,
                              "src and dst are of different IP versions, so nothing would match; "
                              "write a rule for each");
+    if (!ethertypes_exist(&fields[FIELD_ETHERTYPE]))
+        return document_fail(document, node,
+                             "no EtherType is below 0x0600, so nothing would match; write it with "
+                             "0x, as in 0x0806, or use llc for frames that have a length there");
+    if (rule_needs_ip(rule) && !ethertypes_allow_ip(&fields[FIELD_ETHERTYPE]))
+        return document_fail(document, node,
+                             "this ethertype carries no IP header, so nothing would match; write "
+                             "one rule for it, and another for the IP fields");
     return 0;
 }
 

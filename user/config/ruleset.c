@@ -28,6 +28,14 @@ bool value_list_allows(const struct value_list *list, unsigned number)
     return list->negated || !list->count;
 }
 
+bool rule_needs_ip(const struct rule *rule)
+{
+    for (unsigned field = FIELD_DSCP; field <= FIELD_DST; field++)
+        if (rule->fields[field].count)
+            return true;
+    return rule->fields[FIELD_LENGTH].count;
+}
+
 bool iface_pattern_matches(const char *pattern, const char *name)
 {
     size_t last = strlen(pattern) - 1;

@@ -38,20 +38,21 @@ struct traffic_class {
 
 /* In the order of the normal form. The comment names the member of union rule_value in use. */
 enum rule_field {
-    FIELD_DSCP,   /* range */
-    FIELD_PROTO,  /* range */
-    FIELD_SPORT,  /* range; the port fields match TCP, UDP and SCTP only, and no fragment */
-    FIELD_DPORT,  /* range */
-    FIELD_PORT,   /* range; either port */
-    FIELD_SRC,    /* prefix */
-    FIELD_DST,    /* prefix */
-    FIELD_SMAC,   /* mac */
-    FIELD_DMAC,   /* mac */
-    FIELD_VLAN,   /* range; of the outermost tag, so no untagged frame matches */
-    FIELD_PCP,    /* range; likewise */
-    FIELD_FLEX,   /* flex */
-    FIELD_LENGTH, /* range; of the IP packet */
-    FIELD_IFACE,  /* name */
+    FIELD_DSCP,      /* range */
+    FIELD_PROTO,     /* range */
+    FIELD_SPORT,     /* range; the port fields match TCP, UDP and SCTP only, and no fragment */
+    FIELD_DPORT,     /* range */
+    FIELD_PORT,      /* range; either port */
+    FIELD_SRC,       /* prefix */
+    FIELD_DST,       /* prefix */
+    FIELD_SMAC,      /* mac */
+    FIELD_DMAC,      /* mac */
+    FIELD_VLAN,      /* range; of the outermost tag, so no untagged frame matches */
+    FIELD_PCP,       /* range; likewise */
+    FIELD_FLEX,      /* flex */
+    FIELD_ETHERTYPE, /* range; of the outermost tag, or of what the tags carry */
+    FIELD_LENGTH,    /* range; of the IP packet */
+    FIELD_IFACE,     /* name */
     FIELD_COUNT,
 };
 
@@ -100,7 +101,7 @@ struct value_list {
     bool negated;
 };
 
-/* Matches an IP packet if every field that has values does. At least one field has. */
+/* Matches a frame if every field that has values does. At least one field has. */
 struct rule {
     unsigned class_index; /* never 0 */
     unsigned line;        /* in the rules file, from 1 */
@@ -130,6 +131,9 @@ int ruleset_find_class(const struct ruleset *ruleset, const char *name);
 
 /* Whether a field of ranges lets a packet with this number match. One without values does. */
 bool value_list_allows(const struct value_list *list, unsigned number);
+
+/* Whether the rule looks at a field that only an IP packet has. */
+bool rule_needs_ip(const struct rule *rule);
 
 /* Whether a value of FIELD_IFACE stands for this interface. */
 bool iface_pattern_matches(const char *pattern, const char *name);

@@ -7,6 +7,7 @@
 #include "daemon/follow.h"
 #include "daemon/startup_log.h"
 #include "daemon/tuning.h"
+#include "path/flood_filter.h"
 #include "path/kernel_path.h"
 #include "port/arrivals.h"
 #include "socket_path/lifecycle.h"
@@ -109,6 +110,7 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
     arrivals_follow(forwarding->classifier, &forwarding->ports, links, true);
     startup_log_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
+    flood_filter_open(&forwarding->program, options);
     kernel_path_open(&forwarding->program, options, sockets->cpus, sockets->cpu_count);
     cores_open(&forwarding->selector.cores, sockets, &forwarding->ports);
     forwarding_scan(forwarding);

@@ -26,6 +26,5 @@ enum note {
     STRAY_FRAGMENTS = 1 << 17,
     STRAY_TUNNELS = 1 << 18,
     STRAY_ATR = 1 << 19,
-    STRAY_NOT_IP = 1 << 20,
     STRAY_OPERATOR = 1 << 21,
 };

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <linux/if_link.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/atomic.h"
@@ -11,6 +12,7 @@
 #include "llr_overload.skel.h"
 #include "llr_redirect.skel.h"
 #include "llr_run_queue.skel.h"
+#include "llr_sent.skel.h"
 #include "llr_skb_watch.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
@@ -75,6 +77,7 @@ void program_unload(struct program *program)
         munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
     if (program->ingresses)
         munmap(program->ingresses, INGRESSES_SIZE);
+    llr_sent__destroy(program->sent_watch);
     llr_skb_watch__destroy(program->skb_watch);
     llr_run_queue__destroy(program->run_queue);
     llr_overload__destroy(program->overload_watch);
@@ -99,9 +102,12 @@ static bool object_share_maps(struct bpf_object *object, const struct program *p
 {
     struct bpf_map *map;
 
-    bpf_object__for_each_map (map, object)
-        if (bpf_map__reuse_fd(map, program_map_fd(program, bpf_map__name(map))) != 0)
+    bpf_object__for_each_map (map, object) {
+        int fd = program_map_fd(program, bpf_map__name(map));
+
+        if (fd >= 0 && bpf_map__reuse_fd(map, fd) != 0)
             return false;
+    }
     return true;
 }
 
@@ -156,6 +162,22 @@ int program_watch_overload(struct program *program, struct error *error)
         return 0;
     return error_set(error, errno,
                      "cannot trace NAPI polls: %m; that needs a kernel with CONFIG_BPF_EVENTS");
+}
+
+int program_watch_sent(struct program *program, struct error *error)
+{
+    socklen_t size = sizeof(program->kernel->netns_cookie);
+    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+    getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &program->kernel->netns_cookie, &size);
+    close(fd);
+
+    struct llr_sent *watch = program->sent_watch = llr_sent__open();
+
+    if (watch && object_share_maps(watch->obj, program) && llr_sent__load(watch) == 0 &&
+        llr_sent__attach(watch) == 0)
+        return 0;
+    return trace_failure_explain(error, "sent packets");
 }
 
 int program_watch_skbs(struct program *program, struct error *error)

@@ -13,6 +13,7 @@ struct program {
     struct llr_xdp *for_native, *for_skb;  /* each loaded for the first port that needs it */
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_overload *overload_watch;
+    struct llr_sent *sent_watch;
     struct llr_run_queue *run_queue;
     struct llr_skb_watch *skb_watch; /* loaded for the first port in skb mode */
     struct llr_kernel *kernel;
@@ -55,6 +56,9 @@ int program_set_socket(struct program *program, unsigned slot, unsigned lane, in
 
 /* Starts the program that tells overload control when polls end. */
 int program_watch_overload(struct program *program, struct error *error);
+
+/* Starts the program that shows the flood filter what Linux sends. */
+int program_watch_sent(struct program *program, struct error *error);
 
 /* Starts to tell the XDP program what comes with each frame in skb mode, unless it does already. */
 int program_watch_skbs(struct program *program, struct error *error);

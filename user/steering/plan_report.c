@@ -33,7 +33,6 @@ static const struct {
     {STRAY_FRAGMENTS, "fragments, which match no port rule, may reach the queue too"},
     {STRAY_TUNNELS, "tunnelled packets whose inner headers match may reach the queue too"},
     {STRAY_ATR, "the private flag flow-director-atr may send TCP flows to the queue too"},
-    {STRAY_NOT_IP, "frames that are not IP reach the queue too"},
     {STRAY_OPERATOR, "a filter of the operator's sends other packets to the queue too"},
 };
 

@@ -173,11 +173,11 @@ static unsigned ecn_cut(const struct cut *cut)
     return notes == GAP_ROOM ? GAP_ECN : notes;
 }
 
-/* It cannot name an EtherType, so the part for IPv4 serves IPv6 too. */
+/* It cannot name an EtherType, so the part for IPv4 serves all frames. */
 static unsigned priority_cut(const struct cut *cut)
 {
     patterns_start(&cut->sink->scratch, ETHER_FLOW);
-    return cut->version == 4 ? part_finish(cut, cut->fields, STRAY_NOT_IP) : 0;
+    return cut->version == 4 ? part_finish(cut, cut->fields, 0) : 0;
 }
 
 unsigned rule_unmatched_fields(const struct rule *rule, const struct driver *driver)

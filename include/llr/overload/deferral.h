@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "llr/flood/room.h"
 #include "llr/overload.h"
 
 #define LLR_MAX_DEPTH 4096 /* of a helper's queue: the largest ring of common NICs */
@@ -55,6 +56,7 @@ struct llr_deferral {
 
     __u64 busy_ns, timed; /* the helper's, when the window began */
     struct llr_shares shares;
+    struct llr_room room;
 };
 
 enum llr_turn {
@@ -131,7 +133,8 @@ LLR_INLINE bool llr_deferral_may_grow(struct llr_deferral *deferral,
  */
 LLR_INLINE enum llr_turn llr_deferral_decide(struct llr_deferral *deferral,
                                              const struct llr_helper *helper, const __u32 *steps,
-                                             __u32 class, __u32 depth, __u64 now)
+                                             __u32 class, enum llr_rank rank, __u32 depth,
+                                             __u64 now)
 {
     __u32 bit = 1U << class;
 
@@ -152,10 +155,24 @@ LLR_INLINE enum llr_turn llr_deferral_decide(struct llr_deferral *deferral,
         if (!(deferral->pending & bit))
             return LLR_AT_ONCE;
     }
-    if (!has_credit && !llr_shares_exceed(&deferral->shares, steps, class,
-                                          llr_deferral_may_grow(deferral, helper, depth, now)))
-        return !deferral->is_flood && deferral->has_paused && deferral->lagging ? LLR_AT_ONCE
-                                                                                : LLR_REFUSED;
+
+    __u32 limit = depth;
+
+    if (deferral->room.limit) {
+        deferral->tail = llr_helper_taken(helper);
+        limit = llr_room_for(&deferral->room, rank, llr_since(deferral->tail, deferral->head),
+                             depth, now);
+    }
+    if (!has_credit &&
+        !llr_shares_exceed(&deferral->shares, steps, class,
+                           llr_deferral_may_grow(deferral, helper, limit, now) ? LLR_ROOM
+                                                                               : LLR_NO_ROOM,
+                           llr_rank_overdraft(rank, depth))) {
+        if (!deferral->is_flood && deferral->has_paused && deferral->lagging)
+            return LLR_AT_ONCE;
+        llr_room_refuse(&deferral->room, rank, depth, now);
+        return LLR_REFUSED;
+    }
     /* The classes with credit have some room beyond the others'. */
     if (!llr_deferral_has_room(deferral, helper, LLR_MAX_DEPTH + depth))
         return LLR_AT_ONCE;
@@ -247,7 +264,8 @@ LLR_INLINE void llr_deferral_review(struct llr_deferral *deferral, struct llr_he
      * A helper that shares its CPU with a busy task lags in most windows, but not in all. In a
      * flood it gets four times as long, since what it drops meanwhile is mostly lost anyway.
      */
-    if (waiting > LLR_NAPI_BUDGET && deferral->pending_before && 4 * busy_ns < 3 * elapsed)
+    if (waiting > llr_min(LLR_NAPI_BUDGET, deferral->room.limit - 1) && deferral->pending_before &&
+        4 * busy_ns < 3 * elapsed)
         deferral->lagging += deferral->is_flood ? 2 : 8;
     else
         deferral->lagging = llr_since(2, deferral->lagging);

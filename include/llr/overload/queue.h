@@ -55,6 +55,7 @@ struct llr_rx_queue {
     __u64 drain_began;     /* 0: it is not draining */
     __u32 to_drain;        /* so many more packets pass only on credit; or LLR_WHOLE_RUN */
     __u32 drained;         /* so many have been treated so, since drain_began */
+    __u32 without_room;    /* those of them that could have passed */
     __u32 spacing_ns;      /* between the flood's packets */
     __u32 last_spacing_ns; /* as the last window had it */
     __u32 horizon_ns;      /* after which a run is cut short */

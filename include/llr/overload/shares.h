@@ -5,6 +5,10 @@
  * step, the inverse of its budget. The class that is furthest on sets the level. A class below the
  * level has credit, so its packets pass whatever the state of the queue. Any other packet passes
  * only while the queue has room, and raises the level.
+ *
+ * A packet that is no part of a flood may also run its class into debt. The flood is then shed
+ * in its place, until the queue has room again. If other classes flood too, they
+ * send their part first.
  */
 #pragma once
 
@@ -13,6 +17,13 @@
 #define LLR_WHOLE_STEP (1U << 20) /* that of a budget of 1 */
 #define LLR_SHARES_SLACK \
     8LL /* packets that a class may lag by, so that none waits for each other's */
+
+/* How much of the queue is free for a class without credit. */
+enum llr_opening {
+    LLR_NO_ROOM,
+    LLR_ROOM_FOR_ONE, /* the queue is behind, and passes this packet only to keep credit coming */
+    LLR_ROOM,         /* it has caught up, so the class's debt has been made good */
+};
 
 struct llr_shares {
     __s64 level;
@@ -64,12 +75,23 @@ LLR_INLINE bool llr_shares_are_owed(const struct llr_shares *shares, const __u32
     return owed;
 }
 
-/* Decides on a packet of a class without credit. */
+/* Decides on a packet of a class without credit. It may leave a debt of `overdraft` packets. */
 LLR_INLINE bool llr_shares_exceed(struct llr_shares *shares, const __u32 *steps, __u32 class,
-                                  bool has_room)
+                                  enum llr_opening opening, __u32 overdraft)
 {
-    if (has_room && !llr_shares_are_owed(shares, steps, class)) {
-        shares->level = shares->served[class] += steps[class];
+    __s64 step = steps[class], served = shares->served[class] + step;
+
+    if (opening != LLR_NO_ROOM && !llr_shares_are_owed(shares, steps, class)) {
+        /* A class that is being refused could not hold all the credit that is due to it. */
+        bool is_settled = opening == LLR_ROOM && !(llr_shares_refused(shares) & ~(1U << class));
+        __s64 most = is_settled ? served : shares->level + step;
+
+        shares->served[class] = served;
+        shares->level = served < most ? served : most;
+        return true;
+    }
+    if (served <= shares->level + overdraft * step) {
+        shares->served[class] = served;
         return true;
     }
     if (++shares->refusals % LLR_NAPI_BUDGET == 0) {

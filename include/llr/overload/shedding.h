@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "llr/flood/rank.h"
 #include "llr/overload/queue.h"
 
 /* How much longer than a run's first packet a later one may wait: a few packets, or a wake-up. */
@@ -16,7 +17,7 @@
 LLR_INLINE void llr_queue_begin_drain(struct llr_rx_queue *queue, __u32 packets, __u64 now)
 {
     queue->to_drain = packets;
-    queue->drained = 0;
+    queue->drained = queue->without_room = 0;
     queue->drain_began = now;
 }
 
@@ -84,20 +85,30 @@ LLR_INLINE void llr_queue_keep_pace(struct llr_rx_queue *queue, __u64 now)
         llr_queue_begin_drain(queue, late_ns / spacing_ns + LLR_NAPI_BUDGET / 8, now);
 }
 
+/* Due in place of llr_queue_admit() for a packet that is shed whatever the queue's state. */
+LLR_INLINE void llr_queue_skip(struct llr_rx_queue *queue)
+{
+    queue->window.drained++;
+    if (queue->to_drain) {
+        queue->to_drain -= queue->to_drain != LLR_WHOLE_RUN;
+        queue->drained++;
+    }
+}
+
 /* Returns false if the packet is to be shed. */
 LLR_INLINE bool llr_queue_admit(struct llr_rx_queue *queue, const __u32 *steps, __u32 class,
-                                __u64 now)
+                                enum llr_rank rank, __u64 now)
 {
-    bool has_room = true;
+    enum llr_opening opening = LLR_ROOM;
 
     if (llr_queue_needs_clock(queue))
         llr_queue_keep_pace(queue, now);
     if (queue->to_drain) {
-        queue->to_drain -= queue->to_drain != LLR_WHOLE_RUN;
-        queue->window.drained++;
+        llr_queue_skip(queue);
         /* If the ring never empties, one packet in each poll keeps the classes' credit coming. */
-        has_room = ++queue->drained % LLR_NAPI_BUDGET == 0;
+        opening = ++queue->without_room % LLR_NAPI_BUDGET ? LLR_NO_ROOM : LLR_ROOM_FOR_ONE;
     }
     return llr_shares_spend(&queue->shares, steps, class, queue->size) ||
-           llr_shares_exceed(&queue->shares, steps, class, has_room);
+           llr_shares_exceed(&queue->shares, steps, class, opening,
+                             llr_rank_overdraft(rank, queue->size));
 }

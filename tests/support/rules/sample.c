@@ -58,6 +58,13 @@ static uint8_t *ipv6_put(uint8_t *header, const struct sample *sample)
     return next;
 }
 
+unsigned sample_ethertype(const struct sample *sample)
+{
+    if (sample->other_type)
+        return sample->other_type < 0x0600 ? 4 : sample->other_type;
+    return sample->labels ? 0x8847 : sample->version == 4 ? 0x0800 : 0x86dd;
+}
+
 size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME])
 {
     memset(frame, 0, SAMPLE_MAX_FRAME);
@@ -70,7 +77,10 @@ size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME]
         next = word_put(next, i + 1 < sample->tags ? 0x88a8 : 0x8100);
         next = word_put(next, i == 0 && !sample->stripped ? outermost : ~outermost);
     }
-    next = word_put(next, sample->version == 4 ? 0x0800 : 0x86dd);
+    /* The IP header is there whatever the EtherType, as a trap. */
+    next = word_put(next, sample->other_type ?: sample_ethertype(sample));
+    for (unsigned i = 1; i <= sample->labels; i++)
+        next = word_put(word_put(next, 0x4501), 0xfeff | (i == sample->labels) << 8);
     next = sample->version == 4 ? ipv4_put(next, sample) : ipv6_put(next, sample);
     return word_put(word_put(next, sample->sport), sample->dport) + 4 - frame;
 }
@@ -79,7 +89,7 @@ unsigned sample_ip_length(const struct sample *sample)
 {
     uint8_t frame[SAMPLE_MAX_FRAME];
 
-    return sample_build(sample, frame) - 14 - 4 * sample->tags;
+    return sample_build(sample, frame) - 14 - 4 * (sample->tags + sample->labels);
 }
 
 struct llr_verdict sample_probe(const struct sample *sample, struct probe *probe)
@@ -88,7 +98,8 @@ struct llr_verdict sample_probe(const struct sample *sample, struct probe *probe
     struct llr_verdict verdict = {.ifindex = sample->ifindex};
 
     if (sample->stripped)
-        verdict.packet = (struct llr_packet){.tags = 1, .vlan = sample->vlan, .pcp = sample->pcp};
+        verdict.packet = (struct llr_packet){
+            .tags = 1, .tag_type = htons(0x8100), .vlan = sample->vlan, .pcp = sample->pcp};
     assert_int_equal(probe_run(probe, frame, sample_build(sample, frame), &verdict), 0);
     return verdict;
 }
@@ -122,7 +133,12 @@ static bool value_matches(const struct sample *sample, enum rule_field field,
                  (sample->protocol == IPPROTO_TCP || sample->protocol == IPPROTO_UDP ||
                   sample->protocol == IPPROTO_SCTP);
 
+    if (sample->other_type && (field <= FIELD_DST || field == FIELD_LENGTH))
+        return false;
     switch (field) {
+    case FIELD_ETHERTYPE:
+        return in_range(sample_ethertype(sample), value) ||
+               (tagged && in_range(sample->tags > 1 && !sample->stripped ? 0x88a8 : 0x8100, value));
     case FIELD_DSCP:
         return in_range(sample->dscp, value);
     case FIELD_PROTO:
@@ -164,7 +180,7 @@ static bool field_applies(const struct sample *sample, enum rule_field field,
         return field == FIELD_SMAC || field == FIELD_DMAC || field == FIELD_FLEX ||
                field == FIELD_IFACE || value_matches(sample, field, &any_number);
     for (unsigned i = 0; i < list->count; i++)
-        if (list->values[i].prefix.version == sample->version)
+        if (!sample->other_type && list->values[i].prefix.version == sample->version)
             return true;
     return false;
 }

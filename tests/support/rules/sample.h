@@ -28,6 +28,8 @@ struct sample {
     bool stripped; /* the outermost tag is not in the frame */
     uint16_t vlan; /* of the outermost tag */
     uint8_t pcp;
+    unsigned labels;     /* of MPLS, before the IP header */
+    uint16_t other_type; /* the EtherType or the length of a frame that is not IP; or 0 */
     uint8_t version;
     uint8_t dscp;
     uint8_t ecn;
@@ -42,6 +44,7 @@ struct sample {
 
 /* Returns the frame's size. It ends four bytes after the ports. */
 size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME]);
+unsigned sample_ethertype(const struct sample *sample);
 unsigned sample_ip_length(const struct sample *sample);
 
 /* What the BPF program says of the sample's frame. Fails the test if it cannot run. */

@@ -19,6 +19,7 @@ struct packet {
     uint32_t number;
     uint8_t class, queue;
     bool is_bulk;
+    uint8_t rank;
 };
 
 struct fifo {
@@ -66,13 +67,18 @@ static struct packet fifo_take(struct fifo *fifo)
     return fifo->packets[fifo->tail++ % FIFO_SIZE];
 }
 
+static unsigned packet_group(const struct packet *packet)
+{
+    return packet->rank == LLR_RANK_KNOWN ? SIMULATED_KNOWN : packet->class;
+}
+
 static struct tally *packet_tally(struct world *world, const struct packet *packet)
 {
     static struct tally uncounted;
 
     if (packet->arrival < world->model->count_from)
         return &uncounted;
-    return &world->outcome.classes[packet->queue][packet->class];
+    return &world->outcome.classes[packet->queue][packet_group(packet)];
 }
 
 /* Returns when the stack has finished with it. */
@@ -84,10 +90,11 @@ static uint64_t packet_deliver(struct world *world, const struct packet *packet,
 
     now += model->cheaper_from && now >= model->cheaper_from ? model->pass_ns / 10 : model->pass_ns;
     tally->delivered++;
-    tally->reordered += packet->number < queue->latest[packet->class];
-    queue->latest[packet->class] = MAX(queue->latest[packet->class], packet->number);
+    tally->reordered += packet->number < queue->latest[packet_group(packet)];
+    queue->latest[packet_group(packet)] = MAX(queue->latest[packet_group(packet)], packet->number);
     if (packet->arrival >= model->count_from)
-        queue->waits[packet->class][MIN((now - packet->arrival) / WAIT_STEP, WAIT_BUCKETS - 1)]++;
+        queue->waits[packet_group(packet)]
+                    [MIN((now - packet->arrival) / WAIT_STEP, WAIT_BUCKETS - 1)]++;
     return now;
 }
 
@@ -104,8 +111,8 @@ static void queue_receive(struct world *world, struct queue *queue)
 {
     for (struct source *source; (source = queue_next_source(queue))->due <= world->now;) {
         for (unsigned i = 0; i < source->burst; i++) {
-            struct packet packet = {source->due, ++queue->arrivals, source_class(source),
-                                    queue - world->queues, source->is_bulk};
+            struct packet packet = {source->due,           ++queue->arrivals, source_class(source),
+                                    queue - world->queues, source->is_bulk,   source->rank};
 
             packet_tally(world, &packet)->offered++;
             if (fifo_length(&queue->ring) < queue->model.size)
@@ -154,13 +161,14 @@ static enum llr_turn packet_decide(struct world *world, struct llr_ingress *ingr
     if (world->is_linux || !ingress->queue.size)
         return LLR_AT_ONCE;
     if (!llr_queue_offer(&ingress->queue, packet->is_bulk) &&
-        !llr_queue_admit(&ingress->queue, world->steps, packet->class, EPOCH + world->now))
+        !llr_queue_admit(&ingress->queue, world->steps, packet->class, packet->rank,
+                         EPOCH + world->now))
         return LLR_REFUSED;
     ingress->deferral.for_stack++;
     if (!ingress->deferral.helper)
         return LLR_AT_ONCE;
     return llr_deferral_decide(&ingress->deferral, &world->helper, world->steps, packet->class,
-                               helper_depth(ingress), ingress->queue.poll_began);
+                               packet->rank, helper_depth(ingress), ingress->queue.poll_began);
 }
 
 static void packet_handle(struct world *world, struct queue *queue)

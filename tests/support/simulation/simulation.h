@@ -10,7 +10,8 @@
 
 #define SIMULATED_QUEUES 4
 #define SIMULATED_SOURCES 3
-#define SIMULATED_CLASSES 3
+#define SIMULATED_CLASSES 4
+#define SIMULATED_KNOWN 3 /* no class, but the tally of all packets with LLR_RANK_KNOWN */
 
 struct queue_model {
     unsigned size; /* 0: there is no such queue */

@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "llr/flood/rank.h"
+
 #define NEVER UINT64_MAX
 
 struct source {
@@ -13,6 +15,7 @@ struct source {
     unsigned class;
     double top_share; /* so much of it is in the class above, at random places */
     bool is_bulk;
+    enum llr_rank rank;
     uint64_t from, until; /* 0: the start, and the end */
     uint64_t pulse, period;
 

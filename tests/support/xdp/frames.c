@@ -35,13 +35,19 @@ static uint32_t sum_add(uint32_t sum, const uint8_t *bytes, size_t size)
 static uint8_t *link_put(const struct frame_spec *spec, uint8_t *next, size_t ip_length)
 {
     mac_parse(spec->dmac ?: INGRESS_MAC, next);
-    mac_parse(SOURCE_MAC, next + 6);
+    mac_parse(spec->smac ?: SOURCE_MAC, next + 6);
     next += 12;
     for (int i = 0; i < 2 && spec->tags[i]; i++)
         next = word_put(word_put(next, spec->tags[i]), spec->vlan);
     if (spec->pppoe) {
         next = word_put(word_put(word_put(next, LLR_ETHERTYPE_PPPOE), 0x1100), 1);
         return word_put(word_put(next, ip_length + 2), spec->ipv6 ? 0x0057 : 0x0021);
+    }
+    if (spec->labels) {
+        next = word_put(next, LLR_ETHERTYPE_MPLS);
+        for (unsigned i = 1; i <= spec->labels; i++)
+            next = word_put(word_put(next, i), (i == spec->labels) << 8 | 64);
+        return next;
     }
     return word_put(next, spec->ethertype ?: spec->ipv6 ? LLR_ETHERTYPE_IPV6 : LLR_ETHERTYPE_IPV4);
 }
@@ -50,7 +56,7 @@ static void ipv4_put(const struct frame_spec *spec, uint8_t *ip, size_t header, 
 {
     word_put(ip, (0x40 | header / 4) << 8 | spec->dscp << 2);
     word_put(ip + 2, length);
-    word_put(ip + 6, spec->fragment ? 0x2000 : 0);
+    word_put(word_put(ip + 4, spec->identification), spec->fragment << 13 | spec->fragment_offset);
     ip[8] = spec->ttl ?: 64;
     ip[9] = spec->protocol ?: IPPROTO_UDP;
     assert_true(inet_pton(AF_INET, spec->source ?: "10.0.1.2", ip + 12) &&
@@ -59,11 +65,22 @@ static void ipv4_put(const struct frame_spec *spec, uint8_t *ip, size_t header, 
     word_put(ip + 10, ~sum_add(0, ip, header) ^ spec->bad_header_checksum);
 }
 
+/* A frame has options or is a fragment, but not both. */
+static bool has_extension(const struct frame_spec *spec)
+{
+    return spec->options || (spec->ipv6 && (spec->fragment || spec->fragment_offset));
+}
+
 static void ipv6_put(const struct frame_spec *spec, uint8_t *ip, size_t length)
 {
     word_put(ip, 0x6000 | spec->dscp << 6);
     word_put(ip + 4, length - LLR_IPV6_LENGTH);
-    ip[spec->options ? LLR_IPV6_LENGTH : 6] = spec->protocol ?: IPPROTO_UDP;
+    ip[has_extension(spec) ? LLR_IPV6_LENGTH : 6] = spec->protocol ?: IPPROTO_UDP;
+    if (has_extension(spec) && !spec->options) {
+        ip[6] = IPPROTO_FRAGMENT;
+        word_put(ip + LLR_IPV6_LENGTH + 2, spec->fragment_offset << 3 | spec->fragment);
+        word_put(ip + LLR_IPV6_LENGTH + 6, spec->identification);
+    }
     ip[7] = spec->ttl ?: 64;
     assert_true(inet_pton(AF_INET6, spec->source ?: "fd00:1::2", ip + 8) &&
                 inet_pton(AF_INET6, spec->destination ?: "fd00:2::2", ip + 24));
@@ -81,10 +98,11 @@ static void transport_put(const struct frame_spec *spec, const uint8_t *ip, uint
         header[0] = spec->icmp_type;
         return;
     }
-    word_put(word_put(header, 4000), 5000);
+    word_put(word_put(header, spec->sport ?: 4000), spec->dport ?: 5000);
     if (is_tcp)
         word_put(header + 6, spec->sequence);
-    word_put(header + (is_tcp ? 12 : 4), is_tcp ? 0x5010 : length);
+    word_put(header + (is_tcp ? 12 : 4),
+             is_tcp ? 0x5000U | (spec->tcp_flags ?: LLR_TCP_ACK) : length);
 
     uint32_t sum = sum_add(protocol + length, ip + (spec->ipv6 ? 8 : 12), spec->ipv6 ? 32 : 8);
 
@@ -94,8 +112,8 @@ static void transport_put(const struct frame_spec *spec, const uint8_t *ip, uint
 
 void frame_build(const struct frame_spec *spec, struct frame_bytes *frame)
 {
-    size_t header =
-        (spec->ipv6 ? LLR_IPV6_LENGTH : LLR_IPV4_LENGTH) + (spec->options ? OPTIONS_LENGTH : 0);
+    size_t header = (spec->ipv6 ? LLR_IPV6_LENGTH : LLR_IPV4_LENGTH) +
+                    (has_extension(spec) ? OPTIONS_LENGTH : 0);
     size_t length = header + (spec->protocol == IPPROTO_TCP ? 20 : 8) + (spec->payload ?: 18);
 
     memset(frame, 0, sizeof(*frame));

@@ -14,10 +14,12 @@
 #define SINK_MAC "02:00:00:00:02:02"
 
 struct frame_spec {
+    const char *smac;   /* SOURCE_MAC */
     const char *dmac;   /* INGRESS_MAC */
     uint16_t tags[2];   /* the protocol of each VLAN tag, outermost first */
     uint16_t vlan;      /* of every tag */
     bool pppoe;         /* a session's header comes before the IP header */
+    unsigned labels;    /* so many of MPLS do */
     uint16_t ethertype; /* of a frame that is not IP */
     bool ipv6;
     const char *source;      /* 10.0.1.2 or fd00:1::2 */
@@ -26,7 +28,10 @@ struct frame_spec {
     uint8_t ttl;      /* 64 */
     uint8_t protocol; /* UDP */
     bool options;     /* IPv4 options, or a hop-by-hop header */
-    bool fragment;    /* the first of several; IPv4 only */
+    bool fragment;    /* more fragments follow */
+    uint16_t fragment_offset, identification;
+    uint16_t sport, dport; /* 4000 and 5000 */
+    uint8_t tcp_flags;     /* ACK */
     uint8_t icmp_type;
     uint16_t sequence; /* TCP's */
     uint16_t payload;  /* bytes after the transport header; 18 */

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "llr/flood/filter.h"
 #include "support/rules/fixture.h"
 
 static const char network[] =
@@ -119,6 +120,7 @@ void harness_reset(struct harness *harness)
                                           "llr_split_rx",   "llr_sources",   "llr_xdp_hops"};
     struct program *program = &harness->program;
     void *zeroes = calloc(program->cpu_count, sizeof(struct llr_counters));
+    static const struct llr_filter inactive;
     const uint32_t zero = 0;
 
     for (size_t i = 0; i < sizeof(emptied) / sizeof(emptied[0]); i++)
@@ -127,10 +129,15 @@ void harness_reset(struct harness *harness)
     memset(program->kernel, 0, sizeof(*program->kernel));
     memset(program->cpus, 0, program->cpu_count * sizeof(*program->cpus));
     memset(program->ingresses, 0, (HARNESS_FIRST_SLOT + 2) * sizeof(*program->ingresses));
+    program->kernel->seed = llr_mix(++harness->resets); /* which forgets every flow */
     program->state->lease = clock_now() + 3600 * NS_PER_S;
     for (uint32_t class = 0; class < LLR_MAX_CLASSES; class += 1) {
         harness_map_set(harness, "llr_counters", &class, zeroes);
         harness_map_set(harness, "llr_limits", &class, zeroes);
+        harness_map_set(harness, "llr_filters",
+                        &(uint32_t){HARNESS_FIRST_SLOT * LLR_MAX_CLASSES + class}, &inactive);
+        harness_map_set(harness, "llr_filters", &(uint32_t){LLR_FIRST_LIMIT_FILTER + class},
+                        &inactive);
         *harness_ring(harness, class) = (struct llr_ring){.capacity = HARNESS_RING_CAPACITY};
         assert_int_equal(program_set_socket(program, HARNESS_FIRST_SLOT, class, harness->socket),
                          0);

@@ -25,6 +25,7 @@ struct harness {
     int entry; /* the program */
     int socket;
     uint32_t ingress, egress;
+    unsigned resets;
     unsigned cpu;           /* that the process keeps to */
     struct llr_iface iface; /* eth0's entry; harness_write_iface() puts it in force */
 };

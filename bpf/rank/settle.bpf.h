@@ -1,0 +1,79 @@
+/* Tells the flood filter what has become of a frame that it ranked. */
+#pragma once
+
+#include "rank/rank.bpf.h"
+
+/* Has the router watch what leaves, by the frame's port in particular. */
+VERIFIED_ALONE int flood_announce(struct xdp_md *ctx, __u32 epoch)
+{
+    const struct llr_iface *iface = iface_find(ctx, 0);
+    struct llr_ingress *first = iface ? ingress_find(iface->first_slot) : NULL;
+    struct llr_kernel *kernel = kernel_find();
+
+    if (first && kernel)
+        first->refused_at = kernel->refused_at = epoch;
+    return 0;
+}
+
+/* Due when a frame that a filter has ranked is dropped, or is over its limit. */
+static __always_inline void filter_refuse(struct xdp_md *ctx, __u32 index, __u32 epoch)
+{
+    struct llr_filter *filter = filter_find(index);
+
+    if (!filter)
+        return;
+    if (filter->refused_at != epoch)
+        flood_announce(ctx, epoch);
+    llr_filter_refuse(filter, epoch);
+}
+
+static __always_inline void datagram_settle(const struct frame *frame, enum llr_fragment_fate fate)
+{
+    struct llr_datagram *datagram = frame->traits.piece ? datagram_find(frame->datagram) : NULL;
+
+    if (datagram && datagram->tag == llr_tag(frame->datagram))
+        datagram->fate = fate;
+}
+
+VERIFIED_ALONE int frame_settle_drop(struct xdp_md *ctx, const struct frame *frame)
+{
+    if (!frame)
+        return 0;
+    datagram_settle(frame, LLR_DROPS);
+    if (frame->rank)
+        filter_refuse(ctx, frame_queue_filter(frame), frame->epoch);
+    return 0;
+}
+
+/* What Linux sends may have been through NAT, so trace/llr_sent.bpf.c looks at it as it leaves. */
+VERIFIED_ALONE int frame_settle_pass(const struct frame *frame, __u32 path)
+{
+    if (!frame)
+        return 0;
+    datagram_settle(frame, LLR_PASSES);
+    if (frame->is_in_flood && !frame->is_suspect && path != LLR_PATH_KERNEL &&
+        llr_may_ask(&frame->traits))
+        flow_invite_reverse(frame->flow.forward, frame->flow.reverse, frame->epoch);
+    if (!frame->is_stranger)
+        return 0;
+
+    struct llr_stranger_bucket *strangers = strangers_find(frame->flow.forward);
+    struct llr_flow_bucket *bucket = flows_find(frame->flow.forward);
+
+    if (strangers)
+        llr_strangers_add(strangers, frame->flow.forward, frame->is_suspect, frame->epoch);
+    if (bucket && frame->is_suspect)
+        llr_flows_note_suspect(bucket, frame->flow.forward, frame->epoch);
+    return 0;
+}
+
+/* Returns the verdict. */
+static __always_inline int frame_settle(struct xdp_md *ctx, const struct frame *frame,
+                                        enum llr_path path, int verdict)
+{
+    if (verdict == XDP_DROP)
+        frame_settle_drop(ctx, frame);
+    else if (frame->traits.piece | frame->is_in_flood)
+        frame_settle_pass(frame, path);
+    return verdict;
+}
