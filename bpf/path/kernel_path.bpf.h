@@ -11,22 +11,27 @@
 #include "path/checksum.bpf.h"
 
 /* Returns the verdict for a packet whose queue has a helper. */
-VERIFIED_ALONE int packet_defer(__u32 slot, __u64 class, __u32 rank)
+VERIFIED_ALONE int packet_defer(const struct frame *frame)
 {
+    if (!frame)
+        return XDP_PASS;
+
     const struct llr_kernel *kernel = kernel_find();
-    struct llr_ingress *ingress = ingress_find(slot);
+    struct llr_ingress *ingress = ingress_find(frame->slot);
 
     if (!kernel || !ingress)
         return XDP_PASS;
 
     __u32 number = ingress->deferral.helper - 1;
     const struct llr_cpu *other = cpu_find(number);
+    const struct llr_claim claim = {frame->flow.forward, frame->history.packets, frame->rank};
+    __u64 class = frame->class;
 
     if (!other)
         return XDP_PASS;
     opaque(class);
     switch (llr_deferral_decide(&ingress->deferral, &other->helper, kernel->steps,
-                                class % LLR_MAX_CLASSES, rank, kernel->depth,
+                                class % LLR_MAX_CLASSES, claim, kernel->depth,
                                 ingress->queue.poll_began)) {
     case LLR_DEFERRED:
         return (int)bpf_redirect_map(&llr_helpers, number, XDP_PASS);
@@ -74,7 +79,7 @@ VERIFIED_ALONE int kernel_path_send(struct xdp_md *ctx, const struct frame *fram
     if (ingress) {
         ingress->deferral.for_stack++;
         if (ingress->deferral.helper && frame_may_queue(frame, length))
-            verdict = packet_defer(frame->slot, frame->class, frame->rank);
+            verdict = packet_defer(frame);
     }
     if (verdict == XDP_DROP) {
         counters->backlog_full++;

@@ -61,7 +61,7 @@ VERIFIED_ALONE int class_is_within_limit(struct xdp_md *ctx, const struct frame 
 
     if (!settings || !meter ||
         llr_meter_police(meter, bpf_ktime_get_ns(), settings->limit_pps, settings->limit_bps,
-                         frame->length, frame->rank > LLR_RANK_LAST))
+                         frame->length, frame->rank >= LLR_RANK_NEW))
         return true;
     if (frame->rank)
         filter_refuse(ctx, LLR_FIRST_LIMIT_FILTER + class, frame->epoch);

@@ -58,6 +58,7 @@ LLR_INLINE void llr_queue_begin_poll(struct llr_rx_queue *queue, const struct ll
             llr_queue_lengthen_horizon(queue, gap_ns);
     }
     queue->cpu = cpu_number;
+    queue->unsent = 0;
     queue->poll_began = now;
 }
 
@@ -96,8 +97,10 @@ LLR_INLINE void llr_queue_note_sending(struct llr_rx_queue *queue, struct llr_rx
     __u64 ns = llr_since(queue->poll_ended, now);
     __u64 most_ns = llr_max(LLR_MOST_SENDING_NS, queue->load == LLR_CALM ? 0 : 2 * queue->cost_ns);
 
-    if (ns <= packets * most_ns || (queue->is_standing && ns < LLR_WINDOW_NS))
+    if (ns <= packets * most_ns || (queue->is_standing && ns < LLR_WINDOW_NS)) {
+        queue->window.sending_ns += ns;
         llr_queue_charge(queue, cpu, ns, now);
+    }
 }
 
 /* Some drivers report one packet less than the budget, to be polled again on another CPU. */

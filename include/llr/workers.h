@@ -109,6 +109,8 @@ LLR_INLINE bool llr_ring_refuses(struct llr_ring *ring, enum llr_rank rank)
 
         limit = llr_room_for(&ring->room, rank, waiting > 0 ? waiting : 0, limit, ring->tick);
     }
+    if (rank == LLR_RANK_FLOOD) /* also when it comes back after a lull */
+        limit = llr_min(limit, ring->capacity - ring->capacity / 8);
     if (!llr_ring_holds(ring, limit))
         return false;
     ring->refused++;

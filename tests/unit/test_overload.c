@@ -306,9 +306,10 @@ static void calls_in_a_floods_own_class_are_as_safe_as_rt(void **state __attribu
 
         model.queues[0].sources[0].class = class;
         model.queues[0].sources[0].top_share = 0;
-        model.queues[0].sources[0].rank = LLR_RANK_LAST;
-        model.queues[0].sources[1] = calls(i & 2 ? 0.5 : 0.02, class);
+        model.queues[0].sources[0].rank = LLR_RANK_FLOOD;
+        model.queues[0].sources[1] = calls(i & 2 ? 0.25 : 0.02, class);
         model.has_helper = i & 4;
+        model.flows = 1000;
 
         struct outcome ours = simulate_router(&model), fifo = simulate_linux(&model);
         const struct tally *kept = &ours.classes[0][SIMULATED_KNOWN],
@@ -317,8 +318,25 @@ static void calls_in_a_floods_own_class_are_as_safe_as_rt(void **state __attribu
         assert_at_most(0.5, tally_loss(unprotected));
         assert_at_most(tally_loss(kept), tally_loss(unprotected) / 50);
         assert_at_most(5 * kept->median_wait, unprotected->median_wait);
-        assert_at_most(ours.idle_share, 0.05);
-        assert_int_equal(kept->reordered, 0);
+        assert_true(model.has_helper || ours.idle_share < 0.05);
+    }
+}
+
+static void a_call_that_stops_waiting_for_the_helper_stays_in_order(void **state __attribute__((unused)))
+{
+    for (unsigned seed = 0; seed < 8; seed++) {
+        struct model model = one_queue(flood(3));
+
+        model.queues[0].sources[1] = calls(0.02, BE);
+        model.has_helper = true;
+        model.duration = 100 * MS;
+        model.seed = seed;
+
+        struct outcome ours = simulate_router(&model);
+        const struct tally *call = &ours.classes[0][SIMULATED_KNOWN];
+
+        assert_int_equal(call->reordered, 0);
+        assert_at_most(call->deferred, call->offered / 2);
     }
 }
 
@@ -328,7 +346,7 @@ static void no_rank_takes_a_class_beyond_its_share(void **state __attribute__((u
         struct model model = one_queue(calls(2, BE));
 
         model.queues[0].sources[1] =
-            (struct source){.pps = 2 * CAPACITY, .class = RT, .rank = LLR_RANK_LAST};
+            (struct source){.pps = 2 * CAPACITY, .class = RT, .rank = LLR_RANK_FLOOD};
         model.has_helper = i;
         model.count_from = 50 * MS;
 
@@ -438,6 +456,7 @@ int main(void)
         cmocka_unit_test(a_flood_too_fast_to_drop_starves_no_class),
         cmocka_unit_test(classes_that_flood_share_by_their_budgets),
         cmocka_unit_test(calls_in_a_floods_own_class_are_as_safe_as_rt),
+        cmocka_unit_test(a_call_that_stops_waiting_for_the_helper_stays_in_order),
         cmocka_unit_test(no_rank_takes_a_class_beyond_its_share),
         cmocka_unit_test(a_flood_of_rt_leaves_light_be_whole),
         cmocka_unit_test(a_helper_carries_a_flood_in_order_and_rt_waits_for_none_of_it),

@@ -63,8 +63,9 @@ class Place:
 class People:
     """One run. All of it happens in the caller's thread, which takes real-time priority for it."""
 
-    def __init__(self, place: Place, dscp: int = 0) -> None:
+    def __init__(self, place: Place, dscp: int = 0, only_calls: bool = False) -> None:
         self._place = place
+        self._only_calls = only_calls
         self._tos = dscp << 2
         self._family = socket.AF_INET6 if ":" in place.peer else socket.AF_INET
         self._cleanup = ExitStack()
@@ -82,7 +83,8 @@ class People:
         self._seconds = seconds
         with self._cleanup:
             self._plan_calls(calls)
-            self._plan_requests(lead)
+            if not self._only_calls:
+                self._plan_requests(lead)
             self._plan(0, start_flood)
             self._cleanup.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
             os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(2))
@@ -95,7 +97,8 @@ class People:
                     key.data(key.fileobj)
                 if self._agenda and self._now() >= due:
                     heapq.heappop(self._agenda)[2]()
-        return {"download_mbit": self._downloaded * 8 / seconds / 1e6,
+        mbit = math.nan if self._only_calls else self._downloaded * 8 / seconds / 1e6
+        return {"download_mbit": mbit,
                 "call_p50_us": 1e6 * statistics.median(self._delays["call"] or [math.nan]),
                 **{f"{kind}_sent": tried for kind, tried in self._tried.items()},
                 **{f"{kind}_lost": tried - len(self._delays[kind])

@@ -13,6 +13,7 @@
 
 #define LLR_SIGNATURES 6
 #define LLR_NO_SIGNATURE LLR_SIGNATURES
+#define LLR_SPARSE_PACKETS 4 /* the most that a flow of 50 a second is counted with */
 #define LLR_RATE_LEVELS 16 /* a flow's packets, by their highest bit */
 
 /* The packets that pass between two reviews: about a ring, and more than a burst of TCP. */
@@ -107,7 +108,9 @@ LLR_INLINE bool llr_filter_draw(struct llr_filter *filter)
 /* The rank of a packet while the filter is not active. */
 LLR_INLINE enum llr_rank llr_history_rank(struct llr_history history)
 {
-    return history.packets ? LLR_RANK_KNOWN : LLR_RANK_LAST;
+    if (!history.packets)
+        return LLR_RANK_PLAIN;
+    return history.packets <= LLR_SPARSE_PACKETS ? LLR_RANK_SPARSE : LLR_RANK_KNOWN;
 }
 
 /* Due while the filter is active. */
@@ -123,7 +126,7 @@ LLR_INLINE struct llr_ranking llr_filter_rank(struct llr_filter *filter,
     if (history.packets) {
         review->known[llr_rate_level(history.packets)] += count;
         if (history.packets <= review->heavy_from - 1)
-            return (struct llr_ranking){.rank = LLR_RANK_KNOWN, .signature = LLR_NO_SIGNATURE};
+            return (struct llr_ranking){.rank = llr_history_rank(history), .signature = LLR_NO_SIGNATURE};
     }
 
     __u32 signature =
@@ -131,8 +134,7 @@ LLR_INLINE struct llr_ranking llr_filter_rank(struct llr_filter *filter,
 
     if (signature != LLR_NO_SIGNATURE) {
         review->repeats += history.is_repeat & count;
-        return (struct llr_ranking){history.is_repeat && review->favours_repeats ? LLR_RANK_NEW
-                                                                                 : LLR_RANK_LAST,
+        return (struct llr_ranking){history.is_repeat && review->favours_repeats ? LLR_RANK_NEW : LLR_RANK_FLOOD,
                                     signature, true,
                                     review->refining >> signature & count && review->favours_new &&
                                         llr_filter_draw(filter)};
@@ -142,9 +144,9 @@ LLR_INLINE struct llr_ranking llr_filter_rank(struct llr_filter *filter,
     review->fresh += count;
     review->favours_new &= review->fresh < LLR_ROUND - LLR_ROUND / 16;
     if (!review->favours_new)
-        return (struct llr_ranking){LLR_RANK_LAST, signature, true,
+        return (struct llr_ranking){LLR_RANK_PLAIN, signature, true,
                                     count && llr_filter_draw(filter)};
-    return (struct llr_ranking){.rank = history.packets ? LLR_RANK_KNOWN : LLR_RANK_NEW,
+    return (struct llr_ranking){.rank = llr_max(llr_history_rank(history), LLR_RANK_NEW),
                                 .signature = signature};
 }
 

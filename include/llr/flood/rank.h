@@ -8,9 +8,11 @@
 
 enum llr_rank {
     LLR_RANK_NONE,     /* the filter is off */
-    LLR_RANK_LAST,     /* the flood, and whatever cannot be told from it */
-    LLR_RANK_NEW,      /* unlike the flood */
+    LLR_RANK_FLOOD,    /* it has a flood's signature */
+    LLR_RANK_PLAIN,    /* nothing speaks for it, or there is too much like it */
+    LLR_RANK_NEW,      /* unlike the flood. From here on a packet is favoured */
     LLR_RANK_KNOWN,    /* its flow was under way, or was asked for */
+    LLR_RANK_SPARSE,   /* it also sends no more than a call does */
     LLR_RANK_FRAGMENT, /* another fragment of its datagram has passed */
 };
 
@@ -45,5 +47,5 @@ LLR_INLINE __u16 llr_tag(__u32 hash)
 /* How many packets a class may send ahead of its turn, into a queue of this size. */
 LLR_INLINE __u32 llr_rank_overdraft(enum llr_rank rank, __u32 size)
 {
-    return rank > LLR_RANK_LAST ? (rank + 1) * size / 8 : 0;
+    return rank >= LLR_RANK_NEW ? rank * size / 8 : 0;
 }

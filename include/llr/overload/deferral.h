@@ -5,7 +5,6 @@
  */
 #pragma once
 
-#include "llr/flood/room.h"
 #include "llr/overload.h"
 
 #define LLR_MAX_DEPTH 4096 /* of a helper's queue: the largest ring of common NICs */
@@ -20,6 +19,10 @@
 #define LLR_PAUSE_NS 500000
 /* Windows in a row that mean a lasting state. Bursts at half of capacity seldom fill so many. */
 #define LLR_LASTING_WINDOWS 3
+
+/* A flow that is counted with no more packets, as a video call is, need not wait behind a flood. */
+#define LLR_SLOW_PACKETS 32
+#define LLR_DEFERRED_FLOWS 128
 
 /* What a CPU shows to the queues that it may help. */
 struct llr_helper {
@@ -56,7 +59,16 @@ struct llr_deferral {
 
     __u64 busy_ns, timed; /* the helper's, when the window began */
     struct llr_shares shares;
-    struct llr_room room;
+
+    __u64 refused_at;
+    __u32 last_of_flow[LLR_DEFERRED_FLOWS]; /* by hash, for slow flows: the low bits of `head` */
+};
+
+/* What the flood filter knows of a packet. */
+struct llr_claim {
+    __u32 flow;
+    __u16 packets; /* of its flow, as in struct llr_history */
+    __u8 rank;     /* enum llr_rank */
 };
 
 enum llr_turn {
@@ -128,12 +140,28 @@ LLR_INLINE bool llr_deferral_may_grow(struct llr_deferral *deferral,
 }
 
 /*
+ * In a flood, a slow flow with standing passes at once, as soon as none of its packets is waiting.
+ * A flow's count at most halves at a time, so one that is now slow has had all of those noted.
+ */
+LLR_INLINE bool llr_deferral_spares(const struct llr_deferral *deferral,
+                                    const struct llr_helper *helper, struct llr_claim claim, __u64 now)
+{
+    if ((claim.rank != LLR_RANK_KNOWN && claim.rank != LLR_RANK_SPARSE) ||
+        claim.packets > LLR_SLOW_PACKETS || now >= deferral->refused_at + LLR_FORGET_NS)
+        return false;
+
+    __u32 behind = (__u32)deferral->head - deferral->last_of_flow[claim.flow % LLR_DEFERRED_FLOWS];
+
+    return llr_helper_has_finished(helper, llr_since(behind, deferral->head), deferral->cost_ns, now);
+}
+
+/*
  * Decides on a packet for the stack, while the queue has a helper. Short of a flood, one that finds
  * no room behind a lagging helper passes here: to overtake others is better than to be lost.
  */
 LLR_INLINE enum llr_turn llr_deferral_decide(struct llr_deferral *deferral,
                                              const struct llr_helper *helper, const __u32 *steps,
-                                             __u32 class, enum llr_rank rank, __u32 depth,
+                                             __u32 class, struct llr_claim claim, __u32 depth,
                                              __u64 now)
 {
     __u32 bit = 1U << class;
@@ -155,28 +183,23 @@ LLR_INLINE enum llr_turn llr_deferral_decide(struct llr_deferral *deferral,
         if (!(deferral->pending & bit))
             return LLR_AT_ONCE;
     }
-
-    __u32 limit = depth;
-
-    if (deferral->room.limit) {
-        deferral->tail = llr_helper_taken(helper);
-        limit = llr_room_for(&deferral->room, rank, llr_since(deferral->tail, deferral->head),
-                             depth, now);
-    }
     if (!has_credit &&
         !llr_shares_exceed(&deferral->shares, steps, class,
-                           llr_deferral_may_grow(deferral, helper, limit, now) ? LLR_ROOM
-                                                                               : LLR_NO_ROOM,
-                           llr_rank_overdraft(rank, depth))) {
+                           llr_deferral_may_grow(deferral, helper, depth, now) ? LLR_ROOM : LLR_NO_ROOM,
+                           llr_rank_overdraft(claim.rank, depth))) {
         if (!deferral->is_flood && deferral->has_paused && deferral->lagging)
             return LLR_AT_ONCE;
-        llr_room_refuse(&deferral->room, rank, depth, now);
+        deferral->refused_at = now;
         return LLR_REFUSED;
     }
+    if (llr_deferral_spares(deferral, helper, claim, now))
+        return LLR_AT_ONCE;
     /* The classes with credit have some room beyond the others'. */
     if (!llr_deferral_has_room(deferral, helper, LLR_MAX_DEPTH + depth))
         return LLR_AT_ONCE;
     deferral->last[class] = ++deferral->head;
+    if (claim.packets && claim.packets <= 2 * LLR_SLOW_PACKETS)
+        deferral->last_of_flow[claim.flow % LLR_DEFERRED_FLOWS] = deferral->head;
     deferral->pending |= bit;
     return LLR_DEFERRED;
 }
@@ -264,8 +287,7 @@ LLR_INLINE void llr_deferral_review(struct llr_deferral *deferral, struct llr_he
      * A helper that shares its CPU with a busy task lags in most windows, but not in all. In a
      * flood it gets four times as long, since what it drops meanwhile is mostly lost anyway.
      */
-    if (waiting > llr_min(LLR_NAPI_BUDGET, deferral->room.limit - 1) && deferral->pending_before &&
-        4 * busy_ns < 3 * elapsed)
+    if (waiting > LLR_NAPI_BUDGET && deferral->pending_before && 4 * busy_ns < 3 * elapsed)
         deferral->lagging += deferral->is_flood ? 2 : 8;
     else
         deferral->lagging = llr_since(2, deferral->lagging);

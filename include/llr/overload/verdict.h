@@ -19,8 +19,10 @@ LLR_INLINE void llr_queue_measure_cost(struct llr_rx_queue *queue)
     const struct llr_window *window = &queue->window;
     __u32 passed = window->offered - window->drained;
 
-    if (passed >= LLR_NAPI_BUDGET / 2)
-        queue->cost_ns = llr_since(window->drain_ns, window->busy_ns) / passed;
+    if (passed < LLR_NAPI_BUDGET / 2)
+        return;
+    queue->cost_ns = llr_since(window->drain_ns, window->busy_ns) / passed;
+    queue->sending_cost_ns = window->sending_ns / passed;
 }
 
 /* By how many packets Linux would have fallen behind in the window, or caught up. */

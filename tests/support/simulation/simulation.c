@@ -158,6 +158,8 @@ static unsigned helper_depth(const struct llr_ingress *ingress)
 static enum llr_turn packet_decide(struct world *world, struct llr_ingress *ingress,
                                    const struct packet *packet)
 {
+    const struct llr_claim claim = {packet->number % (world->model->flows ?: 1), packet->rank == LLR_RANK_KNOWN, packet->rank};
+
     if (world->is_linux || !ingress->queue.size)
         return LLR_AT_ONCE;
     if (!llr_queue_offer(&ingress->queue, packet->is_bulk) &&
@@ -168,7 +170,7 @@ static enum llr_turn packet_decide(struct world *world, struct llr_ingress *ingr
     if (!ingress->deferral.helper)
         return LLR_AT_ONCE;
     return llr_deferral_decide(&ingress->deferral, &world->helper, world->steps, packet->class,
-                               packet->rank, helper_depth(ingress), ingress->queue.poll_began);
+                               claim, helper_depth(ingress), ingress->queue.poll_began);
 }
 
 static void packet_handle(struct world *world, struct queue *queue)

@@ -10,6 +10,7 @@ from traffic import Generator, Load
 from traffic.people import CALL_BYTES, CALL_PORT, CallPacket, People, Place, generated_calls
 
 from .. import machine
+from ..contenders import BY_WORKERS
 from ..report import Section, Target, number, table
 from ..sample import Sample, Spread, median, pooled_loss_percent, quotient
 from ..session import FLOWS, SPLIT_COPIES, Session
@@ -53,7 +54,8 @@ SHAPES = {name: Load(shape=name) for name in (
     "marked EF, as the calls are": Load(shape="like-calls", be_dscp=EF)}
 MARKED_CALLS = "spoofed, beside calls marked EF"  # the best that unmarked ones could do
 SHAPES[MARKED_CALLS] = Load(shape="spoofed", rt_dscp=EF)
-# With two cores the generator's also receives, and only an amplified flood is then fast enough.
+# With two cores the generator's also receives. Only an amplified flood is then fast enough, and
+# only beside nothing but calls.
 AMPLIFIED = Load(src="198.18.0.2", flows=FLOWS, copies=SPLIT_COPIES)
 ON_TWO_CORES = {"256 flows": AMPLIFIED, "256 flows, all marked EF": replace(AMPLIFIED, be_dscp=EF)}
 PAST_THE_ROUTER = "ttl-1", "broadcast"  # these never reach a plain router's slow sink
@@ -118,8 +120,10 @@ class Victim:
                 calls: Optional[Iterable[CallPacket]] = None) -> Sample:
         floods: list[Process] = []
         late = 0 if self.kind == HOST else LATE_CALLS  # a host's players speak first
+        people = People(self.place(shape.ipv6), shape.be_dscp or shape.rt_dscp or 0,
+                        only_calls=self.station.layout == SPLIT)
         with self.station.awake():
-            figures = People(self.place(shape.ipv6), shape.be_dscp or shape.rt_dscp or 0).run(
+            figures = people.run(
                 calls or generated_calls(CALLS, late, LEAD, seconds), LEAD, seconds,
                 lambda: floods.append(self.flood(shape, seconds, pps)))
             offered = Generator.finish(floods[0])
@@ -128,7 +132,9 @@ class Victim:
 
 
 def _victim(session: Session, kind: str, who: str, layout: str) -> Victim:
-    station = session.station(Site(f"{kind} with people", has_nat=False).contender(who), layout)
+    options = BY_WORKERS if (kind, layout) == (PLAIN, SPLIT) else ()
+    site = Site(f"{kind} with people", has_nat=False)
+    station = session.station(site.contender(who, *options), layout)
     victim = Victim(station, kind)
     victim.raise_site()
     return victim
