@@ -20,9 +20,10 @@
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 
 /* Counts and drops a frame that no path has seen. */
-VERIFIED_ALONE int frame_discard(struct xdp_md *ctx, const struct frame *frame, __u32 reason)
+static __always_inline int frame_discard(struct xdp_md *ctx, const struct frame *frame,
+                                         __u32 reason)
 {
-    struct llr_counters *counters = frame ? frame_count(frame, frame->length) : NULL;
+    struct llr_counters *counters = frame_count(frame, frame->length);
 
     if (!counters)
         return XDP_DROP;
@@ -53,12 +54,11 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
 
     frame_classify(ctx, frame);
     frame_locate(ctx, frame);
-    frame_recall(frame);
 
     if (frame_has_limit(frame))
         frame_police(ctx, frame);
 
-    frame_rank_on_queue(frame);
+    frame_rank(frame, frame_queue_filter(frame));
 
     switch (frame_admit(frame)) {
     case SHED:

@@ -54,16 +54,14 @@ static __always_inline void frame_locate(struct xdp_md *ctx, struct frame *frame
     frame->epoch = cpu->slot == LLR_NO_SLOT ? llr_epoch(bpf_ktime_get_coarse_ns()) : cpu->epoch;
 }
 
-VERIFIED_ALONE int class_admit(__u32 slot, __u64 class, __u32 rank)
+static __always_inline bool frame_has_turn(const struct frame *frame, struct llr_rx_queue *queue)
 {
     const struct llr_kernel *kernel = kernel_find();
-    struct llr_ingress *ingress = ingress_find(slot);
+    __u64 now = llr_queue_needs_clock(queue) ? bpf_ktime_get_ns() : 0, class = frame->class;
 
-    if (!kernel || !ingress)
-        return true;
     opaque(class);
-    return llr_queue_admit(&ingress->queue, kernel->steps, class % LLR_MAX_CLASSES, rank,
-                           llr_queue_needs_clock(&ingress->queue) ? bpf_ktime_get_ns() : 0);
+    return !kernel ||
+           llr_queue_admit(queue, kernel->steps, class % LLR_MAX_CLASSES, frame->rank, now);
 }
 
 enum admission {
@@ -98,5 +96,5 @@ VERIFIED_ALONE int frame_admit(const struct frame *frame)
                           ingress->queue.load != LLR_CALM || ingress->deferral.is_wanted,
                           frame->is_flood))
         return EXEMPT;
-    return is_calm || class_admit(frame->slot, frame->class, frame->rank) ? ADMITTED : SHED;
+    return is_calm || frame_has_turn(frame, &ingress->queue) ? ADMITTED : SHED;
 }

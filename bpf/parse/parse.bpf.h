@@ -25,12 +25,10 @@ static __always_inline void frame_read_header(const struct xdp_md *ctx, struct f
     }
 }
 
-VERIFIED_ALONE int frame_read_traits(struct xdp_md *ctx, struct frame *frame)
+static __always_inline void frame_read_traits(struct xdp_md *ctx, struct frame *frame)
 {
     struct fragment fragment = {};
 
-    if (!frame)
-        return 0;
     traits_read(xdp_data(ctx), xdp_data_end(ctx), &frame->packet, &frame->traits, &fragment);
     frame->datagram = fragment.identification;
     frame->fragment_offset = fragment.offset;
@@ -38,7 +36,6 @@ VERIFIED_ALONE int frame_read_traits(struct xdp_md *ctx, struct frame *frame)
         frame_read_header(ctx, frame);
     frame->traits.is_link_control =
         frame->is_ip ? ip_is_link_control(frame) : non_ip_is_link_control(frame);
-    return 0;
 }
 
 /*

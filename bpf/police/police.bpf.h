@@ -64,7 +64,7 @@ VERIFIED_ALONE int class_is_within_limit(struct xdp_md *ctx, const struct frame 
                          frame->length, frame->rank >= LLR_RANK_NEW))
         return true;
     if (frame->rank)
-        filter_refuse(ctx, LLR_FIRST_LIMIT_FILTER + class, frame->epoch);
+        filter_refuse(ctx, frame, LLR_FIRST_LIMIT_FILTER + class);
     return false;
 }
 
@@ -75,18 +75,17 @@ static __always_inline bool frame_is_within_limits(struct xdp_md *ctx, struct fr
         return false;
     if (!(frame->class_flags & LLR_CLASS_LIMITED))
         return true;
-    if (frame->is_in_flood)
-        frame_rank(frame, LLR_FIRST_LIMIT_FILTER + frame->class);
-    return class_is_within_limit(ctx, frame);
+    frame_rank(frame, LLR_FIRST_LIMIT_FILTER + frame->class);
+    return frame->fate == LLR_DROPS || class_is_within_limit(ctx, frame);
 }
 
 /*
- * Input: a frame with a history, whose class has a limit.
+ * Input: a classified frame whose class has a limit.
  * Result: a frame over that limit is moved to the lowest class. Nothing is dropped here.
  */
 VERIFIED_ALONE int frame_police(struct xdp_md *ctx, struct frame *frame)
 {
-    if (!frame || frame->fate == LLR_DROPS || frame_is_within_limits(ctx, frame))
+    if (!frame || frame_is_within_limits(ctx, frame))
         return 0;
 
     struct llr_counters *counters = counters_find(frame->class);

@@ -34,12 +34,21 @@ VERIFIED_ALONE int filter_review(__u32 index)
     return 0;
 }
 
+/* So long a run may be a flood that has yet to be proved, which takes a slow stack a while. */
+static __always_inline bool frame_is_in_long_run(const struct frame *frame)
+{
+    const struct llr_ingress *ingress = ingress_find(frame->slot);
+
+    return ingress && ingress->queue.load != LLR_FLOOD &&
+           ingress->queue.suspect > ingress->queue.size;
+}
+
 /* Due for a frame without standing that is invited, or is no suspect. */
 VERIFIED_ALONE int flow_learn(struct frame *frame)
 {
     struct llr_flow_bucket *bucket = frame ? flows_find(frame->flow.forward) : NULL;
 
-    if (!bucket)
+    if (!bucket || (!frame->history.is_invited && frame_is_in_long_run(frame)))
         return 0;
     if ((frame->history.is_invited || llr_flows_note(bucket, frame->flow.forward, frame->epoch)) &&
         llr_flows_enter(bucket, frame->flow.forward, frame->epoch, frame->is_in_flood))
@@ -61,21 +70,9 @@ VERIFIED_ALONE int fragment_follow(struct frame *frame, __u64 seed)
     return 0;
 }
 
-static __always_inline void frame_set_rank(struct frame *frame, enum llr_rank rank)
+/* Finds the frame's flow, and counts it there. */
+static __always_inline void frame_recall(struct frame *frame, const struct llr_kernel *kernel)
 {
-    frame->rank = llr_fragment_rank(frame->fate, rank);
-}
-
-/*
- * Input: a parsed frame.
- * Result: its flow, that flow's history, and the rank that this gives it outside a flood.
- */
-VERIFIED_ALONE int frame_recall(struct frame *frame)
-{
-    const struct llr_kernel *kernel = kernel_find();
-
-    if (!frame || !kernel || !kernel->seed)
-        return 0;
     if (frame->traits.piece)
         fragment_follow(frame, kernel->seed);
     frame->is_in_flood = llr_is_recent(kernel->refused_at, frame->epoch);
@@ -87,36 +84,25 @@ VERIFIED_ALONE int frame_recall(struct frame *frame)
         frame->history = llr_flows_recall(bucket, frame->flow.forward, frame->epoch);
     if (frame->history.is_invited)
         flow_learn(frame);
-    frame_set_rank(frame, llr_history_rank(frame->history));
-    return 0;
 }
 
-/*
- * Input: a frame with a history, and the index of its class's filter, on its queue or at its limit.
- * Result: its rank there.
- */
-VERIFIED_ALONE int frame_rank(struct frame *frame, __u32 index)
+static __always_inline enum llr_rank frame_filter(struct frame *frame, __u32 index)
 {
-    struct llr_filter *filter = filter_find(index);
+    struct llr_filter *filter = frame->is_in_flood ? filter_find(index) : NULL;
 
-    if (!frame || !filter)
-        return 0;
-    if (!llr_filter_is_active(filter, frame->epoch)) {
-        frame_set_rank(frame, llr_history_rank(frame->history));
-        return 0;
-    }
+    if (!filter || !llr_filter_is_active(filter, frame->epoch))
+        return llr_history_rank(frame->history);
     if (llr_filter_needs_review(filter))
         filter_review(index);
 
     struct llr_ranking ranking = llr_filter_rank(filter, &frame->traits, frame->history);
 
-    frame_set_rank(frame, ranking.rank);
     frame->is_stranger = !frame->history.packets;
     frame->is_suspect |= ranking.is_suspect;
     frame->is_flood = ranking.signature != LLR_NO_SIGNATURE;
     if (ranking.is_sample && filter_sample(index, &frame->traits, ranking.signature))
         filter_conclude(index);
-    return 0;
+    return ranking.rank;
 }
 
 static __always_inline __u32 frame_queue_filter(const struct frame *frame)
@@ -124,11 +110,23 @@ static __always_inline __u32 frame_queue_filter(const struct frame *frame)
     return frame->filter_slot * LLR_MAX_CLASSES + frame->class;
 }
 
-/* Ranks a frame in its final class. One that is no suspect helps its flow towards standing. */
-static __always_inline void frame_rank_on_queue(struct frame *frame)
+/*
+ * Input: a frame, and the index of its class's filter. `police` asks that of the limit first.
+ * Result: the `rank` group of *frame. One that is no suspect helps its flow towards standing.
+ */
+VERIFIED_ALONE int frame_rank(struct frame *frame, __u32 index)
 {
-    if (frame->is_in_flood)
-        frame_rank(frame, frame_queue_filter(frame));
-    if (frame->rank && !frame->history.packets && !frame->is_suspect)
+    const struct llr_kernel *kernel = kernel_find();
+
+    if (!frame || !kernel || !kernel->seed)
+        return 0;
+    if (frame->rank == LLR_RANK_NONE)
+        frame_recall(frame, kernel);
+
+    enum llr_rank rank = frame_filter(frame, index);
+
+    frame->rank = llr_fragment_rank(frame->fate, rank);
+    if (!frame->history.packets && !frame->is_suspect && index == frame_queue_filter(frame))
         flow_learn(frame);
+    return 0;
 }

@@ -16,15 +16,17 @@ VERIFIED_ALONE int flood_announce(struct xdp_md *ctx, __u32 epoch)
 }
 
 /* Due when a frame that a filter has ranked is dropped, or is over its limit. */
-static __always_inline void filter_refuse(struct xdp_md *ctx, __u32 index, __u32 epoch)
+static __always_inline void filter_refuse(struct xdp_md *ctx, const struct frame *frame,
+                                          __u32 index)
 {
     struct llr_filter *filter = filter_find(index);
+    __u32 epoch = frame->epoch;
 
     if (!filter)
         return;
     if (filter->refused_at != epoch)
         flood_announce(ctx, epoch);
-    llr_filter_refuse(filter, epoch);
+    llr_filter_refuse(filter, frame->fate ? LLR_RANK_PLAIN : frame->rank, epoch);
 }
 
 static __always_inline void datagram_settle(const struct frame *frame, enum llr_fragment_fate fate)
@@ -35,14 +37,11 @@ static __always_inline void datagram_settle(const struct frame *frame, enum llr_
         datagram->fate = fate;
 }
 
-VERIFIED_ALONE int frame_settle_drop(struct xdp_md *ctx, const struct frame *frame)
+static __always_inline void frame_settle_drop(struct xdp_md *ctx, const struct frame *frame)
 {
-    if (!frame)
-        return 0;
     datagram_settle(frame, LLR_DROPS);
     if (frame->rank)
-        filter_refuse(ctx, frame_queue_filter(frame), frame->epoch);
-    return 0;
+        filter_refuse(ctx, frame, frame_queue_filter(frame));
 }
 
 /* What Linux sends may have been through NAT, so trace/llr_sent.bpf.c looks at it as it leaves. */

@@ -10,9 +10,10 @@
 
 #define EF 46
 #define CALLS 10
-#define CALL_GAP (BOTTLENECK_PPS / 50 / CALLS) /* in frames, from one call's packet to the next's \
-                                                */
-#define TENTH (BOTTLENECK_PPS / 10)            /* of a second */
+#define CALL_GAP                                                                       \
+    (BOTTLENECK_PPS / 50 / CALLS)   /* in frames, from one call's packet to the next's \
+                                     */
+#define TENTH (BOTTLENECK_PPS / 10) /* of a second */
 #define VICTIM "10.0.2.2"
 
 static struct bottleneck router;
@@ -323,6 +324,15 @@ static void the_highest_class_has_it_too(void **state __attribute__((unused)))
     assert_share(beside(marked, marked_calls, 3), 0, 0);
 }
 
+static void calls_keep_their_standing_while_nothing_else_passes(void **state
+                                                                __attribute__((unused)))
+{
+    beside(NULL, calls, 2);
+    beside(like_calls, calls, 1);
+    router.capacity = 0; /* as while a long ring is worked off */
+    assert_share(beside(botnet, calls, 2), 0, 0);
+}
+
 static void a_call_can_begin_in_a_flood_that_looks_like_it(void **state __attribute__((unused)))
 {
     beside(botnet, new_connections, 2);
@@ -486,6 +496,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(without_the_filter_everyone_pays),
         TEST(the_highest_class_has_it_too),
+        TEST(calls_keep_their_standing_while_nothing_else_passes),
         TEST(a_call_can_begin_in_a_flood_that_looks_like_it),
         TEST(so_can_one_whose_far_end_speaks_first),
         TEST(a_flow_that_comes_again_is_no_spoofed_one),

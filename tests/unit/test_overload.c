@@ -322,7 +322,8 @@ static void calls_in_a_floods_own_class_are_as_safe_as_rt(void **state __attribu
     }
 }
 
-static void a_call_that_stops_waiting_for_the_helper_stays_in_order(void **state __attribute__((unused)))
+static void a_call_that_stops_waiting_for_the_helper_stays_in_order(void **state
+                                                                    __attribute__((unused)))
 {
     for (unsigned seed = 0; seed < 8; seed++) {
         struct model model = one_queue(flood(3));

@@ -32,7 +32,7 @@ STAMP = struct.Struct("?Q")  # whether it counts, and when it was sent
 
 @dataclass(frozen=True, order=True)
 class CallPacket:
-    at: float  # seconds from the flood's start; before it, if negative
+    at: float  # seconds from when counting begins
     call: int
     is_inbound: bool
     size: int = CALL_BYTES
@@ -78,14 +78,14 @@ class People:
         self._downloaded = 0
 
     def run(self, calls: Iterable[CallPacket], lead: float, seconds: float,
-            start_flood: Callable[[], object]) -> dict[str, float]:
-        """Begins `lead` seconds before the flood, and counts what is sent in its `seconds`."""
+            start_flood: Callable[[], object], onset: float = 0) -> dict[str, float]:
+        """Counts what is sent in `seconds`. Calls begin `lead` earlier, and the flood `onset`."""
         self._seconds = seconds
         with self._cleanup:
             self._plan_calls(calls)
             if not self._only_calls:
                 self._plan_requests(lead)
-            self._plan(0, start_flood)
+            self._plan(-onset, start_flood)
             self._cleanup.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
             os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(2))
             self._zero = time.monotonic() + lead

@@ -32,8 +32,8 @@ static const struct shape {
     unsigned traits;
 } shapes[] = {
     {"one-flow", "UDP to --port", PROBE_FIRST_PORT, GIVEN, 0, ONE_SOURCE},
-    {"spoofed", "the same from random ports, and addresses with --src's first 16 bits", ANY, GIVEN,
-     0, 0},
+    {"spoofed", "the same from random ports, and from --src with its last 16 bits at random", ANY,
+     GIVEN, 0, 0},
     {"botnet", "the same from 20,000 such flows", ANY, GIVEN, 0, FROM_BOTS},
     {"like-calls", "spoofed UDP from --port to random ports", GIVEN, ANY, 0, 0},
     {"reflection", "the same from port 53", 53, ANY, 0, 0},

@@ -9,7 +9,7 @@ from typing import Sequence
 
 PROJECT = Path(__file__).resolve().parents[2]
 PROGRAM = "/opt/xdp-llrouter"
-XDP_UNIT_TESTS = ("test_xdp_budget", "test_xdp_program")
+XDP_UNIT_TESTS = ("test_xdp_budget", "test_xdp_program", "test_flood_filter")
 DIRECTORIES = "boot dev etc opt opt/tools opt/unit proc project results run sys tmp usr var".split()
 LINKS = {
     "bin": "usr/bin",

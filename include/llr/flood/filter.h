@@ -14,7 +14,7 @@
 #define LLR_SIGNATURES 6
 #define LLR_NO_SIGNATURE LLR_SIGNATURES
 #define LLR_SPARSE_PACKETS 4 /* the most that a flow of 50 a second is counted with */
-#define LLR_RATE_LEVELS 16 /* a flow's packets, by their highest bit */
+#define LLR_RATE_LEVELS 16   /* a flow's packets, by their highest bit */
 
 /* The packets that pass between two reviews: about a ring, and more than a burst of TCP. */
 #define LLR_ROUND 256
@@ -34,10 +34,11 @@ struct llr_filter {
         __u8 refining; /* a bit for the one that is to be narrowed */
 
         __u32 rounds;
+        bool is_overdrawn;             /* a favoured packet has been dropped in this round */
         __u32 offered, refused, fresh; /* in this round; the last match no signature */
 
         /* These and the signatures' hits lose a quarter in each round. */
-        __u32 passed, unmatched, repeats;
+        __u32 came, passed, unmatched, repeats;
         __u32 known[LLR_RATE_LEVELS];
     } review;
 
@@ -60,7 +61,7 @@ LLR_INLINE bool llr_filter_is_active(const struct llr_filter *filter, __u32 epoc
 }
 
 /* Due for each packet that is dropped, or is over the limit. */
-LLR_INLINE void llr_filter_refuse(struct llr_filter *filter, __u32 epoch)
+LLR_INLINE void llr_filter_refuse(struct llr_filter *filter, enum llr_rank rank, __u32 epoch)
 {
     if (!llr_filter_is_active(filter, epoch)) {
         filter->review = (struct llr_review){0};
@@ -69,6 +70,7 @@ LLR_INLINE void llr_filter_refuse(struct llr_filter *filter, __u32 epoch)
     }
     filter->review.offered += !filter->pressure;
     filter->review.refused++;
+    filter->review.is_overdrawn |= rank >= LLR_RANK_NEW;
     filter->refused_at = epoch;
     filter->pressure = LLR_ROUND;
 }
@@ -126,7 +128,8 @@ LLR_INLINE struct llr_ranking llr_filter_rank(struct llr_filter *filter,
     if (history.packets) {
         review->known[llr_rate_level(history.packets)] += count;
         if (history.packets <= review->heavy_from - 1)
-            return (struct llr_ranking){.rank = llr_history_rank(history), .signature = LLR_NO_SIGNATURE};
+            return (struct llr_ranking){.rank = llr_history_rank(history),
+                                        .signature = LLR_NO_SIGNATURE};
     }
 
     __u32 signature =
@@ -134,7 +137,8 @@ LLR_INLINE struct llr_ranking llr_filter_rank(struct llr_filter *filter,
 
     if (signature != LLR_NO_SIGNATURE) {
         review->repeats += history.is_repeat & count;
-        return (struct llr_ranking){history.is_repeat && review->favours_repeats ? LLR_RANK_NEW : LLR_RANK_FLOOD,
+        return (struct llr_ranking){history.is_repeat && review->favours_repeats ? LLR_RANK_NEW
+                                                                                 : LLR_RANK_FLOOD,
                                     signature, true,
                                     review->refining >> signature & count && review->favours_new &&
                                         llr_filter_draw(filter)};
@@ -219,10 +223,12 @@ LLR_INLINE __u32 llr_fade(__u32 count)
 
 /*
  * Finds the heaviest flows that still fit, and returns how many packets those have. A flow's count
- * can halve from one packet to the next, so the line is drawn one level lower.
+ * can halve from one packet to the next, so the line is drawn one level lower. Calls lose their
+ * standing only if flows as light as they are make up much of the flood.
  */
 LLR_INLINE __u32 llr_review_flows(struct llr_review *review, __u32 room)
 {
+    __u32 sparse = review->known[0] + review->known[1] + review->known[2];
     __u32 fitting = 0, sum = 0, levels = 0;
 
     LLR_NO_UNROLL
@@ -234,19 +240,31 @@ LLR_INLINE __u32 llr_review_flows(struct llr_review *review, __u32 room)
         levels += fits & 1;
         review->known[level] = llr_fade(packets);
     }
-    review->heavy_from = levels < LLR_RATE_LEVELS ? llr_max(1U << levels >> 1, 1) : 0;
+
+    __u32 least = 4 * sparse < review->came ? LLR_SPARSE_PACKETS + 1 : 1;
+    __u32 heavy_from = levels < LLR_RATE_LEVELS ? llr_max(1U << levels >> 1, least) : 0;
+
+    if (review->is_overdrawn || heavy_from - 1 > review->heavy_from - 1)
+        review->heavy_from = heavy_from;
     return fitting;
 }
 
-/* Some of what passes has to be the flood's, or nothing would show that there is room. */
+/*
+ * Some of what passes has to be the flood's, or nothing would show that there is room. But little
+ * passes while a long queue is worked off, so favour is withdrawn only once it has proved too much.
+ */
 LLR_INLINE void llr_filter_review(struct llr_filter *filter)
 {
     struct llr_review *review = &filter->review;
     __u32 passed = review->passed + llr_since(review->refused, review->offered);
     __u32 unmatched = review->unmatched + review->fresh, room = passed - passed / 16;
+
+    review->came += review->offered;
+
     __u32 favoured = llr_review_flows(review, passed - passed / 8) + unmatched;
 
-    review->favours_new = favoured <= room && review->fresh < LLR_ROUND - LLR_ROUND / 16;
+    review->favours_new = (favoured <= room || (review->favours_new && !review->is_overdrawn)) &&
+                          review->fresh < LLR_ROUND - LLR_ROUND / 16;
     review->favours_repeats = favoured + review->repeats <= room && review->repeats <= passed / 4;
     LLR_NO_UNROLL
     for (__u32 i = 0; i < LLR_SIGNATURES; i++) {
@@ -262,8 +280,10 @@ LLR_INLINE void llr_filter_review(struct llr_filter *filter)
         later = later ?: review->in_use;
         review->refining = later & -later;
     }
+    review->came = llr_fade(review->came);
     review->passed = llr_fade(passed);
     review->unmatched = llr_fade(unmatched);
     review->repeats = llr_fade(review->repeats);
     review->offered = review->refused = review->fresh = 0;
+    review->is_overdrawn = false;
 }

@@ -144,7 +144,8 @@ LLR_INLINE bool llr_deferral_may_grow(struct llr_deferral *deferral,
  * A flow's count at most halves at a time, so one that is now slow has had all of those noted.
  */
 LLR_INLINE bool llr_deferral_spares(const struct llr_deferral *deferral,
-                                    const struct llr_helper *helper, struct llr_claim claim, __u64 now)
+                                    const struct llr_helper *helper, struct llr_claim claim,
+                                    __u64 now)
 {
     if ((claim.rank != LLR_RANK_KNOWN && claim.rank != LLR_RANK_SPARSE) ||
         claim.packets > LLR_SLOW_PACKETS || now >= deferral->refused_at + LLR_FORGET_NS)
@@ -152,7 +153,8 @@ LLR_INLINE bool llr_deferral_spares(const struct llr_deferral *deferral,
 
     __u32 behind = (__u32)deferral->head - deferral->last_of_flow[claim.flow % LLR_DEFERRED_FLOWS];
 
-    return llr_helper_has_finished(helper, llr_since(behind, deferral->head), deferral->cost_ns, now);
+    return llr_helper_has_finished(helper, llr_since(behind, deferral->head), deferral->cost_ns,
+                                   now);
 }
 
 /*
@@ -185,7 +187,8 @@ LLR_INLINE enum llr_turn llr_deferral_decide(struct llr_deferral *deferral,
     }
     if (!has_credit &&
         !llr_shares_exceed(&deferral->shares, steps, class,
-                           llr_deferral_may_grow(deferral, helper, depth, now) ? LLR_ROOM : LLR_NO_ROOM,
+                           llr_deferral_may_grow(deferral, helper, depth, now) ? LLR_ROOM
+                                                                               : LLR_NO_ROOM,
                            llr_rank_overdraft(claim.rank, depth))) {
         if (!deferral->is_flood && deferral->has_paused && deferral->lagging)
             return LLR_AT_ONCE;

@@ -20,10 +20,10 @@ enum llr_load {
 /* What has happened on a queue since `began`. */
 struct llr_window {
     __u64 began;
-    __u64 busy_ns;   /* in its own polls, and in the sending that followed them */
-    __u64 drain_ns;  /* the part of that in which it was shedding */
+    __u64 busy_ns;    /* in its own polls, and in the sending that followed them */
+    __u64 drain_ns;   /* the part of that in which it was shedding */
     __u64 sending_ns; /* the part that followed the polls */
-    __u64 others_ns; /* in the polls of the CPU's other queues */
+    __u64 others_ns;  /* in the polls of the CPU's other queues */
     __u32 offered;
     __u32 drained; /* in drain_ns, whether they were shed or not */
     __u32 bulk;
@@ -36,7 +36,7 @@ struct llr_rx_queue {
     __u32 cpu;     /* of the last poll */
     __u32 cost_ns; /* of a packet that passes */
     __u32 sending_cost_ns; /* the part of that which is spent after the poll */
-    __u32 unsent; /* the packets that this poll has passed in a flood */
+    __u32 unsent;          /* the packets that this poll has passed in a flood */
     __u64 poll_began, poll_ended;
     __u64 cpu_busy_ns; /* the CPU's count, when the last poll ended */
     struct llr_window window;

@@ -73,7 +73,8 @@ LLR_INLINE bool llr_queue_needs_clock(const struct llr_rx_queue *queue)
 /* Takes the run's packets to have come evenly, and sheds as many as make it late. */
 LLR_INLINE void llr_queue_keep_pace(struct llr_rx_queue *queue, __u64 now)
 {
-    __u64 spacing_ns = llr_max(queue->spacing_ns, 1), age = llr_since(queue->run_began, now) + (__u64)queue->unsent++ * queue->sending_cost_ns;
+    __u64 spacing_ns = llr_max(queue->spacing_ns, 1),
+          age = llr_since(queue->run_began, now) + (__u64)queue->unsent++ * queue->sending_cost_ns;
     __u64 late_ns = llr_since(
         queue->run * spacing_ns + llr_min(LLR_TARGET_WAIT_NS, queue->size / 8 * spacing_ns), age);
 

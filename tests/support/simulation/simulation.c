@@ -158,7 +158,8 @@ static unsigned helper_depth(const struct llr_ingress *ingress)
 static enum llr_turn packet_decide(struct world *world, struct llr_ingress *ingress,
                                    const struct packet *packet)
 {
-    const struct llr_claim claim = {packet->number % (world->model->flows ?: 1), packet->rank == LLR_RANK_KNOWN, packet->rank};
+    const struct llr_claim claim = {packet->number % (world->model->flows ?: 1),
+                                    packet->rank == LLR_RANK_KNOWN, packet->rank};
 
     if (world->is_linux || !ingress->queue.size)
         return LLR_AT_ONCE;

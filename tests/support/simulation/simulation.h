@@ -35,7 +35,7 @@ struct model {
     bool is_contended;
     bool has_helper;
     bool helper_is_busy; /* another task has its CPU for half of the time */
-    unsigned flows; /* that the packets with standing belong to; 0 stands for 1 */
+    unsigned flows;      /* that the packets with standing belong to; 0 stands for 1 */
     unsigned seed;
 };
 

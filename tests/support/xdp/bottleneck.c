@@ -51,7 +51,7 @@ bool bottleneck_offer(struct bottleneck *bottleneck, struct frame_spec spec)
     bottleneck->now += NS_PER_S / BOTTLENECK_PPS;
     bottleneck->budget = MIN(bottleneck->budget + bottleneck->capacity, MOST_BUDGET);
     queue->to_drain = bottleneck->budget < 1;
-    queue->without_room = 0;
+    queue->without_room = queue->suspect = 0;
     if (queue->window.offered >= WINDOW_FRAMES)
         llr_queue_begin_window(queue, bottleneck->now);
 

@@ -39,7 +39,8 @@ class Sweeps:
 
 def measure(session: Session) -> Sweeps:
     """The workers sleep whenever their rings are empty, as the paper's NAPI does."""
-    stations = {policy: session.station(workers_with(policy, "--policy", policy, "--poll", "irq"))
+    stations = {policy: session.station(workers_with(policy, "--policy", policy, "--poll", "irq",
+                                                     "--no-flood-filter"))
                 for policy in POLICIES}
     points = list(dict.fromkeys(FLOOD_BY_SHARE + BY_SHARE + BY_LOAD))
     sweeps = Sweeps()
