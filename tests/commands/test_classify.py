@@ -86,6 +86,31 @@ def by_class(process):
     return [entry["packets"] for entry in json.loads(process.stdout)["classes"]]
 
 
+def test_rules_apply_to_frames_without_ip_and_under_mpls(classify):
+    rules = """classes:
+  - name: be
+  - name: rt
+    match:
+      - ethertype: [PTP, 0x888e]
+      - {ethertype: llc, dmac: "09:00:2b:00:00:05"}
+      - {ethertype: mpls, dscp: EF}
+      - {vlan: 7, ethertype: != ip}
+"""
+    macs = bytes.fromhex("020000000001" "020000000002")
+    ip = bytes(IP(src="192.0.2.1", dst="192.0.2.2", tos=0xb8) / UDP())
+    frames = [macs + b"\x88\xf7" + bytes(44), macs + b"\x88\x8e" + bytes(4),
+              bytes.fromhex("09002b000005" "020000000002" "0030fefe03") + bytes(45),
+              macs + bytes.fromhex("8847" "00010040" "00020140") + ip,
+              macs + bytes.fromhex("81000007" "88b5") + bytes(9),
+              macs + bytes.fromhex("81000007" "0800") + ip, macs + b"\x88\xb5" + ip]
+    report = json.loads(classify(pcap(frames), "--json", rules=rules).stdout)
+    be, rt = report["classes"]
+    assert (report["not_ip"], be["packets"]) == (5, 1)
+    assert [(rule["rule"], rule["packets"]) for rule in rt["rules"]] == [
+        ("{ethertype: [eapol, ptp]}", 2), ('{dmac: "09:00:2b:00:00:05", ethertype: llc}', 1),
+        ("{dscp: EF, ethertype: mpls}", 1), ("{vlan: 7, ethertype: != ip}", 1)]
+
+
 def test_it_counts_packets_and_bytes_by_class_and_rule(classify):
     frames = framed()
     arp = ETHERNET / ARP(hwsrc=ETHERNET.src, psrc="192.0.2.1", pdst="192.0.2.2")

@@ -58,7 +58,7 @@ def assert_spared(losses):
 
 @pytest.mark.alone
 @pytest.mark.parametrize("shape", [
-    LIKE_CALLS, Load(shape="reflection,ack,fragments"),
+    Load(shape="like-calls,reflection,ack,fragments"),
     *(pytest.param(each, marks=pytest.mark.slow) for each in (
         Load(shape="like-calls,reflection,ack", ipv6=True),
         Load(shape="syn,subnet,ttl-1,broadcast", shape_ms=100)))], ids=lambda each: each.shape)
@@ -97,7 +97,8 @@ def test_a_limits_excess_is_the_floods(lab, start, traffic, tmp_path, options):
     router = start(*rules(tmp_path, rt="limit: 500pps"), "--path", "kernel", *options)
     traffic.run(Load(count=30, rate=100, constant=True, rt_share=1, flows=2))
     with capturing(router, "--class", "be") as excess:
-        traffic.run(Load(count=2400, rate=4000, rt_share=0.025, flows=2, shape="botnet", be_dscp=EF))
+        traffic.run(Load(count=2400, rate=4000, rt_share=0.025, flows=2, shape="botnet",
+                         be_dscp=EF))
     lines = excess.output().splitlines()
     of_calls = sum(f"{lab.source_port.ipv4}.102" in line for line in lines)
     assert len(lines) > 500 and (of_calls > 10 if options else of_calls == 0)

@@ -301,7 +301,7 @@ static void only_the_flood_pays(void **state)
 {
     shape *flood = ((const struct row *)*state)->flood;
     /* Each new shape is found within 1,500 packets, and until then newcomers lose two in three. */
-    const double most_while_changing = 1500.0 / TENTH * 2 / 3;
+    const double most_while_changing = 1500 / (BOTTLENECK_PPS * 0.1) * 2 / 3;
 
     beside(NULL, calls, 2);
     assert_share(beside(flood, calls, 2), 0, 0);

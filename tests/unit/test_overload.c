@@ -337,7 +337,7 @@ static void a_call_that_stops_waiting_for_the_helper_stays_in_order(void **state
         const struct tally *call = &ours.classes[0][SIMULATED_KNOWN];
 
         assert_int_equal(call->reordered, 0);
-        assert_at_most(call->deferred, call->offered / 2);
+        assert_at_most(2 * call->deferred, call->offered);
     }
 }
 

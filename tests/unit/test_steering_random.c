@@ -118,6 +118,7 @@ static bool rule_matches(const struct rule *rule, const struct model_packet *pac
         .tags = packet->tagged,
         .vlan = packet->tci & 0xfff,
         .pcp = packet->tci >> 13,
+        .other_type = packet->version ? 0 : ETH_P_ARP,
         .version = packet->version,
         .dscp = packet->tos >> 2,
         .ecn = packet->tos & 3,
@@ -131,7 +132,7 @@ static bool rule_matches(const struct rule *rule, const struct model_packet *pac
     memcpy(sample.dmac, packet->dmac, sizeof(sample.dmac));
     memcpy(sample.src, packet->src, sizeof(sample.src));
     memcpy(sample.dst, packet->dst, sizeof(sample.dst));
-    return packet->version && sample_matches(&sample, rule);
+    return sample_matches(&sample, rule);
 }
 
 static struct json_object *report_field(struct json_object *report, unsigned rule, const char *name)
@@ -185,8 +186,9 @@ static const char *packet_check(const struct rig *rig, const struct ruleset *rul
     bool steered = queue >= 0 && queues == UINT64_C(1) << queue;
     tally->steered += steered;
     tally->misses += own && !steered;
-    return promised && !steered && !packet->inner ? "misses its queue although its rule is complete"
-                                                  : NULL;
+    return promised && !steered && packet->version && !packet->inner
+               ? "misses its queue although its rule is complete"
+               : NULL;
 }
 
 static void packets_check(const struct rig *rig, const char *rules, struct tally *tally)

@@ -1,5 +1,6 @@
 #include "classifier_load.h"
 
+#include <net/ethernet.h>
 #include <netinet/in.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,7 +35,7 @@ static struct flow flow_draw(const struct shape *shape, unsigned seed)
     }
     flow.numbers[FIELD_DSCP] = rand_r(&seed) % DSCPS_IN_RULES * 2;
     flow.numbers[FIELD_PROTO] = rand_r(&seed) % 2 ? IPPROTO_UDP : IPPROTO_TCP;
-    flow.numbers[FIELD_ETHERTYPE] = LLR_ETHERTYPE_8021Q;
+    flow.numbers[FIELD_ETHERTYPE] = ETHERTYPE_VLAN;
     flow.numbers[FIELD_PORT] = flow.numbers[FIELD_SPORT];
     for (unsigned field = FIELD_SRC; field <= FIELD_DST && shape->version == 6; field++)
         memcpy(flow.bytes[field], (uint8_t[]){0x20, 0x01, 0x0d, 0xb8}, 4);

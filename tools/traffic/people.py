@@ -27,6 +27,7 @@ DOWNLOAD_BYTES_PER_SECOND = 100e6 / 8
 REQUEST_GAP = 0.01
 PATIENCE = 0.1  # for a first try. TCP waits longer before its second
 SO_TIMESTAMPNS, SO_MAX_PACING_RATE = 35, 47  # <asm-generic/socket.h>
+TCP_CONGESTION = 13  # <linux/tcp.h>
 STAMP = struct.Struct("?Q")  # whether it counts, and when it was sent
 
 
@@ -170,7 +171,7 @@ class People:
         for port, size in (DNS_PORT, CALL_BYTES), (SIP_PORT, LONG_MESSAGE_BYTES):
             self._watch(self._socket(place.outside, port), partial(self._answer, size))
         listener = self._socket(place.outside, WEB_PORT, socket.SOCK_STREAM)
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
+        listener.setsockopt(socket.IPPROTO_TCP, TCP_CONGESTION, b"cubic")
         listener.listen(128)
         self._watch(listener, lambda _: self._watch(
             self._cleanup.enter_context(listener.accept()[0]), self._serve))

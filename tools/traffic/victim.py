@@ -78,7 +78,8 @@ class Victim:
     def capacity_pps(self, shape: Load) -> float:
         """How much of it eth0 takes in, if nothing drops it early."""
         def received() -> int:
-            [link] = json.loads(self.lab.router.run("ip", "-j", "-s", "link", "show", "eth0").stdout)
+            shown = self.lab.router.run("ip", "-j", "-s", "link", "show", "eth0").stdout
+            [link] = json.loads(shown)
             return int(link["stats64"]["rx"]["packets"])
 
         def once() -> float:

@@ -26,5 +26,5 @@ enum note {
     STRAY_FRAGMENTS = 1 << 17,
     STRAY_TUNNELS = 1 << 18,
     STRAY_ATR = 1 << 19,
-    STRAY_OPERATOR = 1 << 21,
+    STRAY_OPERATOR = 1 << 20,
 };
