@@ -95,6 +95,7 @@ def test_an_ef_call_outlasts_an_ef_flood_in_the_workers_ring(flooded):
 def test_a_limits_excess_is_the_floods(lab, start, traffic, tmp_path, options):
     """20,000 sources send EF, as the calls do, at eight times the limit."""
     router = start(*rules(tmp_path, rt="limit: 500pps"), "--path", "kernel", *options)
+    assert router.status()["flood_filter"] == (not options)
     traffic.run(Load(count=30, rate=100, constant=True, rt_share=1, flows=2))
     with capturing(router, "--class", "be") as excess:
         traffic.run(Load(count=2400, rate=4000, rt_share=0.025, flows=2, shape="botnet",

@@ -252,7 +252,9 @@ static void no_packet_reaches_a_higher_queue_unreported(void **state)
             life_check(*state, rig_drivers[i], &tally);
         print_message("%s: %u packets steered, %u not, %u strays as reported\n",
                       rig_drivers[i]->name, tally.steered, tally.misses, tally.strays);
-        assert_true(tally.steered > 1000 && tally.misses > 0 && tally.strays > 0);
+        assert_true(tally.steered > 1000 && tally.misses > 0);
+        assert_int_equal(tally.strays > 0,
+                         rig_drivers[i] != &model_igc); /* its filters are exact */
     }
 }
 

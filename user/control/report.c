@@ -251,6 +251,7 @@ static void report_add_paths(struct json_object *report, const struct report_sou
                            report_reasons(source, LLR_REASON_FIRST_UNSCHEDULED, LLR_REASON_COUNT));
     json_object_object_add(report, "without_effect", ineffective);
     json_add_flag(report, "bypass_firewall", source->options->bypass_firewall);
+    json_add_flag(report, "flood_filter", source->program->kernel->seed != 0);
     json_add_text(report, "bypassed_rules",
                   selector->bypassed.text[0] ? selector->bypassed.text : NULL);
 }
