@@ -24,7 +24,9 @@
 LLR_INLINE void llr_queue_end_run(struct llr_rx_queue *queue, __u64 now)
 {
     if (queue->load == LLR_CALM && queue->suspect >= queue->size / 2) {
-        llr_queue_learn(queue, queue->suspect, now);
+        /* A long run out of the blue may be a pulse that has slipped by, and must not teach. */
+        if (!queue->began_quiet || queue->suspect < LLR_USUAL_PATIENCE * queue->size)
+            llr_queue_learn(queue, queue->suspect, now);
         queue->alert = 0;
     }
     queue->run = queue->suspect = queue->to_drain = queue->drain_began = 0;
@@ -44,6 +46,7 @@ LLR_INLINE void llr_queue_begin_poll(struct llr_rx_queue *queue, const struct ll
     }
     if (gap_ns >= LLR_WINDOW_NS) {
         queue->suspect = queue->is_busy = 0;
+        queue->is_quiet = true;
         llr_queue_end_run(queue, now);
         llr_queue_begin_window(queue, now);
     } else if (queue->cpu == cpu_number) {
@@ -54,6 +57,7 @@ LLR_INLINE void llr_queue_begin_poll(struct llr_rx_queue *queue, const struct ll
     }
     if (!queue->is_standing) {
         queue->run_began = now;
+        queue->began_quiet = queue->is_quiet;
         if (queue->load == LLR_FLOOD)
             llr_queue_lengthen_horizon(queue, gap_ns);
     }

@@ -240,6 +240,26 @@ static void pulses_cost_rt_a_tenth_of_what_they_cost_under_linux(void **state
     }
 }
 
+static void pulses_are_found_also_when_the_first_has_slipped_by(void **state
+                                                                __attribute__((unused)))
+{
+    for (unsigned seed = 0; seed < 10; seed++) {
+        struct model model = one_queue(flood(3.0 * PASS_NS / 14000));
+
+        model.pass_ns = 14000;
+        model.drop_ns = 1400;
+        model.duration = 4 * NS_PER_S;
+        model.count_from = 3 * NS_PER_S;
+        model.stall = 3 * MS;
+        model.stall_period = (5 + seed) * MS; /* once in the first pulse, or soon after it */
+        model.stalls = 1;
+        model.queues[0].sources[0].pulse = 10 * MS;
+        model.queues[0].sources[0].period = 50 * MS;
+        assert_at_most(tally_loss(&simulate_router(&model).classes[0][RT]),
+                       tally_loss(&simulate_linux(&model).classes[0][RT]) / 10);
+    }
+}
+
 static void a_slight_overload_loses_little_more_than_it_must(void **state __attribute__((unused)))
 {
     struct model model = one_queue(flood(1.2));
@@ -453,6 +473,7 @@ int main(void)
         cmocka_unit_test(queues_that_only_together_are_too_much_are_flooded),
         cmocka_unit_test(twenty_ms_after_a_flood_nothing_is_dropped_or_deferred),
         cmocka_unit_test(pulses_cost_rt_a_tenth_of_what_they_cost_under_linux),
+        cmocka_unit_test(pulses_are_found_also_when_the_first_has_slipped_by),
         cmocka_unit_test(a_slight_overload_loses_little_more_than_it_must),
         cmocka_unit_test(a_flood_too_fast_to_drop_starves_no_class),
         cmocka_unit_test(classes_that_flood_share_by_their_budgets),

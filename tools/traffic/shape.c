@@ -31,9 +31,9 @@ static const struct shape {
     uint8_t tcp_flags; /* 0: it is UDP */
     unsigned traits;
 } shapes[] = {
-    {"one-flow", "UDP to --port", PROBE_FIRST_PORT, GIVEN, 0, ONE_SOURCE},
-    {"spoofed", "the same from random ports, and from --src with its last 16 bits at random", ANY,
-     GIVEN, 0, 0},
+    {"one-flow", "UDP to --port, from --src with its last 16 bits set to 256", PROBE_FIRST_PORT,
+     GIVEN, 0, ONE_SOURCE},
+    {"spoofed", "the same with those bits and the source port at random", ANY, GIVEN, 0, 0},
     {"botnet", "the same from 20,000 such flows", ANY, GIVEN, 0, FROM_BOTS},
     {"like-calls", "spoofed UDP from --port to random ports", GIVEN, ANY, 0, 0},
     {"reflection", "the same from port 53", 53, ANY, 0, 0},
@@ -108,8 +108,7 @@ static void addresses_put(uint8_t *at, const struct shape *shape, const struct l
     unsigned size = load->source.family == AF_INET6 ? 16 : 4;
 
     memcpy(mempcpy(at, load->source.bytes, size), load->destination.bytes, size);
-    if (!(shape->traits & ONE_SOURCE))
-        word_put(at + size - 2, 256 + (uint16_t)random % 65000);
+    word_put(at + size - 2, 256 + (shape->traits & ONE_SOURCE ? 0 : (uint16_t)random % 65000));
     if (shape->traits & TO_SUBNET)
         at[2 * size - 1] = 128 + (uint8_t)(random >> 16) % 127;
 }

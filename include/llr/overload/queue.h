@@ -48,9 +48,11 @@ struct llr_rx_queue {
     bool is_standing; /* the last poll was full */
 
     /* patience.h */
-    bool is_busy;  /* the last window was no flood, but had over half of what the CPU can do */
-    __u32 learned; /* the patience that long runs have taught, in packets */
-    __u32 alert;   /* the patience since a flood, until a run proves harmless; or 0 */
+    bool is_busy;     /* the last window was no flood, but had over half of what the CPU can do */
+    bool is_quiet;    /* it had under a quarter */
+    bool began_quiet; /* it was so when the run began */
+    __u32 learned;    /* the patience that long runs have taught, in packets */
+    __u32 alert;      /* the patience since a flood, until a run proves harmless; or 0 */
     __u64 learned_at;
     __u64 flooded_at; /* when a flood was last seen to be one */
 

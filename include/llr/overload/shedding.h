@@ -100,6 +100,8 @@ LLR_INLINE void llr_queue_skip(struct llr_rx_queue *queue)
 LLR_INLINE bool llr_queue_admit(struct llr_rx_queue *queue, const __u32 *steps, __u32 class,
                                 enum llr_rank rank, __u64 now)
 {
+    /* A trial has to be quick, and a flood of known flows is still favoured in it. */
+    __u32 depth = queue->load == LLR_TRIAL ? queue->size / 8 : queue->size;
     enum llr_opening opening = LLR_ROOM;
 
     if (llr_queue_needs_clock(queue))
@@ -111,5 +113,5 @@ LLR_INLINE bool llr_queue_admit(struct llr_rx_queue *queue, const __u32 *steps, 
     }
     return llr_shares_spend(&queue->shares, steps, class, queue->size) ||
            llr_shares_exceed(&queue->shares, steps, class, opening,
-                             llr_rank_overdraft(rank, queue->size));
+                             llr_rank_overdraft(rank, depth));
 }

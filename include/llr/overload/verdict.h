@@ -87,6 +87,9 @@ LLR_INLINE void llr_queue_try(struct llr_rx_queue *queue, __s64 excess, __u64 no
     } else if (queue->run >= queue->size / 2 && !queue->to_drain) {
         llr_queue_begin_drain(queue, LLR_WHOLE_RUN, now);
     }
+    /* A ring that was nearly full out of the blue is no chance. The next such run is tried too. */
+    if (queue->load == LLR_TRIAL && queue->began_quiet && excess >= queue->size * 3 / 4)
+        queue->learned = 0;
     if (excess > queue->most_excess)
         queue->most_excess = excess;
 }
@@ -120,4 +123,5 @@ LLR_INLINE void llr_queue_judge(struct llr_rx_queue *queue, const struct llr_rx_
         llr_queue_note_flood(queue, now);
     }
     queue->is_busy = queue->load == LLR_CALM && excess + window->offered > 0;
+    queue->is_quiet = excess + 3LL * window->offered < 0;
 }

@@ -41,6 +41,7 @@ struct world {
     const struct model *model;
     bool is_linux;
     uint64_t now, idle, stall_at;
+    unsigned stalls;
     struct queue queues[SIMULATED_QUEUES];
     struct llr_rx_cpu cpus[2];
     uint32_t steps[LLR_MAX_CLASSES];
@@ -261,7 +262,8 @@ static bool world_step(struct world *world)
 
     if (model->stall && world->now >= world->stall_at) {
         world->now += model->stall;
-        world->stall_at = world->now + model->stall_period;
+        world->stall_at =
+            ++world->stalls == model->stalls ? NEVER : world->now + model->stall_period;
     }
     for (struct queue *queue = world->queues; queue < world->queues + SIMULATED_QUEUES; queue++) {
         uint64_t due = queue_due(world, queue);

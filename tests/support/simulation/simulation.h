@@ -31,6 +31,7 @@ struct model {
     uint64_t cheaper_from;               /* from then on, if given, one that passes costs a tenth */
     unsigned weights[SIMULATED_CLASSES]; /* 0: 4, 60 and 60 */
     uint64_t stall, stall_period;        /* the CPU is taken away */
+    unsigned stalls;                     /* so many times; 0: again and again */
     uint64_t move_period;                /* the polls move to another CPU */
     bool is_contended;
     bool has_helper;

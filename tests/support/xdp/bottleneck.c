@@ -23,7 +23,7 @@ void bottleneck_reset(struct bottleneck *bottleneck)
     harness_reset(harness);
     for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
         harness->program.kernel->steps[class] = LLR_WHOLE_STEP / (class ? 60 : 4);
-    *bottleneck_queue(bottleneck) = (struct llr_rx_queue){.size = 256, .load = LLR_TRIAL};
+    *bottleneck_queue(bottleneck) = (struct llr_rx_queue){.size = 256};
     harness_cpu(harness)->ifindex = harness->ingress;
     bottleneck->now += 1000 * NS_PER_S; /* every flow of an earlier test is dead */
     bottleneck->capacity = 1 / 3.0;
@@ -51,6 +51,7 @@ bool bottleneck_offer(struct bottleneck *bottleneck, struct frame_spec spec)
     bottleneck->now += NS_PER_S / BOTTLENECK_PPS;
     bottleneck->budget = MIN(bottleneck->budget + bottleneck->capacity, MOST_BUDGET);
     queue->to_drain = bottleneck->budget < 1;
+    queue->load = queue->to_drain ? LLR_FLOOD : LLR_TRIAL; /* neither then reads the clock */
     queue->without_room = queue->suspect = 0;
     if (queue->window.offered >= WINDOW_FRAMES)
         llr_queue_begin_window(queue, bottleneck->now);
