@@ -3,6 +3,7 @@
 
 #include <bpf/bpf_endian.h>
 
+#include "common/compiler.bpf.h"
 #include "llr/packet.h"
 
 #define PARSE_MAX_TAGS 2          /* as 802.1ad stacks them */
@@ -154,9 +155,12 @@ static __always_inline bool packet_parse(void *data, void *data_end, struct llr_
     }
     packet->ethertype = bpf_ntohs(type) < LLR_ETHERTYPE_LEAST ? bpf_htons(LLR_ETHERTYPE_LLC) : type;
     if (type == bpf_htons(LLR_ETHERTYPE_MPLS) || type == bpf_htons(LLR_ETHERTYPE_MPLS_MULTICAST)) {
-        __u64 length = labels_length(header, data_end);
+        /* Through memory, so that the verifier walks the rest once, and not for each depth. */
+        packet->l3_offset = labels_length(header, data_end);
 
-        opaque(length);
+        __u64 length = read_once(packet->l3_offset);
+
+        packet->l3_offset = 0;
         header += length & PARSE_MOST_L3_OFFSET;
         offset += length;
         if (!length || header + 1 > data_end)

@@ -13,8 +13,8 @@
 #define LLR_STALL_NS 50000000ULL
 /* Several times a wake-up, or the rest that a worker takes for the sake of other tasks. */
 #define LLR_ABSENT_NS 500000
-/* Two ticks of the coarse clock at the least, and half of a call's packet interval. */
-#define LLR_LATE_NS 10000000ULL
+/* A call's packet interval. A hypervisor's time slices, of 10 to 15 ms, stay below it. */
+#define LLR_LATE_NS 20000000ULL
 /* So many late rings within the first hold are a pattern, such as a CPU quota's ten a second. */
 #define LLR_LATE_TIMES 4
 /* For so long does a ring drop before its load is judged: two ticks of the coarsest clock. */
