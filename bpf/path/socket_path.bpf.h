@@ -71,13 +71,14 @@ VERIFIED_ALONE int socket_path_send(struct xdp_md *ctx, const struct frame *fram
     if (!frame)
         return XDP_ABORTED;
 
+    const struct llr_kernel *kernel = kernel_find();
     struct llr_ring *ring = ring_find(frame->via.socket.ring);
     struct llr_counters *counters = frame_count(frame, frame->length);
     struct llr_note *note = xdp_bytes(ctx, 0, sizeof(*note));
 
-    if (!ring || !counters || !note)
+    if (!kernel || !ring || !counters || !note)
         return XDP_ABORTED;
-    if (llr_ring_refuses(ring, frame->rank)) {
+    if (llr_ring_refuses(ring, frame->rank, kernel->depth)) {
         counters->ring_full++;
         return frame_drop(ctx, frame, LLR_PATH_SOCKET, DROP_RING_FULL);
     }

@@ -11,7 +11,7 @@
 struct llr_kernel {
     __u32 weights[LLR_MAX_CLASSES]; /* 0 past the last class, and for all if there is no priority */
     __u32 steps[LLR_MAX_CLASSES];   /* their inverses; see shares.h */
-    __u32 depth;                    /* how many packets may wait for a helper in a flood */
+    __u32 depth; /* how many of a flood's packets may wait for a helper or a worker */
     __u32 cpumap_ids[LLR_CPUMAPS];
     __u32 untraced; /* llr_overload.bpf.c could not be started */
     __u32 helper_count;

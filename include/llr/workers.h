@@ -99,8 +99,11 @@ LLR_INLINE bool llr_ring_holds(struct llr_ring *ring, __u32 count)
     return (__s32)(admitted - ring->gone_cached) >= (__s32)count;
 }
 
-/* Counts a packet that finds no room. Due after llr_ring_tick(). */
-LLR_INLINE bool llr_ring_refuses(struct llr_ring *ring, enum llr_rank rank)
+/*
+ * Counts a packet that finds no room. Due after llr_ring_tick(). A flood never gets more than the
+ * `depth` that Linux would have had for it, also when it comes back after a lull.
+ */
+LLR_INLINE bool llr_ring_refuses(struct llr_ring *ring, enum llr_rank rank, __u32 depth)
 {
     __u32 limit = ring->capacity;
 
@@ -109,8 +112,8 @@ LLR_INLINE bool llr_ring_refuses(struct llr_ring *ring, enum llr_rank rank)
 
         limit = llr_room_for(&ring->room, rank, waiting > 0 ? waiting : 0, limit, ring->tick);
     }
-    if (rank == LLR_RANK_FLOOD) /* also when it comes back after a lull */
-        limit = llr_min(limit, ring->capacity - ring->capacity / 8);
+    if (rank == LLR_RANK_FLOOD)
+        limit = llr_min(limit, llr_min(ring->capacity, depth) * 7 / 8);
     if (!llr_ring_holds(ring, limit))
         return false;
     ring->refused++;

@@ -6,6 +6,7 @@
 #define MS NS_PER_MS
 #define COARSE_TICK (4 * MS)
 #define SERVICE_NS 4000ULL
+#define DEPTH 512
 #define MSS 1448
 
 struct worker {
@@ -51,7 +52,7 @@ static double offer(struct worker *worker, double load, uint64_t duration)
             llr_ring_look(ring, &worker->watch, worker->now);
         if (llr_workers_are_avoided(&worker->watch, coarse) || llr_ring_is_stalled(ring, coarse))
             worker->elsewhere++;
-        else if (!llr_ring_refuses(ring, LLR_RANK_PLAIN))
+        else if (!llr_ring_refuses(ring, LLR_RANK_PLAIN, DEPTH))
             ring->admitted++;
     }
     return (double)(ring->refused - refused) / worker->offered;
@@ -98,11 +99,12 @@ static void nothing_waits_long_behind_a_flood(void **state __attribute__((unused
     assert_true(offer(&worker, 2, 100 * MS) < 0.501); /* so the worker is never idle */
     assert_in_range(worker.ring.admitted - worker.ring.consumed, 1, LLR_LEAST_ROOM);
     for (unsigned i = 0; i < 3000; i++, worker.ring.admitted++)
-        assert_false(llr_ring_refuses(&worker.ring, i % 2 ? LLR_RANK_NEW : LLR_RANK_KNOWN));
-    assert_true(llr_ring_refuses(&worker.ring, LLR_RANK_FLOOD));
+        assert_false(llr_ring_refuses(&worker.ring, i % 2 ? LLR_RANK_NEW : LLR_RANK_KNOWN, DEPTH));
+    assert_true(llr_ring_refuses(&worker.ring, LLR_RANK_FLOOD, DEPTH));
 
     worker.now += 20 * MS;
     assert_true(offer(&worker, 100, 150000) == 0); /* a burst of 3,750 */
+    assert_true(llr_ring_refuses(&worker.ring, LLR_RANK_FLOOD, DEPTH));
 }
 
 static void a_quota_loses_nothing_and_seldom_delays(void **state __attribute__((unused)))

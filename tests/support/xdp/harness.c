@@ -129,6 +129,7 @@ void harness_reset(struct harness *harness)
     memset(program->kernel, 0, sizeof(*program->kernel));
     memset(program->cpus, 0, program->cpu_count * sizeof(*program->cpus));
     memset(program->ingresses, 0, (HARNESS_FIRST_SLOT + 2) * sizeof(*program->ingresses));
+    program->kernel->depth = HARNESS_RING_CAPACITY;
     program->kernel->seed = llr_mix(++harness->resets); /* which forgets every flow */
     program->state->lease = clock_now() + 3600 * NS_PER_S;
     for (uint32_t class = 0; class < LLR_MAX_CLASSES; class += 1) {
