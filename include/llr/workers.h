@@ -13,6 +13,8 @@
 #define LLR_STALL_NS 50000000ULL
 /* Several times a wake-up, or the rest that a worker takes for the sake of other tasks. */
 #define LLR_ABSENT_NS 500000
+/* The same for a ring that overflowed sooner than that. A cold worker can take a time slice. */
+#define LLR_ABSENT_IN_FLOOD_NS 4000000
 /* A call's packet interval. A hypervisor's time slices, of 10 to 15 ms, stay below it. */
 #define LLR_LATE_NS 20000000ULL
 /* So many late rings within the first hold are a pattern, such as a CPU quota's ten a second. */
@@ -260,6 +262,8 @@ LLR_INLINE void llr_ring_look(struct llr_ring *ring, struct llr_worker_watch *wa
         return;
     if (now < watch->shared_until)
         llr_workers_leave(watch, LLR_LACK_SHARED, now);
-    else if (now >= ring->looked_at + LLR_ABSENT_NS)
+    else if (now >= ring->looked_at + ((__u32)ring->refused == ring->refused_before
+                                           ? LLR_ABSENT_NS
+                                           : LLR_ABSENT_IN_FLOOD_NS))
         llr_workers_leave(watch, LLR_LACK_STARVED, now);
 }

@@ -124,11 +124,11 @@ def fast_path(router, packets):
     assert counts.forwarded >= packets and counts.by_kernel == 0, counts
 
 
-def assert_forwards(router, traffic, generator=None, **load):
+def assert_forwards(router, traffic, generator=None, count=100, **load):
     """A burst of both classes crosses by AF_XDP, and none of it is lost."""
-    with fast_path(router, 100):
-        result = traffic.run(Load(count=100, rate=100_000, rt_share=0.3, **load), generator)
-    assert (result.received, result.be.unrouted, result.rt.unrouted) == (100, 0, 0)
+    with fast_path(router, count):
+        result = traffic.run(Load(count=count, rate=100_000, rt_share=0.3, **load), generator)
+    assert (result.received, result.be.unrouted, result.rt.unrouted) == (count, 0, 0)
 
 
 def ping(host, address, *options, count=1):

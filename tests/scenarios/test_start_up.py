@@ -64,7 +64,7 @@ def test_frames_are_locked_once_however_many_queues_there_are(start, traffic):
 
     frames = router.status()["workers"][0]["frames"]
     assert frames["total"] * frames["size"] > 4 << 20  # so that twice would be too much
-    assert_forwards(router, traffic)
+    assert_forwards(router, traffic, count=64)  # what the ring holds while the worker wakes
     assert router.status()["egresses"][0]["xdp_sockets"] == 1
 
 

@@ -79,6 +79,16 @@ static void a_flood_stays_with_the_worker_through_its_stalls(void **state __attr
     assert_int_equal(worker.elsewhere, 0);
 }
 
+static void a_flood_waits_for_a_worker_that_is_slow_to_wake(void **state __attribute__((unused)))
+{
+    struct worker worker = worker_new();
+
+    worker.absence = 3 * MS;
+    worker.period = 10 * NS_PER_S;
+    offer(&worker, 3, 100 * MS);
+    assert_int_equal(worker.elsewhere, 0);
+}
+
 static void a_flood_stays_with_the_worker_through_a_lull(void **state __attribute__((unused)))
 {
     struct worker worker = worker_new();
@@ -267,6 +277,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_worker_that_keeps_up_is_kept),
         cmocka_unit_test(a_flood_stays_with_the_worker_through_its_stalls),
+        cmocka_unit_test(a_flood_waits_for_a_worker_that_is_slow_to_wake),
         cmocka_unit_test(a_flood_stays_with_the_worker_through_a_lull),
         cmocka_unit_test(nothing_waits_long_behind_a_flood),
         cmocka_unit_test(a_quota_loses_nothing_and_seldom_delays),
