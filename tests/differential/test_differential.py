@@ -102,8 +102,9 @@ def test_the_kernel_forwards_no_plain_frame(twins):
     assert forwarded["kernel"] == 0 and forwarded["daemon"] >= plain >= 5000
 
 
-@pytest.mark.parametrize("mode", ["native", "skb"])
-@pytest.mark.parametrize("nat", [False, True], ids=["path kernel", "behind nat"])
+@pytest.mark.parametrize("mode, nat", [
+    ("native", True), ("skb", False), pytest.param("native", False, marks=pytest.mark.slow),
+    pytest.param("skb", True, marks=pytest.mark.slow)])
 def test_the_kernel_path_agrees_and_classifies(binary, mode, nat):
     with Twins() as twins:
         if nat:  # a source port each, since Linux would draw new ones at random for a clash

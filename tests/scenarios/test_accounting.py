@@ -4,10 +4,11 @@ import pytest
 from traffic import Load
 
 from .observe import FLOODED_WORKER, OWN_CORE, at_rest, counting, fast_path
+from .pairs import pairs
 
 
-@pytest.mark.parametrize("poll", ["adaptive", "busy", "irq"])
-@pytest.mark.parametrize("policy", ["ll-wfq", "ll-rr", "rr", "sq"])
+@pytest.mark.parametrize("policy, poll", pairs(["ll-wfq", "ll-rr", "rr", "sq"],
+                                               ["adaptive", "busy", "irq"]))
 def test_a_packet_or_a_burst_leaves_an_idle_router_with_nothing_to_push_it(
         start, traffic, policy, poll):
     """Linux sends 32 packets for each call, and the device budget is 64."""

@@ -10,6 +10,7 @@ from lab import wait_for
 
 from .classes import EF, rules
 from .observe import SOCKET_FAMILIES, assert_forwards, at_rest, counting, route_get
+from .pairs import pairs
 
 FLOWS = 60
 SERVICE = {"ipv4": "10.9.0.1", "ipv6": "fd00:9::1"}
@@ -75,8 +76,8 @@ def flows(lab, servers):
         yield open_flows
 
 
-@pytest.mark.parametrize("fields", HASHES)
-@pytest.mark.parametrize("family, kind", [("ipv4", "route"), ("ipv6", "route"), ("ipv4", "mpath")])
+@pytest.mark.parametrize("fields, family, kind", pairs(
+    HASHES, [("ipv4", "route"), ("ipv6", "route"), ("ipv4", "mpath")]))
 def test_no_start_dump_or_stop_moves_a_flow(lab, start, servers, flows, tmp_path, family, kind,
                                             fields):
     for name, value in zip(("policy", "fields"), HASHES[fields]):

@@ -108,7 +108,8 @@ def test_no_flood_costs_rt_a_packet(lab, start):
     assert not any(at_rest(router)["unscheduled"].values())
 
 
-@pytest.mark.parametrize("mode, size", [("native", 1000), ("skb", 1000), ("skb", 8000)])
+@pytest.mark.parametrize("mode, size", [
+    ("native", 1000), pytest.param("skb", 1000, marks=pytest.mark.slow), ("skb", 8000)])
 def test_deferred_packets_arrive_intact_in_order_and_counted(lab, start, mode, size):
     """Their sender leaves their checksums unfinished, and the sink's kernel checks each."""
     for port in (*lab.links[0], *lab.links[1]):
