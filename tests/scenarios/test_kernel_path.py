@@ -6,6 +6,7 @@ import struct
 from contextlib import contextmanager
 
 import pytest
+from bench.machine import kernel_threads
 from lab import wait_for
 from traffic import Generator, Load, Traffic
 
@@ -114,7 +115,10 @@ def test_deferred_packets_arrive_intact_in_order_and_counted(lab, start, mode, s
     """Their sender leaves their checksums unfinished, and the sink's kernel checks each."""
     for port in (*lab.links[0], *lab.links[1]):
         port.host.ip(f"link set {port.name} mtu {size + 500}")
+    others = kernel_threads("cpumap/")
     router = start(*BOTH, "--xdp-mode", mode)
+    for helper in kernel_threads("cpumap/") - others:  # packets overtake one that is kept waiting
+        os.setpriority(os.PRIO_PROCESS, helper, -20)
     with listener(lab.sink, PORT, socket.AF_INET6) as receiver, \
             listener(lab.sink, FLOOD_PORT) as flood_receiver:
         with flooding(lab, router):

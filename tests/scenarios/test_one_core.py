@@ -109,12 +109,17 @@ def test_a_worker_comes_before_a_busy_process_and_does_not_starve_it(lab, start,
     assert not router.status()["workers"][0]["contended"]
 
 
-def test_without_the_privilege_it_reports_the_contention(start, traffic, busy):
+# The warning rightly stays while any other process wants the CPU, so the second needs an idle one.
+@pytest.mark.parametrize("ends", ["traffic", pytest.param("rival", marks=pytest.mark.slow)])
+def test_without_the_privilege_it_reports_the_contention(start, traffic, busy, ends):
     router = start("--iface", "eth0", *FLOODED_WORKER,
                    prefix=("prlimit", "--rtprio=0", "setpriv", "--bounding-set=-sys_nice"))
-    with traffic.running(Load(seconds=10, rate=5000)):
+    with traffic.running(Load(seconds=10, rate=5000)) as result:
         wait_for_status(router, lambda status: status["workers"][0]["contended"], "contention")
         for text in (router.log(), router.command("status").stdout):
             assert "keep the worker on CPU 1 waiting; grant CAP_SYS_NICE" in text
-        busy.close()
+        if ends == "rival":
+            busy.close()
+        else:
+            result(at_once=True)
         wait_for_status(router, lambda status: not status["workers"][0]["contended"], "calm")
