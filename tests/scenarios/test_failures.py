@@ -52,7 +52,8 @@ def test_an_orderly_stop_sends_what_the_rings_hold(lab, start, traffic, number):
 
 @pytest.mark.parametrize("mode", ["native", "skb"])
 def test_the_kernel_stands_in_for_a_stopped_daemon(lab, start, traffic, mode):
-    router = start("--iface", "eth0", "--xdp-mode", mode)
+    """`--path auto` may rightly keep off a worker that has stood still, for a second more."""
+    router = start("--iface", "eth0", "--xdp-mode", mode, "--path", "socket")
 
     with traffic.running(FLOW):
         wait_for_router(router)
