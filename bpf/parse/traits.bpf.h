@@ -8,9 +8,7 @@
 
 #include "parse/headers.bpf.h"
 
-#define TRAITS_MOST_OFFSET                                                \
-    0x7ff /* a mask. The ports of a header that lies further in go unread \
-           */
+#define TRAITS_MOST_OFFSET 0x7ff /* the ports of a header that lies further in go unread */
 #define IPV4_FRAGMENT_OFFSET 0x1fff
 #define TCP_FLAGS_OFFSET 13
 

@@ -15,8 +15,6 @@ uint64_t words_sum(const void *data, size_t size)
     return sum;
 }
 
-#define MORE_FRAGMENTS 0x2000
-
 /* Record Route with room for one address, and the end of the list. */
 static const uint8_t ipv4_options[] = {7, 7, 4, 0, 0, 0, 0, 0};
 

@@ -5,6 +5,8 @@
 
 #include "load.h"
 
+#define MORE_FRAGMENTS 0x2000
+
 struct blank {
     unsigned length; /* of the whole frame, without the frame check sequence */
     uint8_t bytes[ETH_HLEN + sizeof(struct ipv6hdr) + sizeof(struct probe_datagram)];

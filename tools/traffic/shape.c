@@ -7,13 +7,11 @@
 #include "base/clock.h"
 #include "base/macros.h"
 #include "blank.h"
+#include "llr/packet.h"
 
 #define ANY (-1)   /* a random port */
 #define GIVEN (-2) /* that of --port */
 #define BOTS 20000 /* so that each sends less than a call does */
-#define TCP_SYN 0x02
-#define TCP_ACK 0x10
-#define MORE_FRAGMENTS 0x2000
 
 enum trait {
     ONE_SOURCE = 1 << 0,
@@ -37,8 +35,8 @@ static const struct shape {
     {"botnet", "the same from 20,000 such flows", ANY, GIVEN, 0, FROM_BOTS},
     {"like-calls", "spoofed UDP from --port to random ports", GIVEN, ANY, 0, 0},
     {"reflection", "the same from port 53", 53, ANY, 0, 0},
-    {"syn", "spoofed SYNs to port 443", ANY, 443, TCP_SYN, 0},
-    {"ack", "spoofed ACKs from port 443", 443, ANY, TCP_ACK, 0},
+    {"syn", "spoofed SYNs to port 443", ANY, 443, LLR_TCP_SYN, 0},
+    {"ack", "spoofed ACKs from port 443", 443, ANY, LLR_TCP_ACK, 0},
     {"subnet", "spoofed UDP to the upper half of --dst's last byte", ANY, ANY, 0, TO_SUBNET},
     {"fragments", "spoofed UDP in two IPv4 fragments", ANY, ANY, 0, IN_FRAGMENTS},
     {"ttl-1", "spoofed UDP that expires", ANY, ANY, 0, EXPIRES},

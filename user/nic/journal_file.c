@@ -17,7 +17,7 @@
 #define FILE_MODE 0644
 #define CREATE_ATTEMPTS 8 /* a daemon in another namespace may remove the directory under us */
 
-static uint64_t namespace_cookie(void)
+uint64_t namespace_cookie(void)
 {
     uint64_t cookie = 0;
     socklen_t size = sizeof(cookie);

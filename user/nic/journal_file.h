@@ -37,3 +37,6 @@ int journal_file_commit(const struct journal_file *file, FILE *stream);
 
 /* Removes the directory too, if it is empty and of our making. */
 void journal_file_remove(const struct journal_file *file);
+
+/* The kernel's number for this network namespace, which it never uses again; 0 if unknown. */
+uint64_t namespace_cookie(void);

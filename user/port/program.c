@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <linux/if_link.h>
 #include <sys/mman.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/atomic.h"
@@ -16,6 +15,7 @@
 #include "llr_skb_watch.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
+#include "nic/journal_file.h"
 
 #define RINGS_SIZE (sizeof(struct llr_ring) * LLR_MAX_QUEUES * LLR_MAX_CLASSES)
 #define INGRESSES_SIZE (sizeof(struct llr_ingress) * LLR_MAX_QUEUES)
@@ -166,11 +166,7 @@ int program_watch_overload(struct program *program, struct error *error)
 
 int program_watch_sent(struct program *program, struct error *error)
 {
-    socklen_t size = sizeof(program->kernel->netns_cookie);
-    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-
-    getsockopt(fd, SOL_SOCKET, SO_NETNS_COOKIE, &program->kernel->netns_cookie, &size);
-    close(fd);
+    program->kernel->netns_cookie = namespace_cookie();
 
     struct llr_sent *watch = program->sent_watch = llr_sent__open();
 

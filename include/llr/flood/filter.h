@@ -18,8 +18,9 @@
 
 /* The packets that pass between two reviews: about a ring, and more than a burst of TCP. */
 #define LLR_ROUND 256
-#define LLR_LONGEST_ROUND (16 * LLR_ROUND) /* in packets that come, if few pass */
-#define LLR_REFINE_ROUNDS 64               /* between two tries to narrow a signature */
+#define LLR_LONGEST_ROUND (16 * LLR_ROUND)          /* in packets that come, if few pass */
+#define LLR_MOST_FRESH (LLR_ROUND - LLR_ROUND / 16) /* so many unmatched in one are a new flood */
+#define LLR_REFINE_ROUNDS 64                        /* between two tries to narrow a signature */
 
 /* It counts only under pressure, so the lull between two pulses teaches it nothing. */
 struct llr_filter {
@@ -146,7 +147,7 @@ LLR_INLINE struct llr_ranking llr_filter_rank(struct llr_filter *filter,
 
     /* A new flood does not get to wait for the review. */
     review->fresh += count;
-    review->favours_new &= review->fresh < LLR_ROUND - LLR_ROUND / 16;
+    review->favours_new &= review->fresh < LLR_MOST_FRESH;
     if (!review->favours_new)
         return (struct llr_ranking){LLR_RANK_PLAIN, signature, true,
                                     count && llr_filter_draw(filter)};
@@ -264,7 +265,7 @@ LLR_INLINE void llr_filter_review(struct llr_filter *filter)
     __u32 favoured = llr_review_flows(review, passed - passed / 8) + unmatched;
 
     review->favours_new = (favoured <= room || (review->favours_new && !review->is_overdrawn)) &&
-                          review->fresh < LLR_ROUND - LLR_ROUND / 16;
+                          review->fresh < LLR_MOST_FRESH;
     review->favours_repeats = favoured + review->repeats <= room && review->repeats <= passed / 4;
     LLR_NO_UNROLL
     for (__u32 i = 0; i < LLR_SIGNATURES; i++) {

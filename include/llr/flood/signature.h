@@ -32,7 +32,6 @@ enum llr_feature {
 
 struct llr_signature {
     union llr_traits value, mask;
-    __u32 features;
     __u32 hits; /* kept by filter.h */
 };
 
@@ -135,7 +134,6 @@ LLR_INLINE void llr_signature_set(struct llr_signature *signature, const union l
     union llr_traits *mask = &signature->mask;
 
     signature->value = *seed;
-    signature->features = features;
     llr_address_mask_set(&mask->words[0], features >> LLR_SAME_SOURCE, seed->version);
     llr_address_mask_set(&mask->words[2], features >> LLR_SAME_DESTINATION, seed->version);
     mask->sport = llr_ones_if(features, LLR_SAME_SPORT);
