@@ -23,7 +23,7 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 static __always_inline int frame_discard(struct xdp_md *ctx, const struct frame *frame,
                                          __u32 reason)
 {
-    struct llr_counters *counters = frame_count(frame, frame->length);
+    struct llr_counters *counters = frame_count(frame);
 
     if (!counters)
         return XDP_DROP;
@@ -53,6 +53,7 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
         return frame_discard(ctx, frame, DROP_SPLIT_FRAME);
 
     frame_classify(ctx, frame);
+    frame_release_headers(frame);
     frame_locate(ctx, frame);
 
     if (frame_has_limit(frame))

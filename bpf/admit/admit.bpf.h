@@ -7,51 +7,70 @@
 #pragma once
 
 #include "common/frame.bpf.h"
+#include "common/poll.bpf.h"
+
+static __always_inline __u32 queue_slot(const struct xdp_md *ctx, __u32 cpu_number)
+{
+    const struct llr_iface *iface = iface_find(ctx, 0);
+
+    if (iface && iface->flags & LLR_IFACE_AFTER_RPS)
+        return LLR_FIRST_BACKLOG_SLOT + cpu_number % LLR_BACKLOGS;
+    return iface && ctx->rx_queue_index < iface->queues ? iface->first_slot + ctx->rx_queue_index
+                                                        : LLR_NO_SLOT;
+}
+
+VERIFIED_ALONE int rps_begin_poll(__u32 slot)
+{
+    const struct llr_kernel *kernel = kernel_find();
+    struct llr_ingress *ingress = ingress_find(slot);
+
+    if (kernel && ingress)
+        llr_rps_begin_poll(&ingress->rps, &kernel->backlogs);
+    return 0;
+}
 
 /* Finds the frame's queue, and notes that a poll of it is under way. */
-VERIFIED_ALONE int poll_begin(struct xdp_md *ctx)
+VERIFIED_ALONE int poll_begin(struct xdp_md *ctx, struct llr_poll *poll)
 {
-    __u32 number = bpf_get_smp_processor_id();
-    const struct llr_iface *iface = iface_find(ctx, 0);
+    __u32 number = bpf_get_smp_processor_id(), slot = queue_slot(ctx, number);
+    struct llr_ingress *ingress = ingress_find(slot);
     struct llr_cpu *cpu = cpu_find(number);
 
-    if (!cpu)
+    if (!cpu || !poll)
         return 0;
-    cpu->ifindex = ctx->ingress_ifindex;
-    cpu->rx_queue_index = ctx->rx_queue_index;
-    cpu->slot = iface && cpu->rx_queue_index < iface->queues
-                    ? iface->first_slot + cpu->rx_queue_index
-                    : LLR_NO_SLOT;
-    cpu->filter_slot = cpu->slot;
 
-    struct llr_ingress *ingress = ingress_find(cpu->slot);
+    bool is_under_way = poll->ifindex && poll->slot == slot; /* a backlog mixes the ports */
 
-    if (!ingress || !ingress->queue.size) {
-        cpu->slot = LLR_NO_SLOT;
+    poll->ifindex = ctx->ingress_ifindex;
+    poll->rx_queue_index = ctx->rx_queue_index;
+    poll->filter_slot = slot;
+    poll->slot = ingress && ingress->queue.size ? slot : LLR_NO_SLOT;
+    if (!ingress || !ingress->queue.size || is_under_way)
         return 0;
-    }
 
     __u64 now = bpf_ktime_get_ns();
 
-    cpu->epoch = llr_epoch(now);
+    poll->epoch = llr_epoch(now);
     llr_deferral_begin_poll(&ingress->deferral, &ingress->queue, now);
     llr_queue_begin_poll(&ingress->queue, &cpu->rx, number, now);
+    if (ingress->rps.cpus && slot < LLR_FIRST_BACKLOG_SLOT)
+        rps_begin_poll(slot);
     return 0;
 }
 
 /* Notes in the frame where and when it has come. */
 static __always_inline void frame_locate(struct xdp_md *ctx, struct frame *frame)
 {
-    const struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
+    struct llr_poll *poll = poll_find();
 
     frame->slot = frame->filter_slot = LLR_NO_SLOT;
-    if (!cpu)
+    if (!poll)
         return;
-    if (cpu->ifindex != ctx->ingress_ifindex || cpu->rx_queue_index != ctx->rx_queue_index)
-        poll_begin(ctx);
-    frame->slot = cpu->slot;
-    frame->filter_slot = cpu->filter_slot;
-    frame->epoch = cpu->slot == LLR_NO_SLOT ? llr_epoch(bpf_ktime_get_coarse_ns()) : cpu->epoch;
+    if (poll->ifindex != ctx->ingress_ifindex || poll->rx_queue_index != ctx->rx_queue_index)
+        poll_begin(ctx, poll);
+    frame->slot = poll->slot;
+    frame->filter_slot = poll->filter_slot;
+    frame->epoch = poll->slot == LLR_NO_SLOT ? llr_epoch(bpf_ktime_get_coarse_ns()) : poll->epoch;
 }
 
 static __always_inline bool frame_has_turn(const struct frame *frame, struct llr_rx_queue *queue)
@@ -93,7 +112,7 @@ VERIFIED_ALONE int frame_admit(const struct frame *frame)
     }
     if (frame->traits.is_link_control &&
         llr_queue_exempts(&ingress->queue,
-                          ingress->queue.load != LLR_CALM || ingress->deferral.is_wanted,
+                          ingress->queue.load != LLR_CALM || llr_ingress_is_overloaded(ingress),
                           frame->is_flood))
         return EXEMPT;
     return is_calm || frame_has_turn(frame, &ingress->queue) ? ADMITTED : SHED;

@@ -23,8 +23,8 @@ VERIFIED_ALONE int frame_classify(struct xdp_md *ctx, struct frame *frame)
         return 0;
 
     __u32 bank;
-    __u32 class = packet_classify(xdp_data(ctx), xdp_data_end(ctx), ctx->ingress_ifindex,
-                                  &frame->packet, &bank);
+    __u32 class = packet_classify(ctx, frame->headers_are_copied, ctx->ingress_ifindex,
+                                  &frame->packet, &frame->traits, &bank);
 
     frame->bank = bank;
     frame_set_class(frame, class);

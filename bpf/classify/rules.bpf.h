@@ -4,7 +4,8 @@
  */
 #pragma once
 
-#include "common/compiler.bpf.h"
+#include "common/headers.bpf.h"
+#include "llr/flood/traits.h"
 #include "llr/rules.h"
 #include "parse/headers.bpf.h"
 
@@ -157,24 +158,15 @@ static __always_inline bool keys_in_use(const struct llr_tables *tables, enum ll
     return tables->keys & (2 * LLR_KEY_BIT(last) - LLR_KEY_BIT(first));
 }
 
-static __always_inline struct leaves walk_network(const struct llr_tables *tables, void *data,
-                                                  void *data_end, const struct llr_packet *packet)
+static __always_inline struct leaves walk_network(const struct llr_tables *tables,
+                                                  const union llr_traits *traits)
 {
-    __u64 offset = packet->l3_offset;
+    const __u8 *source = (const __u8 *)traits->source;
+    const __u8 *destination = (const __u8 *)traits->destination;
 
-    opaque(offset);
-    data += offset & PARSE_MOST_L3_OFFSET;
-
-    const struct iphdr *ipv4 = data;
-    const struct ipv6hdr *ipv6 = data;
-
-    if (packet->version == 4 && (void *)(ipv4 + 1) <= data_end)
-        return walk_addresses(tables, LLR_KEY_SRC4, (const __u8 *)&ipv4->saddr,
-                              (const __u8 *)&ipv4->daddr, sizeof(ipv4->saddr));
-    if ((void *)(ipv6 + 1) <= data_end)
-        return walk_addresses(tables, LLR_KEY_SRC6, (const __u8 *)&ipv6->saddr,
-                              (const __u8 *)&ipv6->daddr, sizeof(ipv6->saddr));
-    return (struct leaves){};
+    if (traits->version == 4)
+        return walk_addresses(tables, LLR_KEY_SRC4, source, destination, sizeof(__be32));
+    return walk_addresses(tables, LLR_KEY_SRC6, source, destination, sizeof(traits->source));
 }
 
 static __always_inline struct leaves walk_ports(const struct llr_tables *tables,
@@ -226,18 +218,37 @@ static __always_inline void match_tag(const struct llr_tables *tables,
     rules_intersect(rules, trie_leaf(tables, trie_step(tables, roots[LLR_KEY_PCP], packet->pcp)));
 }
 
-/* Each offset in use has a trie, lowest first. A rule needs a match at any one of them. */
-static __always_inline void match_flex(const struct llr_tables *tables, void *data, void *data_end,
-                                       struct llr_rule_set *rules)
+VERIFIED_ALONE int match_macs(struct xdp_md *ctx, __u32 is_copied, const struct llr_tables *tables,
+                              struct llr_rule_set *rules)
 {
+    const struct bytes bytes = header_bytes(ctx, is_copied);
+    const struct ethhdr *ethernet = bytes.start;
+    struct leaves macs = {};
+
+    if (!tables || !rules)
+        return 0;
+    if ((void *)(ethernet + 1) <= bytes.end)
+        macs = walk_addresses(tables, LLR_KEY_SMAC, ethernet->h_source, ethernet->h_dest,
+                              sizeof(ethernet->h_source));
+    rules_narrow(tables, macs, rules);
+    return 0;
+}
+
+/* Each offset in use has a trie, lowest first. A rule needs a match at any one of them. */
+VERIFIED_ALONE int match_flex(struct xdp_md *ctx, __u32 is_copied, const struct llr_tables *tables,
+                              struct llr_rule_set *rules)
+{
+    const struct bytes bytes = header_bytes(ctx, is_copied);
     struct llr_rule_set any = {};
 
+    if (!tables || !rules)
+        return 0;
     rules_unite(&any, &tables->without_flex);
 #pragma nounroll
     for (__u32 i = 0; i < LLR_FLEX_OFFSETS && tables->flex[i].root; i++) {
-        const __u8 *word = data + (tables->flex[i].offset & (LLR_FLEX_WINDOW - 1));
+        const __u8 *word = bytes.start + (tables->flex[i].offset & (LLR_FLEX_WINDOW - 1));
 
-        if ((void *)(word + 2) > data_end)
+        if ((void *)(word + 2) > bytes.end)
             break;
 
         __u64 cell = trie_step(tables, trie_step(tables, tables->flex[i].root, word[0]), word[1]);
@@ -246,32 +257,22 @@ static __always_inline void match_flex(const struct llr_tables *tables, void *da
     }
     rules_invert(&any, &tables->negated_flex);
     rules_intersect(rules, &any);
+    return 0;
 }
 
-/* A length of 0 stands for one that 16 bits cannot hold. */
-static __always_inline void match_length(const struct llr_tables *tables, void *data,
-                                         void *data_end, const struct llr_packet *packet,
-                                         struct llr_rule_set *rules)
+/*
+ * A length of 0 stands for one that 16 bits cannot hold. In the traits, IPv6's length has the fixed
+ * header added, and so may have wrapped round.
+ */
+static __always_inline void match_length(const struct llr_tables *tables,
+                                         const union llr_traits *traits, struct llr_rule_set *rules)
 {
-    __u64 offset = packet->l3_offset + (packet->version == 4
-                                            ? __builtin_offsetof(struct iphdr, tot_len)
-                                            : __builtin_offsetof(struct ipv6hdr, payload_len));
+    __u16 length = traits->length, least = 1;
 
-    opaque(offset);
-
-    const __u8 *field = data + (offset & PARSE_MOST_L3_OFFSET);
-
-    if ((void *)(field + 2) > data_end)
-        return;
-
-    __u32 length = field[0] << 8 | field[1];
-
-    if (packet->version == 6 && (length || packet->protocol == LLR_PROTOCOL_NONE))
-        length += sizeof(struct ipv6hdr);
-    if (!length || length > 0xffff)
-        length = 0xffff;
-    rules_intersect(
-        rules, trie_leaf(tables, trie_walk_word(tables, tables->roots[LLR_KEY_LENGTH], length)));
+    if (traits->version == 6)
+        least = sizeof(struct ipv6hdr) + (traits->protocol != LLR_PROTOCOL_NONE);
+    rules_intersect(rules, trie_leaf(tables, trie_walk_word(tables, tables->roots[LLR_KEY_LENGTH],
+                                                            length < least ? 0xffff : length)));
 }
 
 static __always_inline void match_iface(const struct llr_tables *tables, __u32 ifindex,
@@ -291,19 +292,15 @@ static __always_inline void match_iface(const struct llr_tables *tables, __u32 i
 }
 
 /* Sets *rules to all those that match. The longest walks start first, and are needed last. */
-static __always_inline void rules_match(const struct llr_tables *tables, void *data, void *data_end,
-                                        __u32 ifindex, const struct llr_packet *packet,
-                                        struct llr_rule_set *rules)
+static __always_inline void rules_match(const struct llr_tables *tables, struct xdp_md *ctx,
+                                        bool is_copied, __u32 ifindex,
+                                        const struct llr_packet *packet,
+                                        const union llr_traits *traits, struct llr_rule_set *rules)
 {
-    const struct ethhdr *ethernet = data;
-    struct leaves macs = {};
     struct leaves addresses = {};
 
-    if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC) && (void *)(ethernet + 1) <= data_end)
-        macs = walk_addresses(tables, LLR_KEY_SMAC, ethernet->h_source, ethernet->h_dest,
-                              sizeof(ethernet->h_source));
     if (packet->version && keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
-        addresses = walk_network(tables, data, data_end, packet);
+        addresses = walk_network(tables, traits);
 
     __u64 dscp = trie_step(tables, tables->roots[LLR_KEY_DSCP], packet->dscp);
     __u64 protocol = trie_step(tables, tables->roots[LLR_KEY_PROTO], packet->protocol);
@@ -314,16 +311,16 @@ static __always_inline void rules_match(const struct llr_tables *tables, void *d
         match_ports(tables, packet, rules);
     if (keys_in_use(tables, LLR_KEY_VLAN, LLR_KEY_PCP))
         match_tag(tables, packet, rules);
-    if (keys_in_use(tables, LLR_KEY_FLEX, LLR_KEY_FLEX))
-        match_flex(tables, data, data_end, rules);
     if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC))
-        rules_narrow(tables, macs, rules);
+        match_macs(ctx, is_copied, tables, rules);
+    if (keys_in_use(tables, LLR_KEY_FLEX, LLR_KEY_FLEX))
+        match_flex(ctx, is_copied, tables, rules);
     if (!packet->version)
         rules_intersect(rules, &tables->without_ip);
     else if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
         rules_narrow(tables, addresses, rules);
     if (keys_in_use(tables, LLR_KEY_LENGTH, LLR_KEY_LENGTH))
-        match_length(tables, data, data_end, packet, rules);
+        match_length(tables, traits, rules);
     if (keys_in_use(tables, LLR_KEY_ETHERTYPE, LLR_KEY_ETHERTYPE))
         match_ethertype(tables, packet, rules);
     if (keys_in_use(tables, LLR_KEY_IFACE, LLR_KEY_IFACE))
@@ -351,11 +348,12 @@ static __always_inline void choice_count(__u32 bank, __u32 choice)
 }
 
 /*
- * The class of a frame that packet_parse() has read, below LLR_MAX_CLASSES. *bank is for
- * class_settings(), and belongs to the same generation of the rules as the answer.
+ * The class of a frame that packet_parse() and traits_read() have read, below LLR_MAX_CLASSES.
+ * *bank is for class_settings(), and belongs to the same generation of the rules as the answer.
  */
-static __always_inline __u32 packet_classify(void *data, void *data_end, __u32 ifindex,
-                                             const struct llr_packet *packet, __u32 *bank)
+static __always_inline __u32 packet_classify(struct xdp_md *ctx, bool is_copied, __u32 ifindex,
+                                             const struct llr_packet *packet,
+                                             const union llr_traits *traits, __u32 *bank)
 {
     const struct llr_tables *tables = tables_in_force();
     struct llr_rule_set rules;
@@ -366,7 +364,7 @@ static __always_inline __u32 packet_classify(void *data, void *data_end, __u32 i
         return 0;
     *bank = tables->bank & 1;
     if (tables->keys & ~LLR_KEY_BIT(LLR_KEY_DSCP)) {
-        rules_match(tables, data, data_end, ifindex, packet, &rules);
+        rules_match(tables, ctx, is_copied, ifindex, packet, traits, &rules);
         choice = rules_choose(tables, &rules);
     } else {
         __u64 dscp = packet->dscp;

@@ -17,6 +17,7 @@ struct {
 } llr_capture SEC(".maps");
 
 struct capture_draft {
+    __u64 is_in_use; /* under PREEMPT_RT, by the task that this one has interrupted */
     struct llr_record record;
     __u8 bytes[LLR_CAPTURE_SNAP_LENGTH];
 };
@@ -49,12 +50,19 @@ VERIFIED_ALONE int capture_write(struct xdp_md *ctx, const struct frame *frame, 
         counters->capture_lost++;
         return 0;
     }
-    draft->record.length = size;
+
+    __u32 length = size;
+
     size = size > LLR_CAPTURE_SNAP_LENGTH ? LLR_CAPTURE_SNAP_LENGTH : size;
     size--;
     opaque(size);
     if (size++ >= LLR_CAPTURE_SNAP_LENGTH)
         return 0;
+    if (__sync_val_compare_and_swap(&draft->is_in_use, 0, 1)) {
+        counters->capture_lost++;
+        return 0;
+    }
+    draft->record.length = length;
     draft->record.time = bpf_ktime_get_ns();
     draft->record.ifindex = ctx->ingress_ifindex;
     draft->record.detail = detail;
@@ -65,8 +73,9 @@ VERIFIED_ALONE int capture_write(struct xdp_md *ctx, const struct frame *frame, 
     draft->record.path = path;
     draft->record.fate = fate;
     if (bpf_xdp_load_bytes(ctx, 0, draft->bytes, size) ||
-        bpf_ringbuf_output(ring, draft, sizeof(draft->record) + size, BPF_RB_NO_WAKEUP))
+        bpf_ringbuf_output(ring, &draft->record, sizeof(draft->record) + size, BPF_RB_NO_WAKEUP))
         counters->capture_lost++;
+    draft->is_in_use = 0;
     return 0;
 }
 

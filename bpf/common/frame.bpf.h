@@ -1,22 +1,13 @@
 /* What the stages know of the frame in hand. router.bpf.h lists them in order. */
 #pragma once
 
+#include "common/headers.bpf.h"
 #include "common/maps.bpf.h"
 #include "llr/flood/flows.h"
 #include "llr/flood/fragments.h"
 #include "llr/flood/traits.h"
 #include "llr/ip.h"
 #include "llr/packet.h"
-
-/*
- * Marks a function that the verifier checks once, on its own, whatever its callers do. So the cost
- * of verifying the program is the sum of its parts, and not their product. Such a function has to
- * return an integer, test each pointer that it is given, and find the frame's bytes by itself.
- * On Linux 6.1 it also has to copy a map's key out of the frame, onto its own stack.
- * Where the CPU's returns are guarded against speculation, each call costs about 10 ns. So a flood
- * meets only one such function in each stage.
- */
-#define VERIFIED_ALONE __noinline
 
 /* Offsets are masked with this to bound them for the verifier. No header lies further in. */
 #define OFFSET_MASK (LLR_FRAME_SIZE - 1)
@@ -32,7 +23,9 @@ struct frame {
     /* parse */
     bool is_ip;
     union llr_traits traits;
-    __u32 length; /* of the first buffer */
+    __u32 length;
+    __u32 first_length;      /* of the first buffer, the only one that XDP reads directly */
+    bool headers_are_copied; /* they lie beyond that buffer; see parse/buffers.bpf.h */
     __u32 ip_length;
     struct llr_packet packet;
     bool has_options; /* that are meant for routers */
@@ -107,16 +100,6 @@ static __always_inline bool frame_expires(const struct frame *frame)
     return frame->traits.ttl <= 1;
 }
 
-static __always_inline void *xdp_data(const struct xdp_md *ctx)
-{
-    return (void *)(long)read_once(ctx->data);
-}
-
-static __always_inline void *xdp_data_end(const struct xdp_md *ctx)
-{
-    return (void *)(long)read_once(ctx->data_end);
-}
-
 /* So many of the frame's bytes; NULL if its first buffer ends before them. */
 static __always_inline void *xdp_bytes(const struct xdp_md *ctx, __u64 offset, __u32 size)
 {
@@ -128,13 +111,13 @@ static __always_inline void *xdp_bytes(const struct xdp_md *ctx, __u64 offset, _
 }
 
 /* Counts the frame as received by its class. Each frame is counted once, where its way ends. */
-static __always_inline struct llr_counters *frame_count(const struct frame *frame, __u32 length)
+static __always_inline struct llr_counters *frame_count(const struct frame *frame)
 {
     struct llr_counters *counters = counters_find(frame->class);
 
     if (counters) {
         counters->packets++;
-        counters->bytes += length;
+        counters->bytes += frame->length;
     }
     return counters;
 }

@@ -30,8 +30,26 @@ typedef struct {
     struct net *net;
 } possible_net_t;
 
+struct bpf_prog_aux {
+    char name[16];
+};
+
+struct bpf_prog {
+    struct bpf_prog_aux *aux;
+};
+
+struct bpf_link {
+    struct bpf_prog *prog;
+};
+
+struct bpf_xdp_entity {
+    struct bpf_prog *prog;
+    void *link; /* to a bpf_xdp_link, which begins with a bpf_link */
+};
+
 struct net_device {
     int ifindex;
+    struct bpf_xdp_entity xdp_state[3];
     unsigned int flags;
     __u64 features;
     void *rx_handler, *xdp_prog, *dsa_ptr;
@@ -50,6 +68,19 @@ struct sk_buff {
 
 struct sk_buff_list {
     struct sk_buff *next;
+};
+
+struct sk_buff_head {
+    __u32 qlen;
+};
+
+struct napi_struct {
+    struct net_device *dev; /* NULL in a backlog's */
+};
+
+struct softnet_data {
+    struct sk_buff_head process_queue, input_pkt_queue;
+    struct napi_struct backlog;
 };
 
 struct skb_shared_info {

@@ -104,7 +104,7 @@ struct {
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(map_flags, BPF_F_MMAPABLE);
-    __uint(max_entries, LLR_MAX_QUEUES);
+    __uint(max_entries, LLR_SLOTS);
     __type(key, __u32);
     __type(value, struct llr_ingress);
 } llr_rx_queues SEC(".maps");
@@ -112,10 +112,17 @@ struct {
 /* The slots of the queues that have had a full poll, by the address of their napi_struct. */
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
-    __uint(max_entries, LLR_MAX_QUEUES);
+    __uint(max_entries, LLR_SLOTS);
     __type(key, __u64);
     __type(value, __u32);
 } llr_napis SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_LRU_HASH);
+    __uint(max_entries, 4 * LLR_MAX_QUEUES);
+    __type(key, __u64);
+    __type(value, struct llr_task);
+} llr_tasks SEC(".maps");
 
 /* The daemon gives these two an entry for each CPU that the machine can have. */
 struct {

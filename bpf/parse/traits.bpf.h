@@ -12,9 +12,12 @@
 #define IPV4_FRAGMENT_OFFSET 0x1fff
 #define TCP_FLAGS_OFFSET 13
 
-struct fragment {
-    __u32 identification;
+/* What else the IP header holds. */
+struct ip_details {
+    __u32 length;         /* of the packet; 0 for a jumbogram */
+    __u32 identification; /* of a fragment, like the offset */
     __u16 offset;
+    bool has_options; /* that are meant for routers */
 };
 
 static __always_inline const void *bytes_at(const void *data, const void *data_end, __u64 offset,
@@ -46,7 +49,7 @@ static __always_inline void traits_read_transport(const void *data, const void *
 /* These two return the offset of the transport header, or 0. */
 static __always_inline __u32 traits_read_ipv4(const void *data, const void *data_end,
                                               const struct llr_packet *packet,
-                                              union llr_traits *traits, struct fragment *fragment)
+                                              union llr_traits *traits, struct ip_details *details)
 {
     const struct iphdr *ip = bytes_at(data, data_end, packet->l3_offset, sizeof(*ip));
 
@@ -54,18 +57,20 @@ static __always_inline __u32 traits_read_ipv4(const void *data, const void *data
         return 0;
     traits->source[0] = ip->saddr;
     traits->destination[0] = ip->daddr;
-    traits->length = bpf_ntohs(ip->tot_len);
+    details->length = traits->length = bpf_ntohs(ip->tot_len);
+    details->has_options = ip->ihl != sizeof(*ip) / 4;
     traits->ttl = ip->ttl;
     if (!packet->is_fragment)
         return packet->l4_offset;
-    *fragment = (struct fragment){ip->id, bpf_ntohs(ip->frag_off) & IPV4_FRAGMENT_OFFSET};
-    traits->piece = fragment->offset ? LLR_LATER_FRAGMENT : LLR_FIRST_FRAGMENT;
-    return fragment->offset ? 0 : packet->l3_offset + ip->ihl * 4;
+    details->identification = ip->id;
+    details->offset = bpf_ntohs(ip->frag_off) & IPV4_FRAGMENT_OFFSET;
+    traits->piece = details->offset ? LLR_LATER_FRAGMENT : LLR_FIRST_FRAGMENT;
+    return details->offset ? 0 : packet->l3_offset + ip->ihl * 4;
 }
 
 static __always_inline __u32 traits_read_ipv6(const void *data, const void *data_end,
                                               const struct llr_packet *packet,
-                                              union llr_traits *traits, struct fragment *fragment)
+                                              union llr_traits *traits, struct ip_details *details)
 {
     const struct ipv6hdr *ip = bytes_at(data, data_end, packet->l3_offset, sizeof(*ip));
 
@@ -75,15 +80,18 @@ static __always_inline __u32 traits_read_ipv6(const void *data, const void *data
     __builtin_memcpy(traits->destination, &ip->daddr, sizeof(traits->destination));
     traits->length = bpf_ntohs(ip->payload_len) + sizeof(*ip);
     traits->ttl = ip->hop_limit;
+    details->length = ip->payload_len ? bpf_ntohs(ip->payload_len) + sizeof(*ip) : 0;
+    details->has_options = ip->nexthdr == LLR_PROTOCOL_HOP_BY_HOP;
 
     const struct frag_hdr *header =
         bytes_at(data, data_end, packet->fragment_header, sizeof(*header));
 
     if (!packet->fragment_header || !header)
         return packet->l4_offset;
-    *fragment = (struct fragment){header->identification, bpf_ntohs(header->frag_off) >> 3};
-    traits->piece = fragment->offset ? LLR_LATER_FRAGMENT : LLR_FIRST_FRAGMENT;
-    return fragment->offset ? 0 : packet->fragment_header + sizeof(*header);
+    details->identification = header->identification;
+    details->offset = bpf_ntohs(header->frag_off) >> 3;
+    traits->piece = details->offset ? LLR_LATER_FRAGMENT : LLR_FIRST_FRAGMENT;
+    return details->offset ? 0 : packet->fragment_header + sizeof(*header);
 }
 
 static __always_inline void traits_read_link(const void *data, const void *data_end,
@@ -109,10 +117,10 @@ static __always_inline void traits_read_link(const void *data, const void *data_
     }
 }
 
-/* The caller zeroes *traits. *fragment is set only if traits->piece says that it is one. */
+/* The caller zeroes *traits and *details. */
 static __always_inline void traits_read(const void *data, const void *data_end,
                                         const struct llr_packet *packet, union llr_traits *traits,
-                                        struct fragment *fragment)
+                                        struct ip_details *details)
 {
     if (data + sizeof(struct ethhdr) > data_end)
         return;
@@ -123,8 +131,8 @@ static __always_inline void traits_read(const void *data, const void *data_end,
     if (packet->version)
         traits_read_transport(data, data_end,
                               packet->version == 4
-                                  ? traits_read_ipv4(data, data_end, packet, traits, fragment)
-                                  : traits_read_ipv6(data, data_end, packet, traits, fragment),
+                                  ? traits_read_ipv4(data, data_end, packet, traits, details)
+                                  : traits_read_ipv6(data, data_end, packet, traits, details),
                               traits);
     else
         traits_read_link(data, data_end, packet, traits);

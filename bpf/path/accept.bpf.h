@@ -58,7 +58,8 @@ static __always_inline enum llr_reason frame_check(const struct xdp_md *ctx,
         return LLR_REASON_TTL;
     /* 5.2.2; or spread over several buffers, or several segments in one. */
     if (frame->length > LLR_MAX_FRAME_LENGTH || frame->ip_length < LLR_IPV4_LENGTH ||
-        frame->packet.l3_offset + frame->ip_length > frame->length || frame->ip_length > iface->mtu)
+        frame->packet.l3_offset + frame->ip_length > frame->first_length ||
+        frame->ip_length > iface->mtu)
         return LLR_REASON_LENGTH;
     if (!address_is_routable(frame_destination(frame)) ||
         !address_is_routable(frame_source(frame)) || address_is_local(state, frame_source(frame)))

@@ -37,7 +37,7 @@ static __always_inline bool udp_can_finish(const struct frame *frame)
 {
     __u32 end = frame->packet.l3_offset + frame->ip_length;
 
-    return frame->packet.protocol == IPPROTO_UDP && end <= frame->length &&
+    return frame->packet.protocol == IPPROTO_UDP && end <= frame->first_length &&
            end <= LLR_MAX_FRAME_LENGTH;
 }
 

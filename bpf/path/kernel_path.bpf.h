@@ -10,6 +10,10 @@
 #include "common/capture.bpf.h"
 #include "path/checksum.bpf.h"
 
+#define ETHERTYPE_PTP 0x88f7
+#define PORT_PTP_EVENT 319
+#define PORT_NTP 123
+
 /* Returns the verdict for a packet whose queue has a helper. */
 VERIFIED_ALONE int packet_defer(const struct frame *frame)
 {
@@ -43,19 +47,61 @@ VERIFIED_ALONE int packet_defer(const struct frame *frame)
 }
 
 /*
+ * A queue would lose the time at which the NIC received the frame, and delay it besides. NTP's
+ * port is also that of a common flood.
+ */
+static __always_inline bool frame_needs_timestamp(const struct frame *frame)
+{
+    const union llr_traits *traits = &frame->traits;
+
+    if (traits->protocol != LLR_PROTOCOL_UDP)
+        return traits->ethertype == llr_be16(ETHERTYPE_PTP);
+    return traits->dport == PORT_PTP_EVENT ||
+           ((traits->sport == PORT_NTP || traits->dport == PORT_NTP) && !frame->is_flood);
+}
+
+/*
  * In native mode a queued packet keeps its bytes, and nothing that the driver knew besides. A UDP
  * checksum can be finished first. TCP from a virtual sender, which yields by itself, is not queued.
  */
-static __always_inline bool frame_may_queue(const struct frame *frame, __u32 length)
+static __always_inline bool frame_may_queue(const struct frame *frame)
 {
     __u32 flags = frame->via.kernel.iface_flags;
 
-    if (frame->length < LLR_ETH_LENGTH) /* the helper's kernel thread would crash on it */
+    /* The helper's kernel thread would crash on a first buffer without an Ethernet header. */
+    if (frame->first_length < LLR_ETH_LENGTH || frame->headers_are_copied ||
+        frame_needs_timestamp(frame))
         return false;
     return flags & LLR_IFACE_SKB ||
-           (frame->packet.l3_offset + frame->ip_length <= length && !(flags & LLR_IFACE_NO_QUEUE) &&
-            !frame->outer_tag && frame->offload != LLR_OFFLOAD_OTHER &&
-            (!frame->offload || udp_can_finish(frame)));
+           (frame->packet.l3_offset + frame->ip_length <= frame->length &&
+            !(flags & LLR_IFACE_NO_QUEUE) && !frame->outer_tag &&
+            frame->offload != LLR_OFFLOAD_OTHER && (!frame->offload || udp_can_finish(frame)));
+}
+
+/* Returns the verdict for a packet that RPS may hand to a full backlog. */
+VERIFIED_ALONE int packet_join_backlog(const struct frame *frame)
+{
+    const struct llr_kernel *kernel = kernel_find();
+    struct llr_ingress *ingress = frame ? ingress_find(frame->slot) : NULL;
+
+    if (!kernel || !ingress)
+        return XDP_PASS;
+
+    __u64 class = frame->class;
+
+    opaque(class);
+    return llr_rps_admit(&ingress->rps, kernel->steps, class % LLR_MAX_CLASSES, frame->rank)
+               ? XDP_PASS
+               : XDP_DROP;
+}
+
+/* With RPS, a helper would only hand its packets to the same backlogs. */
+static __always_inline int frame_take_turn(const struct frame *frame, struct llr_ingress *ingress)
+{
+    if (ingress->rps.cpus)
+        return ingress->rps.is_held ? packet_join_backlog(frame) : XDP_PASS;
+    ingress->deferral.for_stack++;
+    return ingress->deferral.helper && frame_may_queue(frame) ? packet_defer(frame) : XDP_PASS;
 }
 
 /* Passes the frame or queues it for a helper, and returns the verdict. */
@@ -67,20 +113,14 @@ VERIFIED_ALONE int kernel_path_send(struct xdp_md *ctx, const struct frame *fram
     if (!frame || !kernel || !cpu)
         return XDP_PASS;
 
-    __u32 length = bpf_xdp_get_buff_len(ctx);
-    struct llr_counters *counters = frame_count(frame, length);
-    int verdict = XDP_PASS;
+    struct llr_counters *counters = frame_count(frame);
+    struct llr_ingress *ingress = ingress_find(frame->slot);
 
     if (!counters)
         return XDP_PASS;
 
-    struct llr_ingress *ingress = ingress_find(frame->slot);
+    int verdict = ingress ? frame_take_turn(frame, ingress) : XDP_PASS;
 
-    if (ingress) {
-        ingress->deferral.for_stack++;
-        if (ingress->deferral.helper && frame_may_queue(frame, length))
-            verdict = packet_defer(frame);
-    }
     if (verdict == XDP_DROP) {
         counters->backlog_full++;
         return frame_drop(ctx, frame, LLR_PATH_KERNEL, DROP_BACKLOG_FULL);

@@ -73,7 +73,7 @@ VERIFIED_ALONE int socket_path_send(struct xdp_md *ctx, const struct frame *fram
 
     const struct llr_kernel *kernel = kernel_find();
     struct llr_ring *ring = ring_find(frame->via.socket.ring);
-    struct llr_counters *counters = frame_count(frame, frame->length);
+    struct llr_counters *counters = frame_count(frame);
     struct llr_note *note = xdp_bytes(ctx, 0, sizeof(*note));
 
     if (!kernel || !ring || !counters || !note)

@@ -82,7 +82,7 @@ VERIFIED_ALONE int xdp_path_send(struct xdp_md *ctx, const struct frame *frame)
 {
     if (!frame)
         return XDP_ABORTED;
-    frame_count(frame, frame->length);
+    frame_count(frame);
     frame_capture(ctx, frame, LLR_PATH_XDP, LLR_FATE_FORWARDED, frame->via.xdp.ifindex);
 
     struct ethhdr *ethernet = xdp_bytes(ctx, 0, LLR_ETH_LENGTH + LLR_IPV4_LENGTH);

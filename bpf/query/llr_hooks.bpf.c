@@ -41,12 +41,25 @@ static __always_inline const struct net_device *veth_peer(const struct net_devic
     return peer;
 }
 
+static __always_inline void xdp_program_name(const struct bpf_xdp_entity *entity)
+{
+    const struct bpf_link *link = BPF_CORE_READ(entity, link);
+    const struct bpf_prog *program = link ? BPF_CORE_READ(link, prog) : BPF_CORE_READ(entity, prog);
+
+    if (program)
+        BPF_CORE_READ_STR_INTO(&link_hooks.xdp_program, program, aux, name);
+}
+
 SEC("tc")
 int llr_read_link(const struct sk_buff *skb)
 {
     const struct net_device *device = BPF_CORE_READ(skb, dev), *peer = veth_peer(device);
 
     symbol_name(link_hooks.rx_handler, BPF_CORE_READ(device, rx_handler));
+    link_hooks.xdp_program[0] = 0;
+    xdp_program_name(&device->xdp_state[0]); /* one for each mode */
+    xdp_program_name(&device->xdp_state[1]);
+    xdp_program_name(&device->xdp_state[2]);
     link_hooks.has_generic_xdp = BPF_CORE_READ(device, xdp_prog);
     link_hooks.is_dsa_conduit =
         bpf_core_field_exists(device->dsa_ptr) && BPF_CORE_READ(device, dsa_ptr);

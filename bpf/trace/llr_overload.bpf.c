@@ -3,7 +3,7 @@
  * neither. The decisions are plain functions, in llr/overload.h, llr/overload/deferral.h and
  * llr/workers.h.
  */
-#include "common/maps.bpf.h"
+#include "common/poll.bpf.h"
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";
 
@@ -13,18 +13,35 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 /* A worker spins for packets that come this often, and so keeps a NAPI thread beside it waiting. */
 #define SPINNING_GAP_NS 250000
 
+#define TASK_NAME_SIZE 16
+
+/* Whether the current task's name begins with a string literal. */
+#define task_name_begins(name, prefix)                 \
+    ({                                                 \
+        bool begins = true;                            \
+        LLR_UNROLL                                     \
+        for (__u32 i = 0; i < sizeof(prefix) - 1; i++) \
+            begins &= (name)[i] == (prefix)[i];        \
+        begins;                                        \
+    })
+
 static __always_inline bool poll_is_threaded(void)
 {
-    char name[8];
+    char name[TASK_NAME_SIZE];
 
-    return !bpf_get_current_comm(name, sizeof(name)) && name[0] == 'n' && name[1] == 'a' &&
-           name[2] == 'p' && name[3] == 'i' && name[4] == '/';
+    return !bpf_get_current_comm(name, sizeof(name)) && task_name_begins(name, "napi/");
 }
 
-/* Whether the poll has interrupted a task, or been put off to ksoftirqd for the sake of one. */
+/*
+ * Whether the poll has interrupted a task, or been put off to ksoftirqd for the sake of one. Under
+ * PREEMPT_RT every poll runs in its interrupt's thread.
+ */
 static __always_inline bool cpu_is_contended(void)
 {
-    return (__u32)bpf_get_current_pid_tgid() && !poll_is_threaded();
+    char name[TASK_NAME_SIZE];
+
+    return (__u32)bpf_get_current_pid_tgid() && !bpf_get_current_comm(name, sizeof(name)) &&
+           !task_name_begins(name, "napi/") && !task_name_begins(name, "irq/");
 }
 
 /* Each of these is a function of its own, so that the verifier walks it once. */
@@ -122,7 +139,7 @@ static __always_inline void other_poll_end(struct llr_cpu *cpu, __u64 napi, __u3
                                            bool is_full)
 {
     const __u32 *slot = work ? NULL : bpf_map_lookup_elem(&llr_napis, &napi);
-    struct llr_ingress *ingress = ingress_find(slot ? *slot : cpu->slot);
+    struct llr_ingress *ingress = ingress_find(slot ? *slot : cpu->last_slot);
 
     if (!ingress)
         return;
@@ -140,18 +157,19 @@ int llr_poll_end(const __u64 *arguments)
     __u32 work = arguments[1];
     bool is_full = llr_poll_is_full(work, arguments[2]);
     struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
+    struct llr_poll *poll = poll_find();
 
-    if (!cpu)
+    if (!cpu || !poll)
         return 0;
-    if (!cpu->ifindex) {
+    if (!poll->ifindex) {
         other_poll_end(cpu, napi, work, is_full);
         return 0;
     }
 
-    __u32 slot = cpu->slot;
+    __u32 slot = cpu->last_slot = poll->slot;
     struct llr_ingress *ingress = ingress_find(slot);
 
-    cpu->ifindex = 0;
+    poll->ifindex = 0;
     cpu->has_just_polled = true;
     if (!ingress)
         return 0;
@@ -163,17 +181,38 @@ int llr_poll_end(const __u64 *arguments)
     return poll_end(slot, is_full);
 }
 
+/*
+ * The CPU that the current helper thread was made for, from its name, "cpumap/N/map:M". If that CPU
+ * goes offline, the thread moves to another for good.
+ */
+static __always_inline __u32 helper_number(void)
+{
+    char name[TASK_NAME_SIZE] = "";
+    __u32 number = 0;
+
+    bpf_get_current_comm(name, sizeof(name));
+    for (__u32 i = sizeof("cpumap/") - 1; i < sizeof(name) && name[i] != '/'; i++)
+        number = 10 * number + name[i] - '0';
+    return number;
+}
+
 /* A helper has taken a batch from its queue. */
 SEC("raw_tp/xdp_cpumap_kthread")
 int llr_helper_took(const __u64 *arguments)
 {
     __u32 map_id = arguments[0], taken = arguments[1];
     const struct llr_kernel *kernel = kernel_find();
-    struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
 
-    if (!kernel || !cpu || !taken ||
-        (map_id != kernel->cpumap_ids[0] && map_id != kernel->cpumap_ids[1]))
+    if (!kernel || !taken || (map_id != kernel->cpumap_ids[0] && map_id != kernel->cpumap_ids[1]))
         return 0;
+
+    __u32 number = helper_number();
+    struct llr_cpu *cpu = cpu_find(number);
+
+    if (!cpu)
+        return 0;
+    if (number != bpf_get_smp_processor_id())
+        cpu->helper.has_strayed = true;
     llr_helper_note_batch(&cpu->helper, taken, (__u32)arguments[3], bpf_ktime_get_ns());
     __sync_fetch_and_add(&cpu->helper.taken, taken); /* after those */
     return 0;

@@ -2,6 +2,7 @@
  * In a flood, shows the flood filter what Linux sends on the flooded port, so that the answers to
  * it go first. Here a packet has its addresses from after NAT, and the host's own are seen too.
  */
+#include "common/header_copy.bpf.h"
 #include "common/kernel_types.bpf.h"
 #include "parse/traits.bpf.h"
 #include "rank/tables.bpf.h"
@@ -11,19 +12,9 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 #define IFF_SLAVE 0x800
 #define HEADER_BYTES 128 /* TCP's flags lie within these, also behind tags, labels and IPv6 */
 
-/* The verifier cannot tell where the bytes end, so it needs room for the longest headers. */
-struct sent_bytes {
-    __u8 bytes[16384];
-};
+HEADER_COPY_MAP(llr_sent_bytes);
 
-struct {
-    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-    __uint(max_entries, 1);
-    __type(key, __u32);
-    __type(value, struct sent_bytes);
-} llr_sent_bytes SEC(".maps");
-
-static __always_inline struct sent_bytes *sent_find(void)
+static __always_inline struct header_copy *sent_find(void)
 {
     __u32 zero = 0;
 
@@ -33,7 +24,7 @@ static __always_inline struct sent_bytes *sent_find(void)
 /* Each of these is a function of its own, so that the verifier walks it once. */
 __noinline int sent_parse(__u32 length, struct llr_packet *packet)
 {
-    struct sent_bytes *sent = sent_find();
+    struct header_copy *sent = sent_find();
 
     return sent && packet && length <= HEADER_BYTES &&
            packet_parse(sent->bytes, sent->bytes + length, packet);
@@ -42,14 +33,14 @@ __noinline int sent_parse(__u32 length, struct llr_packet *packet)
 __noinline int sent_invite(__u32 length, __u32 epoch)
 {
     const struct llr_kernel *kernel = kernel_find();
-    const struct sent_bytes *sent = sent_find();
+    const struct header_copy *sent = sent_find();
     struct llr_packet packet = {};
     union llr_traits traits = {};
-    struct fragment fragment;
+    struct ip_details details = {};
 
     if (!kernel || !sent || length > HEADER_BYTES || !sent_parse(length, &packet))
         return 0;
-    traits_read(sent->bytes, sent->bytes + length, &packet, &traits, &fragment);
+    traits_read(sent->bytes, sent->bytes + length, &packet, &traits, &details);
     if (!llr_may_ask(&traits))
         return 0;
 
@@ -87,11 +78,14 @@ int llr_skb_leaves(const __u64 *arguments)
     if (!port_is_flooded(device, epoch))
         return 0;
 
-    struct sent_bytes *sent = sent_find();
+    struct header_copy *sent = sent_find();
     __u64 length = llr_min(skb->len - skb->data_len, HEADER_BYTES);
 
     opaque(length);
-    if (sent && length <= HEADER_BYTES && !bpf_probe_read_kernel(sent->bytes, length, skb->data))
+    if (length > HEADER_BYTES || !header_copy_take(sent))
+        return 0;
+    if (!bpf_probe_read_kernel(sent->bytes, length, skb->data))
         sent_invite(length, epoch);
+    header_copy_release(sent);
     return 0;
 }

@@ -1,5 +1,5 @@
 /* For skb mode: notes what comes with a frame, just before the XDP program runs on it. */
-#include "common/maps.bpf.h"
+#include "common/poll.bpf.h"
 #include "common/skb.bpf.h"
 
 char llr_license[] SEC("license") = "Dual MIT/GPL";
@@ -8,8 +8,7 @@ SEC("tp_btf/netif_receive_skb")
 int llr_skb_arrives(const __u64 *arguments)
 {
     const struct sk_buff *skb = (const void *)arguments[0];
-    __u32 zero = 0;
-    struct llr_skb *note = bpf_map_lookup_elem(&llr_skbs, &zero);
+    struct llr_skb *note = skb_note_find();
 
     if (!note)
         return 0;

@@ -14,7 +14,7 @@
     X(TX_STALLED, "tx_stalled", "the egress device stopped sending")                       \
     X(REDIRECT_FAILED, "redirect_failed", "the egress device refused the packet from XDP") \
     X(SHAPER_FULL, "shaper_full", "the class's queue for --egress-rate was full")          \
-    X(BACKLOG_FULL, "backlog_full", "the class's share of a helper CPU's queue was full")  \
+    X(BACKLOG_FULL, "backlog_full", "the queue for another CPU was full")                  \
     X(SHED, "shed", "packets came faster than the receiving CPU could work")               \
     X(PUNT_LIMIT, "punt_limit", "too many undeliverable packets for the kernel")           \
     X(PUNT_FAILED, "punt_failed", "the kernel refused a packet handed to it")              \

@@ -9,6 +9,7 @@
 
 struct llr_link_hooks {
     char rx_handler[LLR_SYMBOL_SIZE]; /* by which a device above it takes frames */
+    char xdp_program[16];             /* its name, which otherwise takes CAP_SYS_ADMIN to read */
     bool has_generic_xdp;
     bool is_dsa_conduit;
     bool

@@ -13,6 +13,7 @@
     X(MULTIPATH, "multipath", "Linux picks among its route's next hops")                \
     X(FORWARDING_OFF, "forwarding_off", "forwarding is off for its family or ingress")  \
     X(NOT_READY, "not_ready", "the routes or the sockets were being set up")            \
+    X(NO_REDIRECT, "no_redirect", "its driver cannot redirect packets from XDP")        \
     X(NO_CORE, "no_core", "its worker cannot keep up, and XDP cannot send it")          \
     X(BULK_TCP, "bulk_tcp", "Linux forwards bulk TCP faster than a socket that copies") \
     X(LOCAL, "local", "it is for this host")                                            \

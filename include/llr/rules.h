@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "llr/packet.h"
+#include "llr/flood/traits.h"
 
 /* Enough for 256 rules that each name two unrelated IPv6 hosts, at 15 nodes a host. */
 #define LLR_TRIE_NODES 8192
@@ -128,7 +128,8 @@ struct llr_class {
 
 /* What bpf/query/llr_classify.bpf.c found in the last frame that it was given. */
 struct llr_verdict {
-    struct llr_packet packet;  /* also its input, for a stripped tag */
+    struct llr_packet packet; /* also its input, for a stripped tag */
+    union llr_traits traits;
     struct llr_rule_set rules; /* all that match */
     struct llr_class settings;
     __u32 ifindex; /* its input too: the port */

@@ -33,6 +33,7 @@ enum llr_lack {
     LLR_LACK_SHARED,  /* a worker's CPU has receive work too */
     LLR_LACK_STARVED, /* other tasks or a quota keep it waiting */
     LLR_LACK_SPEED,   /* it cannot carry a load that Linux may */
+    LLR_LACK_OFFLINE, /* a worker's CPU has been taken offline */
 };
 
 /* Any CPU may write it. A lost update only makes a hold shorter or longer. */

@@ -82,9 +82,10 @@ struct llr_state {
 enum llr_iface_flag {
     LLR_IFACE_XDP_PATH_IPV4 = 1 << 3, /* `path: xdp` needs no check that only the worker makes */
     LLR_IFACE_XDP_PATH_IPV6 = 1 << 4,
-    LLR_IFACE_SKB = 1 << 5,      /* skb mode: what XDP cannot see stays with a queued packet */
-    LLR_IFACE_NO_QUEUE = 1 << 6, /* its frames may come with something that a cpumap would lose */
-    LLR_IFACE_COPIES = 1 << 7,   /* its sockets are in copy mode */
+    LLR_IFACE_SKB = 1 << 5,       /* skb mode: what XDP cannot see stays with a queued packet */
+    LLR_IFACE_NO_QUEUE = 1 << 6,  /* its frames may come with something that a cpumap would lose */
+    LLR_IFACE_COPIES = 1 << 7,    /* its sockets are in copy mode */
+    LLR_IFACE_AFTER_RPS = 1 << 8, /* skb mode with RPS: the program runs in a backlog's poll */
 };
 
 /* What a sender on a virtual link has left to hardware that is not there. */

@@ -5,14 +5,20 @@
  *     MODEL_DRIVER   the name that ethtool gives
  *     MODEL_KERNEL   the release that uname() gives. "6.1" also hides drivers' XDP features
  *     MODEL_FAULTS   a directory. While it has a file "deaf", zero-copy sockets send nothing;
- *                    a file "surplus" is taken away, and a completion invented
+ *                    a file "surplus" is taken away, and a completion invented. With a file
+ *                    "lro", the NIC has LRO, which is on while the file holds a 1; native XDP is
+ *                    then refused, and skb mode turns it off. With "no-native", native XDP is
+ * always refused. With "no-btf", the kernel has no BTF and so loads no program
  *
  * Each queue that is bound writes a line to standard error.
  */
 #include <dlfcn.h>
+#include <errno.h>
 #include <libmnl/libmnl.h>
 #include <limits.h>
+#include <linux/bpf.h>
 #include <linux/ethtool.h>
+#include <linux/if_link.h>
 #include <linux/if_xdp.h>
 #include <linux/sockios.h>
 #include <net/if.h>
@@ -31,6 +37,7 @@
 #define MAX_FDS 1024
 #define NIC_RING_SIZE 256
 #define NAPI_ID 8193
+#define FEATURE_LRO (1U << 15) /* NETIF_F_LRO */
 
 #define real(function) ((typeof(&(function)))dlsym(RTLD_NEXT, #function))
 
@@ -49,6 +56,55 @@ static const char *fault_path(char path[PATH_MAX], const char *name)
 {
     snprintf(path, PATH_MAX, "%s/%s", setting("MODEL_FAULTS"), name);
     return path;
+}
+
+static bool has_fault(const char *name)
+{
+    char path[PATH_MAX];
+
+    return real(access)(fault_path(path, name), F_OK) == 0;
+}
+
+int access(const char *name, int type)
+{
+    return real(access)(strstr(name, "/btf/") && has_fault("no-btf") ? "" : name, type);
+}
+
+/* Writes `value` unless it is 0. Returns whether LRO is on. */
+static bool lro_access(char value)
+{
+    char path[PATH_MAX];
+    FILE *file = fopen(fault_path(path, "lro"), "r+");
+    bool is_on = file && (value ? fputc(value, file) : fgetc(file)) == '1';
+
+    if (file)
+        fclose(file);
+    return is_on;
+}
+
+static void lro_model(void *command)
+{
+    struct ethtool_get_features_block *read = ((struct ethtool_gfeatures *)command)->features;
+    const struct ethtool_set_features_block *set = ((struct ethtool_sfeatures *)command)->features;
+
+    if (*(uint32_t *)command == ETHTOOL_GFEATURES) {
+        read->available |= FEATURE_LRO;
+        read->requested |= lro_access(0) ? FEATURE_LRO : 0;
+        read->active |= lro_access(0) ? FEATURE_LRO : 0;
+    }
+    if (*(uint32_t *)command == ETHTOOL_SFEATURES && set->valid & FEATURE_LRO)
+        lro_access(set->requested & FEATURE_LRO ? '1' : '0');
+}
+
+static bool bpf_is_refused(long command, const union bpf_attr *attributes)
+{
+    if (command == BPF_PROG_LOAD)
+        return attributes->prog_type == BPF_PROG_TYPE_XDP && has_fault("no-btf");
+    if (command != BPF_LINK_CREATE || attributes->link_create.attach_type != BPF_XDP)
+        return false;
+    if (attributes->link_create.flags & XDP_FLAGS_SKB_MODE)
+        return lro_access('0');
+    return lro_access(0) || has_fault("no-native");
 }
 
 int uname(struct utsname *name)
@@ -82,6 +138,8 @@ int ioctl(int fd, unsigned long request, ...)
 
         snprintf(info->driver, sizeof(info->driver), "%s", setting("MODEL_DRIVER"));
     }
+    if (command && has_fault("lro"))
+        lro_model(command);
     if (command && *(uint32_t *)command == ETHTOOL_GRINGPARAM) {
         struct ethtool_ringparam *rings = command;
 
@@ -173,12 +231,16 @@ long syscall(long sysno, ...)
 
     const struct model_socket *own = sysno == SYS_sendto ? &sockets[(int)words[0] % MAX_FDS] : NULL;
 
+    if (sysno == SYS_bpf && bpf_is_refused(words[0], (const void *)words[1])) {
+        errno = EINVAL;
+        return -1;
+    }
     if (own && own->zero_copy) {
         if (unlink(fault_path(path, "surplus")) == 0) {
             __atomic_fetch_add(own->completed, 1, __ATOMIC_RELEASE);
             return 0;
         }
-        if (own->busy_polls || access(fault_path(path, "deaf"), F_OK) == 0)
+        if (own->busy_polls || has_fault("deaf"))
             return 0;
     }
     return real(syscall)(sysno, words[0], words[1], words[2], words[3], words[4], words[5]);

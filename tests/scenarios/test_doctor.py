@@ -5,6 +5,7 @@ import platform
 import re
 
 import pytest
+from traffic import tool_path
 
 from .operating import as_nobody
 
@@ -68,6 +69,10 @@ def test_its_commands_mend_what_it_finds(lab, binary, doctor):
     ("true", "eth9", "link", "problem", "no such interface"),
     ("true", "lo", "link", "problem", "not an Ethernet interface"),
     ("ip rule add from 10.0.1.7 table 7", "eth0", "routing", "note", "policy rules"),
+    ("true", "eth0,eth9", "link", "problem", "no such interface"),
+    ("echo 1 >/sys/class/net/eth0/queues/rx-0/rps_cpus", "eth0", "rps", "note", "wait behind"),
+    (f"ip link set eth0 xdp object {tool_path('peers/pass.bpf.o')} section xdp", "eth0", "xdp",
+     "problem", "already has an XDP program, pass (id"),
     ("tc qdisc add dev eth1 root pfifo", "eth0", "tc", "note", "pfifo"),
     ("nft 'add table inet t; add chain inet t c "
      "{type filter hook forward priority 0; policy drop;}'",
@@ -84,8 +89,7 @@ def test_it_names_each_obstacle(lab, doctor, spoil, interface, topic, verdict, w
 @pytest.mark.parametrize("spoil, options, words", [
     ("true", ("--policy", "sq"), "none has priority"),
     ("true", ("--prb", "60,4"), "favours the flood"),
-    ("echo 'classes: [name: be]' >{file}", ("--rules", "{file}"), "there is no rule"),
-    ("echo 1 >/sys/class/net/eth0/queues/rx-0/rps_cpus", ("--path", "kernel"), "mixed again")])
+    ("echo 'classes: [name: be]' >{file}", ("--rules", "{file}"), "there is no rule")])
 def test_it_fails_if_rt_would_get_no_priority(lab, binary, tmp_path, spoil, options, words):
     run_line = ("-i", "eth0,eth1", "--metrics", ":9464", "--egress-rate", "eth1=100M")
     lab.router.run(binary, "doctor", *run_line)
@@ -104,7 +108,7 @@ def test_a_family_that_is_not_routed_is_no_complaint(lab, doctor):
 def test_a_running_router_is_no_obstacle(start, doctor):
     start("--iface", "eth0", "--xdp-mode", "skb")
     [finding] = complaints(doctor())
-    assert finding["text"] == "the slow skb mode, in the running router"
+    assert re.match("skb mode, in the running router: .* turns GRO off", finding["text"])
 
 
 def test_without_privileges_it_says_what_it_cannot_see(binary, doctor):

@@ -1,4 +1,4 @@
-"""Zero-copy drivers that no emulator has. These run on veth, against driver_model.c: a model."""
+"""Drivers that no emulator has. These run on veth, against driver_model.c: a model."""
 
 import re
 import subprocess
@@ -24,11 +24,18 @@ def library(tmp_path_factory):
 
 
 @pytest.fixture
-def model(start, library, tmp_path):
-    """model("ice", "6.12", *arguments) starts the router as if on that driver and kernel."""
-    return lambda driver, kernel, *arguments: start(*arguments or BOTH, prefix=(
+def as_if(library, tmp_path):
+    """The start of a command that runs as if on that driver and kernel."""
+    return lambda driver, kernel: (
         "env", f"LD_PRELOAD={library}", "ASAN_OPTIONS=exitcode=99:verify_asan_link_order=0",
-        f"MODEL_DRIVER={driver}", f"MODEL_KERNEL={kernel}", f"MODEL_FAULTS={tmp_path}"))
+        f"MODEL_DRIVER={driver}", f"MODEL_KERNEL={kernel}", f"MODEL_FAULTS={tmp_path}")
+
+
+@pytest.fixture
+def model(start, as_if):
+    """model("ice", "6.12", *arguments) starts the router so."""
+    return lambda driver, kernel, *arguments: start(*arguments or BOTH,
+                                                    prefix=as_if(driver, kernel))
 
 
 def binds(router):
@@ -180,3 +187,48 @@ def test_model_ice_a_carrier_that_drops_after_the_bind_causes_no_new_bind(lab, m
     wait_for_fast_path(router)
     assert_forwards(router, traffic)
     assert len(binds(router)) == 2
+
+
+def test_model_a_driver_without_redirects_is_given_none(model, traffic):
+    router = model("ixgbevf", "6.1", "--iface", "eth0")
+    assert traffic.run(Load(count=100, rate=100_000, rt_share=0.3)).lost == 0
+    status = at_rest(router)
+    assert (status["interfaces"][0]["xdp_mode"], status["to_kernel"]["no_redirect"]) == \
+        ("native", 100)
+    router.stop()
+
+    router = model("ixgbevf", "6.1", "--iface", "eth0", "--path", "socket")
+    assert "--path socket needs skb mode" in router.log()
+    assert_forwards(router, traffic)
+
+
+@pytest.mark.parametrize("mode", ["native", "skb"])
+def test_model_lro_is_off_only_while_the_router_runs(lab, binary, model, as_if, tmp_path, mode):
+    """The driver refuses native XDP with LRO on, as mlx5 does."""
+    lro = tmp_path / "lro"
+    lro.write_text("1")
+    router = model("mlx5_core", "6.12", "-i", "eth0", *["--xdp-mode=skb"] * (mode == "skb"))
+    assert (router.status()["interfaces"][0]["xdp_mode"], lro.read_text()) == (mode, "0")
+    if mode == "skb":
+        router.kill()
+        lab.router.run(*as_if("mlx5_core", "6.12"), binary, "cleanup")
+    router.stop()
+    assert lro.read_text() == "1"
+
+
+@pytest.mark.queues(4)
+def test_model_the_log_and_doctor_say_what_gives_native_mode(lab, binary, model, as_if, tmp_path):
+    (tmp_path / "no-native").touch()
+    set_mtu(lab, 9001)
+    remedy = "ethtool -L eth0 rx 2 tx 2; ip link set dev eth0 mtu 3498"
+    report = lab.router.run(*as_if("ena", "6.12"), binary, "doctor", "--iface", "eth0").stdout
+    for text in report, model("ena", "6.12", "--iface", "eth0").log():
+        assert remedy in text and "turns GRO off" in text
+
+
+def test_model_a_kernel_without_btf_is_named_as_the_cause(lab, binary, as_if, tmp_path):
+    (tmp_path / "no-btf").touch()
+    for command in (), ("doctor",):
+        result = lab.router.run(*as_if("igb", "6.12"), binary, *command, "-i", "eth0", check=False)
+        text = result.stdout or result.stderr.splitlines()[-1]
+        assert result.returncode == 1 and "built without CONFIG_DEBUG_INFO_BTF" in text

@@ -107,8 +107,6 @@ def check_site(lab, binary, build, directory):
             sum(entry["punted"] for entry in status["classes"])
         assert not any(status["drops"].values()) and not status["unscheduled"]["untraced"]
         follow_doctor(lab, binary, arguments)
-    lab.router.run("sh", "-c", f"echo 1 >/sys/class/net/{site.ports[0]}/queues/rx-0/rps_cpus")
-    assert follow_doctor(lab, binary, arguments)
     assert watch(site) == under_linux
 
 

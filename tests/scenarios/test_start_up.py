@@ -1,14 +1,15 @@
 """A start that fails names the cause and the fix, and leaves nothing behind."""
 
 import os
+import re
 import shutil
 import tempfile
 from pathlib import Path
 
 import pytest
-from traffic import Sink
+from traffic import Sink, tool_path
 
-from .observe import BOTH, assert_forwards, leftovers, wait_for_route
+from .observe import BOTH, assert_forwards, leftovers, link, wait_for_route, wait_for_status
 
 WITHOUT_IPC_LOCK = ("setpriv", "--bounding-set", "-ipc_lock")
 EIGHT_MIB = ("prlimit", f"--memlock={8 << 20}")
@@ -34,15 +35,34 @@ def test_no_privileges(refused, binary):
     assert "CAP_NET_ADMIN" in error and "sudo" in error
 
 
-def test_no_such_interface(refused):
-    error = refused("--iface", "eth0,eth7")
+def test_no_port_to_serve(refused):
+    error = refused("--iface", "eth7,lo")
     assert 'no such interface: "eth7"' in error and "ip link" in error
 
 
-def test_another_xdp_program_on_the_second_interface(lab, refused):
+def test_it_serves_the_ports_that_it_can_and_takes_the_others_later(lab, start, traffic):
+    lab.router.ip(f"link set eth1 xdp object {tool_path('peers/pass.bpf.o')} section xdp")
+    router = start("--iface", "usb0,eth0,lo,eth1", "--egress-rate", "usb0=10M")
+    text = router.command("status").stdout
+    for name, cause in ("usb0", "no such interface"), ("lo", "not an Ethernet"), ("eth1", "XDP"):
+        assert len(re.findall(f"warning: {name} gets no priority.*{cause}", router.log())) == 1
+        assert f"WARNING: {name} gets no priority" in text
+    assert_forwards(router, traffic)
+
+    lab.router.ip("link set eth1 xdp off")
+    lab.add_link(lab.router, "usb0", lab.add_host("modem"))
+    wait_for_status(router, lambda status: [each["name"] for each in status["interfaces"]
+                                            if each["path"] == "none"] == ["lo"], "two more ports")
+    assert_forwards(router, traffic)
+
+
+def test_another_xdp_program_is_named(lab, refused):
+    """Also without CAP_SYS_ADMIN, which the daemon gives up."""
     Sink(lab.egress, xdp=True)
-    error = refused(*BOTH)
-    assert "eth1 already has an XDP program" in error and "xdp off" in error
+    name = link(lab.router, "eth1")["xdp"]["prog"]["name"]
+    error = refused("--iface", "eth1")
+    assert f"eth1 already has an XDP program, {name} (id" in error
+    assert "out of --iface" in error and "xdp off" in error
 
 
 def test_a_second_daemon_leaves_the_first_alone(start, traffic, refused):
@@ -82,7 +102,7 @@ def test_a_cpu_that_the_machine_lacks(lab, binary):
 
 
 def test_an_interface_that_is_no_ethernet_port(refused):
-    assert "lo is not an Ethernet interface" in refused("--iface", "eth0,lo")
+    assert "lo is not an Ethernet interface" in refused("--iface", "lo")
 
 
 @pytest.mark.queues(2)

@@ -117,6 +117,16 @@ static void past_either_limit_the_kernel_forwards_the_family(void **state)
         assert_goes(mirror, "10.2.0.1", "kernel");
         assert_string_equal(mirror->families[LLR_IPV4].fallback.cause,
                             "there are more routes than the tables hold");
+
+        /* Reading millions of routes again is worth it only once they may fit. */
+        messages_route(mirror, RTM_NEWROUTE, ADD, by("10.4.0.1", 32, 4));
+        messages_route(mirror, RTM_NEWROUTE, ADD, by("10.5.0.1", 32, 4));
+        messages_route(mirror, RTM_NEWROUTE, NLM_F_REPLACE, by("10.5.0.1", 32, 3));
+        messages_route(mirror, RTM_DELROUTE, 0, by("10.5.0.1", 32, 3));
+        assert_true(mirror->valid_until == UINT64_MAX);
+        messages_route(mirror, RTM_DELROUTE, 0, by("10.4.0.1", 32, 4));
+        messages_route(mirror, RTM_DELROUTE, 0, by("10.3.0.1", 32, 3));
+        assert_true(mirror->valid_until < UINT64_MAX);
         mirror_destroy(mirror);
     }
 }

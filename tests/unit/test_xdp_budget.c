@@ -78,10 +78,12 @@ static void the_xdp_program_has_room(void **state __attribute__((unused)))
     struct attachment attachment;
     struct error error;
 
+    assert_true(program_entry_fd(&harness.program, false, &error) >= 0);
     object_check(harness.program.for_native->obj);
-    assert_int_equal(program_attach(&harness.program, (int)harness.ingress, "eth0", XDP_MODE_NATIVE,
-                                    true, &attachment, &error),
-                     0);
+    object_check(harness.program.for_skb->obj);
+    assert_int_equal(
+        program_attach_native(&harness.program, (int)harness.ingress, true, &attachment, &error),
+        0);
     if (attachment.for_veth) /* from Linux 6.8 on */
         object_check(attachment.for_veth->obj);
     program_detach(&attachment);

@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "base/macros.h"
 #include "llr/ip.h"
+#include "nic/quirks.h"
 #include "support/unit.h"
 #include "support/xdp/harness.h"
 
@@ -132,6 +133,7 @@ static void skb_note(struct llr_skb note)
 
     static_assert(sizeof(note) > sizeof(*each) && sizeof(note) <= 2 * sizeof(*each), "padding");
     note.ifindex = harness.ingress;
+    harness.is_in_skb_mode = true;
     memcpy(&each[2 * harness.cpu], &note, sizeof(note));
     harness_map_set(&harness, "llr_skbs", &zero, each);
     free(each);
@@ -272,8 +274,8 @@ static struct llr_ingress *polling(void)
     struct llr_ingress *ingress = &harness.program.ingresses[HARNESS_FIRST_SLOT];
     struct llr_shares shares = {0};
 
-    harness_cpu(&harness)->ifindex = harness.ingress;
-    harness_cpu(&harness)->slot = harness_cpu(&harness)->filter_slot = HARNESS_FIRST_SLOT;
+    harness_cpu(&harness)->poll.ifindex = harness.ingress;
+    harness_cpu(&harness)->poll.slot = harness_cpu(&harness)->poll.filter_slot = HARNESS_FIRST_SLOT;
     for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
         harness.program.kernel->steps[class] = LLR_WHOLE_STEP;
     llr_shares_fill(&shares);
@@ -301,7 +303,7 @@ static void shedding_a_while_ago(void)
 {
     shedding();
     harness.program.ingresses[HARNESS_FIRST_SLOT].queue.poll_ended = clock_now() - LLR_WINDOW_NS;
-    harness_cpu(&harness)->ifindex = 0;
+    harness_cpu(&harness)->poll.ifindex = 0;
 }
 
 static void shedding_another_port(void)
@@ -309,8 +311,8 @@ static void shedding_another_port(void)
     shedding();
     harness.program.ingresses[0] = harness.program.ingresses[HARNESS_FIRST_SLOT];
     polling();
-    harness_cpu(&harness)->ifindex = harness.egress;
-    harness_cpu(&harness)->slot = 0;
+    harness_cpu(&harness)->poll.ifindex = harness.egress;
+    harness_cpu(&harness)->poll.slot = 0;
 }
 
 static void helper_at_work(void)
@@ -319,9 +321,16 @@ static void helper_at_work(void)
 
     firewall();
     harness_map_set(&harness, "llr_helpers", &harness.cpu, &(uint32_t){64});
+    harness_map_set(&harness, "llr_skb_helpers", &harness.cpu, &(uint32_t){64});
     deferral->helper = harness.cpu + 1;
     deferral->is_wanted = deferral->is_flood = true;
     harness.program.kernel->depth = 4;
+}
+
+static void helper_for_every_class(void)
+{
+    helper_at_work();
+    harness.program.ingresses[HARNESS_FIRST_SLOT].deferral.heavy = UINT8_MAX;
 }
 
 static void helper_behind(void)
@@ -341,6 +350,83 @@ static void helper_and_checksum_left(void)
 {
     helper_at_work();
     checksum_left();
+}
+
+/* A model of a driver that leaves the headers out of the first buffer. */
+
+static void first_buffer_holds(uint32_t bytes)
+{
+    if (kernel_version() < KERNEL_VERSION(6, 18, 0))
+        skip();
+    harness.first_buffer = bytes;
+}
+
+static void only_ethernet_first(void)
+{
+    first_buffer_holds(LLR_ETH_LENGTH);
+}
+
+static void ports_in_the_second_buffer(void)
+{
+    first_buffer_holds(LLR_ETH_LENGTH + LLR_IPV4_LENGTH + 1);
+}
+
+static void only_ethernet_first_in_overload(void)
+{
+    only_ethernet_first();
+    shedding();
+}
+
+static void only_ethernet_first_with_a_helper(void)
+{
+    only_ethernet_first();
+    helper_at_work();
+}
+
+/* RPS. */
+
+static void backlog_holds(uint32_t waiting, bool is_feeder)
+{
+    struct llr_ingress *ingress = polling();
+
+    firewall();
+    ingress->rps = (struct llr_rps){.cpus = 1,
+                                    .is_held = true,
+                                    .is_feeder = is_feeder,
+                                    .waiting = waiting,
+                                    .shares = ingress->queue.shares};
+}
+
+static void backlog_is_long(void)
+{
+    backlog_holds(LLR_BACKLOG_DEPTH, true);
+}
+
+static void backlog_has_room(void)
+{
+    backlog_holds(LLR_BACKLOG_DEPTH - 1, true);
+}
+
+static void backlog_of_anothers_flood(void)
+{
+    backlog_holds(LLR_BACKLOG_DEPTH, false);
+}
+
+/* A model of PREEMPT_RT: the CPU's state is that of the poll which this task has preempted. */
+
+static void preempting_a_flooded_poll(void)
+{
+    shedding();
+    harness.program.kernel->is_preemptible = true;
+    harness.program.ingresses[0] = harness.program.ingresses[HARNESS_FIRST_SLOT];
+    polling();
+    harness_cpu(&harness)->poll.slot = 0;
+}
+
+static void preempting_between_note_and_program(void)
+{
+    segmentation_left();
+    harness.program.kernel->is_preemptible = true;
 }
 
 #define BECAUSE(name) KERNEL, LLR_REASON_##name
@@ -377,6 +463,32 @@ static const struct row rows[] = {
      queue_splits},
     {"the tail of a split frame", {.dscp = RT}, SPLIT, 0, tail_due, .is_lowest = true},
     {"a whole frame on a queue that splits", {0}, SOCKET, 0, queue_splits},
+
+    {"model: a mark in the second buffer", {.dscp = RT}, BECAUSE(LENGTH), only_ethernet_first},
+    {"model: tags and IPv6 in the second buffer",
+     {.dscp = RT, .ipv6 = true, .tags = {TAG}, .vlan = HARNESS_VLAN, .payload = 1400},
+     BECAUSE(LENGTH),
+     only_ethernet_first},
+    {"model: ports in the second buffer",
+     {.dscp = RT},
+     BECAUSE(LENGTH),
+     ports_in_the_second_buffer},
+    {"model: such a mark in overload",
+     {.dscp = RT},
+     BECAUSE(LENGTH),
+     only_ethernet_first_in_overload},
+    {"model: no such mark in overload", {0}, SHED, 0, only_ethernet_first_in_overload},
+    {"model: such a solicitation in overload",
+     {.ipv6 = true, .protocol = IPPROTO_ICMPV6, .icmp_type = 135},
+     UNCOUNTED,
+     0,
+     only_ethernet_first_in_overload},
+    {"model: such a frame is not queued",
+     {0},
+     BECAUSE(FIREWALL),
+     only_ethernet_first_with_a_helper},
+    {"model: another task's poll", {0}, SOCKET, 0, preempting_a_flooded_poll},
+    {"model: another task's skb", {0}, SOCKET, 0, preempting_between_note_and_program},
 
     /* police */
     {"within a limit", {.dscp = LIMITED}, SOCKET},
@@ -491,6 +603,22 @@ static const struct row rows[] = {
     {"a class above it", {.dscp = RT}, BECAUSE(FIREWALL), helper_behind},
     {"a helper that is behind", {0}, BACKLOG_FULL, 0, helper_behind},
     {"one that has only paused", {0}, HELPER, LLR_REASON_FIREWALL, helper_paused},
+    {"PTP is not queued", {.dport = 319}, BECAUSE(FIREWALL), helper_at_work},
+    {"nor by IPv6", {.ipv6 = true, .dport = 319}, BECAUSE(FIREWALL), helper_at_work},
+    {"nor over Ethernet",
+     {.ethertype = 0x88f7, .dscp = RT},
+     BECAUSE(NOT_IP),
+     helper_for_every_class},
+    {"other frames without IP are",
+     {.ethertype = 0x88b5},
+     HELPER,
+     LLR_REASON_NOT_IP,
+     helper_at_work},
+    {"NTP is not queued", {.sport = 123}, BECAUSE(FIREWALL), helper_at_work},
+    {"a long backlog", {0}, BACKLOG_FULL, 0, backlog_is_long},
+    {"a higher class and a long backlog", {.dscp = RT}, BECAUSE(FIREWALL), backlog_is_long},
+    {"a backlog with room", {0}, BECAUSE(FIREWALL), backlog_has_room},
+    {"a backlog that another port floods", {0}, BECAUSE(FIREWALL), backlog_of_anothers_flood},
     {"a packet cut short is not queued", {.cut = 1}, BECAUSE(FIREWALL), helper_at_work},
     {"a UDP checksum is finished for the queue",
      {.unfinished_checksum = true, .payload = 333},

@@ -23,7 +23,7 @@ collect_ignore_glob = [] if SETTING else ["test_*.py"]
 # The labs for a test that names none, and those that there are besides.
 USUAL_LABS, OTHER_LABS = {
     "debian12": (("virtio_net", "e1000"), ("veth",)),
-    "newest": (ZERO_COPY, ("virtio_net", "veth")),
+    "newest": (ZERO_COPY, ("virtio_net", "e1000_smp", "veth")),
     "cabled": (("cabled",), ()),
 }.get(SETTING, ((), ()))
 SHORT_LABS = ("virtio_net", "e1000", "igb", "virtio_zc_mq")

@@ -38,7 +38,7 @@ PERF_TYPE_TRACEPOINT, PERF_ATTR_SIZE_VER0, SYS_PERF_EVENT_OPEN = 2, 64, 298
 
 def pin_interrupts(port, cpu):
     vectors = port.host.run("sh", "-c", f"cd -P /sys/class/net/{port.name}/device; "
-                            "ls msi_irqs || ls ../msi_irqs").stdout.split()
+                            "ls msi_irqs || ls ../msi_irqs || cat irq").stdout.split()
     for vector in vectors:
         if (path := Path("/proc/irq", vector, "smp_affinity_list")).exists():
             path.write_text(str(cpu))

@@ -25,6 +25,7 @@ class Kind:
 KINDS = {
     "virtio_net": Kind("virtio_net"),
     "e1000": Kind("e1000"),
+    "e1000_smp": Kind("e1000"),  # in the guest with two CPUs
     "igb": Kind("igb", 1, zero_copy=True),
     "igb_mq": Kind("igb", 4, zero_copy=True),
     "virtio_zc": Kind("virtio_dma", zero_copy=True),

@@ -28,7 +28,12 @@ NAT_GATEWAY = """table inet gateway {
     }
 }"""
 
-ACL = "table inet acl {{ chain acl {{ type filter hook forward priority -1; {} }}; }}"
+
+def slow_chain(rules: int) -> str:
+    """So many rules that every forwarded packet passes, and none matches."""
+    body = "".join(f"ip saddr 192.0.2.{number % 256} udp dport {number + 1} drop; "
+                   for number in range(rules))
+    return f"table inet acl {{ chain acl {{ type filter hook forward priority -1; {body} }}; }}"
 
 
 @dataclass(frozen=True)

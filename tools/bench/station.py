@@ -12,7 +12,7 @@ from lab import Lab
 from traffic import Generator, Load, Result, Traffic
 
 from . import machine
-from .contenders import ACL, NAT_GATEWAY, RT_QUEUE, Contender
+from .contenders import NAT_GATEWAY, RT_QUEUE, Contender, slow_chain
 from .sample import Sample, Status, figures_of
 
 SPLIT, ONE_CORE = "split", "one-core"
@@ -41,9 +41,7 @@ class Station:
         if contender.has_nat:
             self.lab.router.run("nft", NAT_GATEWAY)
         if contender.acl_rules:
-            self.lab.router.run("nft", ACL.format("".join(
-                f"ip saddr 192.0.2.{number % 256} udp dport {number + 1} drop; "
-                for number in range(contender.acl_rules))))
+            self.lab.router.run("nft", slow_chain(contender.acl_rules))
         helpers = machine.kernel_threads("cpumap/")
         self.started = contender.start(self.lab, cleanup, binary)
         self._pids = [self.started.process.pid] if self.started.process else []

@@ -5,7 +5,7 @@
 
 #include "classifier_frames.h"
 #include "classify/rules.bpf.h"
-#include "parse/headers.bpf.h"
+#include "parse/traits.bpf.h"
 
 struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
@@ -23,14 +23,18 @@ __attribute__((noinline)) int llr_micro_frame(struct xdp_md *context)
     __u32 zero = 0;
     struct micro_state *state = bpf_map_lookup_elem(&llr_micro_state, &zero);
     struct llr_packet packet = {};
+    union llr_traits traits = {};
+    struct ip_details details = {};
     __u32 bank;
 
     if (!state || data + sizeof(struct micro_frame) > data_end)
         return 0;
     *(struct micro_frame *)data = state->frames[state->next++ % MICRO_FRAMES];
     asm volatile("" ::: "memory");
-    if (state->classify && packet_parse(data, data_end, &packet))
-        state->class_sum += packet_classify(data, data_end, 0, &packet, &bank);
+    if (!state->classify || !packet_parse(data, data_end, &packet))
+        return 0;
+    traits_read(data, data_end, &packet, &traits, &details);
+    state->class_sum += packet_classify(context, false, 0, &packet, &traits, &bank);
     return 0;
 }
 

@@ -63,5 +63,6 @@ class Guest:
 
 GUESTS = {
     "debian12": Guest(("virtio_net", "e1000"), cpus=1, backports=False),
-    "newest": Guest(("virtio_net", "igb", "virtio_dma", "virtio_dma_mq"), cpus=2, backports=True),
+    "newest": Guest(("virtio_net", "e1000", "igb", "virtio_dma", "virtio_dma_mq"), cpus=2,
+                    backports=True),
 }

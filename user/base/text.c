@@ -66,3 +66,15 @@ char *text_escape(char *out, size_t size, const char *text)
     out[used] = '\0';
     return out;
 }
+
+#define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
+
+void text_quote_for_shell(char *out, const char *name)
+{
+    bool plain = !name[strspn(name, SHELL_SAFE)];
+
+    out = stpcpy(out, plain ? "" : "'");
+    for (; *name; name++)
+        out = *name == '\'' ? stpcpy(out, "'\\''") : mempcpy(out, name, 1);
+    stpcpy(out, plain ? "" : "'");
+}

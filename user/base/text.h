@@ -20,3 +20,9 @@ const char *text_append_list(struct text *text, const char *format, va_list argu
  * Cuts at a character boundary if `size` is too small. Returns `out`.
  */
 char *text_escape(char *out, size_t size, const char *text);
+
+/*
+ * An interface's name may hold almost any character, and advice gets pasted into a root shell.
+ * `out` has room for four times the name.
+ */
+void text_quote_for_shell(char *out, const char *name);

@@ -40,7 +40,8 @@ static const struct json_object *status_find(const struct json_object *status, c
     struct json_object *interface;
 
     json_for_each (interface, status, "interfaces")
-        if (strcmp(json_text(interface, "name"), name) == 0)
+        if (strcmp(json_text(interface, "name"), name) == 0 &&
+            strcmp(json_text(interface, "path"), "none") != 0)
             return interface;
     return NULL;
 }
@@ -67,13 +68,13 @@ static void nic_examine(struct diagnosis *diagnosis, const struct link *link,
     else
         diagnose_steering(diagnosis, &nic, &info, ruleset);
     diagnose_interrupts(diagnosis, &nic);
+    diagnose_rps(diagnosis, &nic, &info);
     diagnose_moderation(diagnosis, &nic);
     diagnose_offloads(diagnosis, &nic, &info);
 }
 
 static void port_examine(struct json_object *findings, struct link *link,
-                         const struct ruleset *ruleset, const struct json_object *status,
-                         bool *takes_kernel_path)
+                         const struct ruleset *ruleset, const struct json_object *status)
 {
     struct diagnosis diagnosis = diagnosis_begin(findings, link->facts.name);
 
@@ -81,7 +82,7 @@ static void port_examine(struct json_object *findings, struct link *link,
         return;
     link->ingress = true;
     nic_examine(&diagnosis, link, ruleset, status_find(status, link->facts.name));
-    *takes_kernel_path |= diagnose_tc(&diagnosis, link) || link_why_unsupported(link);
+    diagnose_tc(&diagnosis, link);
 }
 
 static struct json_object *host_examine(const struct options *options,
@@ -90,8 +91,6 @@ static struct json_object *host_examine(const struct options *options,
     struct json_object *findings = json_object_new_array(), *status = NULL;
     struct diagnosis diagnosis;
     struct error ignored;
-    bool takes_kernel_path = ruleset->classes[ruleset->class_count - 1].path == PATH_KERNEL ||
-                             mirror->families[LLR_IPV4].fallback.reason;
 
     client_status(&status, &ignored);
     for (unsigned i = 0; i < options->iface_count; i++) {
@@ -107,16 +106,16 @@ static struct json_object *host_examine(const struct options *options,
         }
         links_collect_ports(&mirror->links, link, ports, MAX_INGRESSES);
         for (unsigned j = 0; j < MAX_INGRESSES && ports[j]; j++)
-            port_examine(findings, ports[j], ruleset, status, &takes_kernel_path);
+            port_examine(findings, ports[j], ruleset, status);
     }
     links_for_each (&mirror->links, link) {
         diagnosis = diagnosis_begin(findings, link->facts.name);
         if (!link->ingress && link->routed.used && links_port(&mirror->links, link))
-            takes_kernel_path |= diagnose_tc(&diagnosis, link);
+            diagnose_tc(&diagnosis, link);
     }
     diagnosis = diagnosis_begin(findings, NULL);
     diagnose_routing(&diagnosis, mirror);
-    takes_kernel_path |= diagnose_firewall(&diagnosis, mirror, options);
+    diagnose_firewall(&diagnosis, mirror, options);
     diagnose_classes(&diagnosis, options, ruleset);
     diagnose_tracing(&diagnosis);
     for (unsigned i = 0; i < options->egress_rate_count; i++)
@@ -124,12 +123,6 @@ static struct json_object *host_examine(const struct options *options,
             diagnosis_add(&diagnosis, FINDING_PROBLEM, "link",
                           "--egress-rate names %s, which is not here",
                           options->egress_rates[i].name);
-    links_for_each (&mirror->links, link) {
-        diagnosis = diagnosis_begin(findings, link->facts.name);
-        if (link->ingress)
-            diagnose_rps(&diagnosis, &(struct nic){.ifindex = link->facts.ifindex},
-                         takes_kernel_path);
-    }
     json_object_put(status);
     return findings;
 }

@@ -9,13 +9,16 @@ void summary_print_conditions(FILE *out, const struct json_object *status)
 {
     const struct json_object *target = json_member(status, "latency_target");
     char text[QUANTITY_TEXT_SIZE];
-    struct json_object *reason, *cpu;
+    struct json_object *reason, *cpu, *port;
 
     if (target)
         fprintf(out, "Latency target %s: %s\n", duration_format(text, json_count(target, "ns")),
                 json_flag(target, "attainable") ? "attainable" : "NOT ATTAINABLE by any budget");
     if (!json_flag(status, "last_reload_successful"))
         fputs("The latest reload was REFUSED, so older rules are in effect; see the log\n", out);
+    json_for_each (port, status, "interfaces")
+        if (strcmp(json_text(port, "path"), "none") == 0)
+            fprintf(out, "WARNING: %s gets no priority for now\n", json_text(port, "name"));
     json_for_each (reason, json_member(status, "fast_path"), "reasons")
         fprintf(out, "Left to the kernel: %s\n", json_object_get_string(reason));
     json_for_each (reason, status, "without_effect")

@@ -124,6 +124,9 @@ void options_init(struct options *options);
 int options_parse(struct options *options, const struct syntax *syntax, int argc, char **argv,
                   struct error *error);
 
+/* Whether --iface has this name. */
+bool options_name_iface(const struct options *options, const char *name);
+
 /* Prints what follows the command's name in a usage line, which has reached `column`. */
 void options_print_synopsis(FILE *out, int column, const struct syntax *syntax);
 

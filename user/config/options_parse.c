@@ -45,6 +45,14 @@ void options_init(struct options *options)
     options->ring_size_given = options->busy_poll_budget_given = false;
 }
 
+bool options_name_iface(const struct options *options, const char *name)
+{
+    for (unsigned i = 0; i < options->iface_count; i++)
+        if (strcmp(options->ifaces[i], name) == 0)
+            return true;
+    return false;
+}
+
 /* Explains getopt_long()'s '?' or ':'. */
 static int option_refuse(int code, const char *word, struct error *error)
 {

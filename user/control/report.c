@@ -196,7 +196,6 @@ static struct json_object *report_reasons(const struct report_source *source, en
     return report;
 }
 
-/* A CPU that no longer receives keeps its last state, which then means nothing. */
 /* A CPU has one entry, for the first of its queues that is overloaded. */
 static struct json_object *report_overloaded_cpus(const struct program *program)
 {
@@ -205,7 +204,7 @@ static struct json_object *report_overloaded_cpus(const struct program *program)
     cpu_set_t listed;
 
     CPU_ZERO(&listed);
-    for (unsigned slot = 0; slot < LLR_MAX_QUEUES; slot++) {
+    for (unsigned slot = 0; slot < LLR_SLOTS; slot++) {
         if (!kernel_path_overload(program, slot, &overload) || CPU_ISSET(overload.cpu, &listed))
             continue;
 

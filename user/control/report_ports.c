@@ -52,6 +52,7 @@ struct json_object *report_port(const struct report_source *source, const struct
     json_add_flag(report, "zero_copy", port->zero_copy);
     json_add_text(report, "copy_reason", port->copy_reason.text[0] ? port->copy_reason.text : NULL);
     json_add_text(report, "steering", open ? steering_mode_name(port->steering) : "xdp");
+    json_add_flag(report, "rps", port->has_rps);
     json_add_flag(report, "busy_poll", port->busy_poll);
     json_object_object_add(report, "steering_rules",
                            open ? steering_report(port->steering) : json_object_new_array());

@@ -1,6 +1,8 @@
 #include "daemon/follow.h"
 
 #include "base/log.h"
+#include "nic/placement.h"
+#include "path/helpers.h"
 #include "path/kernel_path.h"
 #include "port/arrivals.h"
 #include "socket_path/busy_poll.h"
@@ -131,7 +133,10 @@ void forwarding_follow(struct forwarding *forwarding, bool rescan)
 void forwarding_tick(struct forwarding *forwarding)
 {
     struct mirror *mirror = forwarding->mirror;
+    const cpu_set_t online = placement_online_cpus();
 
+    helpers_follow(&forwarding->program, &online);
+    cores_follow_hotplug(&forwarding->selector.cores, &forwarding->socket_path, &online);
     xdp_path_collect_hops(&forwarding->program, &mirror->links);
     /* A stale copy may not know that an entry is permanent, and a refresh undoes that. */
     if (mirror->phase == MIRROR_LIVE)

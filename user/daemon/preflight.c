@@ -38,15 +38,12 @@ static int privileges_check(struct error *error)
     return 0;
 }
 
+/* A port of --iface may be missing at the start. Any other missing name is taken for a slip. */
 static int interfaces_check(const struct options *options, struct error *error)
 {
-    for (unsigned i = 0; i < options->iface_count; i++)
-        if (!if_nametoindex(options->ifaces[i]))
-            return error_set(error, ENODEV,
-                             "no such interface: \"%s\"; `ip link` lists those of this namespace",
-                             options->ifaces[i]);
     for (unsigned i = 0; i < options->egress_rate_count; i++)
-        if (!if_nametoindex(options->egress_rates[i].name))
+        if (!if_nametoindex(options->egress_rates[i].name) &&
+            !options_name_iface(options, options->egress_rates[i].name))
             return error_set(error, ENODEV,
                              "--egress-rate: no such interface: \"%s\"; `ip link` lists those of "
                              "this namespace",

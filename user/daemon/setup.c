@@ -8,6 +8,7 @@
 #include "daemon/startup_log.h"
 #include "daemon/tuning.h"
 #include "path/flood_filter.h"
+#include "path/helpers.h"
 #include "path/kernel_path.h"
 #include "port/arrivals.h"
 #include "socket_path/lifecycle.h"
@@ -45,6 +46,10 @@ static int egress_rates_check(const struct options *options, const struct links 
     for (unsigned i = 0; i < options->egress_rate_count; i++) {
         const char *name = options->egress_rates[i].name;
         const struct link *link = links_find_name(links, name);
+
+        if (!if_nametoindex(name))
+            continue;
+
         const char *unsupported =
             link ? link_why_unsupported(link) : "is not the interface's main name";
 
@@ -111,7 +116,9 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
     startup_log_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
     flood_filter_open(&forwarding->program, options);
-    kernel_path_open(&forwarding->program, options, sockets->cpus, sockets->cpu_count);
+    if (kernel_path_open(&forwarding->program))
+        helpers_open(&forwarding->program, options, &forwarding->ports, sockets->cpus,
+                     sockets->cpu_count);
     cores_open(&forwarding->selector.cores, sockets, &forwarding->ports);
     forwarding_scan(forwarding);
     links->changed = true;

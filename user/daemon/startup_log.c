@@ -3,7 +3,6 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "mirror/sysctl.h"
-#include "nic/sysfs.h"
 #include "port/tap.h"
 
 #define RULES_LOGGED 6 /* of a class; `check` prints them all */
@@ -44,11 +43,6 @@ void startup_log_ports(const struct links *links)
     links_for_each (links, link) {
         struct link *lowest = NULL;
 
-        if (link->ingress && sysfs_has_rps(&(struct nic){.ifindex = link->facts.ifindex}))
-            log_warning(
-                "%s has RPS on, whose backlogs mix the classes again on the kernel path; see "
-                "`xdp-llrouter doctor`",
-                link->facts.name);
         if (link->ingress || !(link->facts.flags & IFF_UP) || !link->facts.ethernet ||
             strncmp(link->facts.name, TAP_PREFIX, strlen(TAP_PREFIX)) == 0)
             continue;

@@ -7,5 +7,5 @@
 /* What counts as each class. */
 void startup_log_classes(const struct ruleset *ruleset);
 
-/* The ports that forward traffic without being named in --iface, and those with RPS. */
+/* The ports that forward traffic without being named in --iface. */
 void startup_log_ports(const struct links *links);

@@ -97,6 +97,16 @@ int worker_thread_start(struct worker_thread *thread)
     return result;
 }
 
+void worker_thread_pin(const struct worker_thread *thread)
+{
+    cpu_set_t cpus;
+
+    CPU_ZERO(&cpus);
+    CPU_SET(thread->cpu, &cpus);
+    if (thread->running)
+        pthread_setaffinity_np(thread->id, sizeof(cpus), &cpus);
+}
+
 void worker_thread_wake(const struct worker_thread *thread)
 {
     if (thread->running)

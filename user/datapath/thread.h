@@ -14,3 +14,6 @@ void worker_thread_remove_egress(const struct worker_thread *thread, struct egre
 
 /* Returns once the thread has ended. Packets that arrive meanwhile wait in the rings. */
 void worker_thread_stop(struct worker_thread *thread);
+
+/* Moves it back to its CPU. */
+void worker_thread_pin(const struct worker_thread *thread);

@@ -1,28 +1,14 @@
 #include "doctor/diagnosis.h"
 
 #include <stdarg.h>
-#include <string.h>
 
 #include "base/text.h"
-
-#define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
-
-/* An interface's name may hold almost any character, and advice gets pasted into a root shell. */
-static void word_quote(char *out, const char *name)
-{
-    bool plain = !name[strspn(name, SHELL_SAFE)];
-
-    out = stpcpy(out, plain ? "" : "'");
-    for (; *name; name++)
-        out = *name == '\'' ? stpcpy(out, "'\\''") : mempcpy(out, name, 1);
-    stpcpy(out, plain ? "" : "'");
-}
 
 struct diagnosis diagnosis_begin(struct json_object *findings, const char *interface)
 {
     struct diagnosis diagnosis = {.findings = findings, .interface = interface};
 
-    word_quote(diagnosis.word, interface ?: "");
+    text_quote_for_shell(diagnosis.word, interface ?: "");
     return diagnosis;
 }
 

@@ -38,15 +38,13 @@ struct mirror;
 
 void diagnose_routing(struct diagnosis *diagnosis, const struct mirror *mirror);
 
-/* Returns whether everything would take the kernel path. */
-bool diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
+void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
                        const struct options *options);
 
 /* Returns false if the router cannot use the link at all. */
 bool diagnose_link(struct diagnosis *diagnosis, const struct link *link);
 
-/* Returns whether an ingress's packets, or those for another link, would take the kernel path. */
-bool diagnose_tc(struct diagnosis *diagnosis, const struct link *link);
+void diagnose_tc(struct diagnosis *diagnosis, const struct link *link);
 
 /* priority.c: what would leave the highest class without its priority. */
 
@@ -54,7 +52,7 @@ void diagnose_classes(struct diagnosis *diagnosis, const struct options *options
                       const struct ruleset *ruleset);
 void diagnose_tracing(struct diagnosis *diagnosis);
 
-void diagnose_rps(struct diagnosis *diagnosis, const struct nic *nic, bool takes_kernel_path);
+void diagnose_rps(struct diagnosis *diagnosis, const struct nic *nic, const struct nic_info *info);
 
 /* xdp.c. `running` is the interface's entry in a running router's status, or NULL. */
 void diagnose_xdp(struct diagnosis *diagnosis, const struct link *link, const struct nic_info *info,

@@ -40,7 +40,7 @@ static int firewall_scan(const struct links *links, struct guard_findings *findi
     return result;
 }
 
-bool diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
+void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
                        const struct options *options)
 {
     struct guard_findings findings;
@@ -51,7 +51,7 @@ bool diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
         diagnosis_add(diagnosis, FINDING_UNKNOWN, "firewall", "%s",
                       result == -EPERM ? "only root can list netfilter rules and IPsec policies"
                                        : error.text);
-        return false;
+        return;
     }
     if (findings.firewall[0] && options->bypass_firewall)
         diagnosis_add(diagnosis, FINDING_WARNING, "firewall",
@@ -70,8 +70,6 @@ bool diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
     if (!findings.firewall[0] && !findings.hooks[0] && !findings.ipsec[0])
         diagnosis_add(diagnosis, FINDING_OK, "firewall",
                       "no rule or policy sees forwarded packets");
-    return (findings.firewall[0] && !options->bypass_firewall) || findings.hooks[0] ||
-           findings.ipsec[0];
 }
 
 bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)
@@ -112,14 +110,14 @@ bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)
     return true;
 }
 
-bool diagnose_tc(struct diagnosis *diagnosis, const struct link *link)
+void diagnose_tc(struct diagnosis *diagnosis, const struct link *link)
 {
     struct guard_tc tc;
     struct error error;
 
     if (guard_scan_tc(link->facts.ifindex, &tc, &error) < 0) {
         diagnosis_add(diagnosis, FINDING_UNKNOWN, "tc", "%s", error.text);
-        return false;
+        return;
     }
     if (link->ingress && tc.ingress_filters[0])
         diagnosis_add(diagnosis, FINDING_NOTE, "tc",
@@ -132,5 +130,4 @@ bool diagnose_tc(struct diagnosis *diagnosis, const struct link *link)
     if (tc.qdisc[0])
         diagnosis_add(diagnosis, FINDING_NOTE, "tc",
                       "packets would take the kernel path, to pass the qdisc %s", tc.qdisc);
-    return link->ingress ? tc.ingress_filters[0] : tc.egress_filters[0] || tc.qdisc[0];
 }

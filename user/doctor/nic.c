@@ -170,21 +170,19 @@ void diagnose_moderation(struct diagnosis *diagnosis, const struct nic *nic)
 void diagnose_offloads(struct diagnosis *diagnosis, const struct nic *nic,
                        const struct nic_info *info)
 {
-    struct ethtool_value flags = {.cmd = ETHTOOL_GFLAGS};
     struct features features = {0};
-    int result = MIN(nic_ethtool(nic, &flags), 0) ?: features_read(nic, &features);
+    int result = features_read(nic, &features);
 
     if (result < 0) {
         refusal_add(diagnosis, "offloads", "the NIC's features", result);
         return;
     }
-    if (flags.data & ETH_FLAG_LRO) {
-        diagnosis_add(diagnosis, FINDING_WARNING, "offloads",
-                      "LRO merges packets, and drivers refuse native XDP with it");
-        diagnosis_advise(diagnosis, "ethtool -K %s lro off", diagnosis->word);
-    } else {
+    if (features.merging & features.active)
+        diagnosis_add(diagnosis, FINDING_NOTE, "offloads",
+                      "XDP cannot take merged packets, so LRO and hardware GRO are off while the "
+                      "router runs");
+    else
         diagnosis_add(diagnosis, FINDING_OK, "offloads", "LRO is off");
-    }
     if (strcmp(info->driver, "veth") == 0)
         diagnosis_add(diagnosis, FINDING_NOTE, "offloads",
                       "before Linux 6.8, Linux forwards unless the peer's offloads are off");

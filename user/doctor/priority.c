@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include "doctor/diagnosis.h"
+#include "llr/overload/backlog.h"
+#include "nic/quirks.h"
 #include "nic/sysfs.h"
 
 void diagnose_classes(struct diagnosis *diagnosis, const struct options *options,
@@ -37,20 +39,23 @@ void diagnose_classes(struct diagnosis *diagnosis, const struct options *options
 
 void diagnose_tracing(struct diagnosis *diagnosis)
 {
-    if (access("/sys/kernel", F_OK) == 0 && access("/sys/kernel/btf/vmlinux", F_OK) != 0)
-        diagnosis_add(diagnosis, FINDING_PROBLEM, "kernel",
-                      "it lacks CONFIG_DEBUG_INFO_BTF, without which the router cannot tell when a "
-                      "CPU is overloaded");
+    if (kernel_lacks_btf())
+        diagnosis_add(diagnosis, FINDING_PROBLEM, "kernel", "the router cannot start: " NO_BTF);
 }
 
-void diagnose_rps(struct diagnosis *diagnosis, const struct nic *nic, bool takes_kernel_path)
+void diagnose_rps(struct diagnosis *diagnosis, const struct nic *nic, const struct nic_info *info)
 {
-    if (!sysfs_has_rps(nic))
+    int directory = sysfs_open_interface(nic);
+    uint64_t cpus = 0;
+
+    if (directory < 0)
         return;
-    diagnosis_add(diagnosis, takes_kernel_path ? FINDING_PROBLEM : FINDING_WARNING, "rps",
-                  "on: what Linux handles waits in other CPUs' backlogs, where the classes are "
-                  "mixed again. Without it the router spreads the load itself");
-    diagnosis_advise(diagnosis,
-                     "for q in /sys/class/net/%s/queues/rx-*; do echo 0 >\"$q\"/rps_cpus; done",
-                     diagnosis->word);
+    for (unsigned queue = 0; queue < info->rx_queues; queue++)
+        cpus |= sysfs_rps_cpus(directory, queue);
+    close(directory);
+    if (cpus)
+        diagnosis_add(diagnosis, FINDING_NOTE, "rps",
+                      "on: in a flood, real-time packets are kept, but wait behind up to %d others "
+                      "on the CPU that RPS picks. With RPS off they would not wait",
+                      LLR_BACKLOG_DEPTH);
 }

@@ -1,27 +1,53 @@
 /* What XDP can do on an interface, as far as the kernel tells without a program being attached. */
-#include <bpf/libbpf.h>
-#include <linux/if_link.h>
 #include <string.h>
 
 #include "doctor/diagnosis.h"
+#include "guard/other_xdp.h"
 #include "mirror/links.h"
+#include "nic/native_xdp.h"
 #include "nic/quirks.h"
 #include "nic/xdp_features.h"
 
-/* `copy_reason` is NULL in zero-copy. */
-static void modes_report(struct diagnosis *diagnosis, bool veth, bool native,
-                         const char *copy_reason, const char *when)
+static void skb_mode_report(struct diagnosis *diagnosis, const struct link *link,
+                            const struct nic_info *info, const char *when)
 {
-    if (native) {
-        diagnosis_add(diagnosis, FINDING_OK, "xdp", "native, %s", when);
-    } else {
-        diagnosis_add(diagnosis, FINDING_WARNING, "xdp", "the slow skb mode, %s", when);
-        diagnosis_advise(
-            diagnosis,
-            veth ? "ethtool -l %s  # veth needs an RX queue for each TX queue of its peer"
-                 : "ethtool -i %s  # look for a driver or a NIC with native XDP",
-            diagnosis->word);
+    const struct native_advice advice =
+        native_xdp_explain(link->facts.ifindex, info, link->facts.mtu, diagnosis->word);
+
+    diagnosis_add(diagnosis, FINDING_WARNING, "xdp", "skb mode, %s: %s. Note that " SKB_MODE_COST,
+                  when, advice.cause.bytes);
+    if (advice.command.bytes[0])
+        diagnosis_advise(diagnosis, "%s", advice.command.bytes);
+    else
+        diagnosis_advise(diagnosis, "ethtool -i %s; ethtool -l %s", diagnosis->word,
+                         diagnosis->word);
+}
+
+static void native_mode_report(struct diagnosis *diagnosis, const struct link *link,
+                               const struct nic_info *info, const char *when)
+{
+    diagnosis_add(diagnosis, FINDING_OK, "xdp", "native, %s", when);
+    if (native_xdp_lacks_redirect(link->facts.ifindex, info))
+        diagnosis_add(diagnosis, FINDING_NOTE, "xdp",
+                      "the driver cannot redirect packets, so Linux forwards them all, and a flood "
+                      "is dropped without help from another CPU");
+    if (info->quirks & QUIRK_EMPTY_FIRST_BUFFER && link->facts.mtu > ONE_PAGE_MTU) {
+        diagnosis_add(
+            diagnosis, FINDING_WARNING, "xdp",
+            "with striding RQ and an MTU above %d, packets keep their priority, but Linux "
+            "forwards them all, and no other CPU can help",
+            ONE_PAGE_MTU);
+        diagnosis_advise(diagnosis, "ethtool --set-priv-flags %s rx_striding_rq off",
+                         diagnosis->word);
     }
+}
+
+/* `copy_reason` is NULL in zero-copy. */
+static void modes_report(struct diagnosis *diagnosis, const struct link *link,
+                         const struct nic_info *info, bool native, const char *copy_reason,
+                         const char *when)
+{
+    (native ? native_mode_report : skb_mode_report)(diagnosis, link, info, when);
     if (copy_reason)
         diagnosis_add(diagnosis, FINDING_NOTE, "zero-copy", "no: each packet is copied, %s (%s)",
                       when, copy_reason);
@@ -42,47 +68,36 @@ void diagnose_disruption(struct diagnosis *diagnosis, const struct nic_info *inf
                       "`ethtool -L` before the start");
 }
 
-static void attachment_check(struct diagnosis *diagnosis, int ifindex)
-{
-    LIBBPF_OPTS(bpf_xdp_query_opts, query);
-
-    if (bpf_xdp_query(ifindex, 0, &query) < 0 || query.attach_mode == XDP_ATTACHED_NONE)
-        return;
-    diagnosis_add(diagnosis, FINDING_PROBLEM, "xdp",
-                  "another program (id %u) is attached; stop its owner, once you know what it does",
-                  query.drv_prog_id ?: query.skb_prog_id ?: query.hw_prog_id);
-    diagnosis_advise(diagnosis, "ip -details link show dev %s", diagnosis->word);
-}
-
 void diagnose_xdp(struct diagnosis *diagnosis, const struct link *link, const struct nic_info *info,
                   const struct json_object *running)
 {
     const int ifindex = link->facts.ifindex;
-    bool veth = strcmp(info->driver, "veth") == 0;
-    struct error why = {"the driver has no zero-copy"};
-    struct xdp_features source;
+    struct error why = {"the driver has no zero-copy"}, other;
     uint64_t features;
 
     if (running) {
         const char *reason = json_member(running, "copy_reason") ? json_text(running, "copy_reason")
                                                                  : "as it was told";
 
-        modes_report(diagnosis, veth, strcmp(json_text(running, "xdp_mode"), "native") == 0,
+        modes_report(diagnosis, link, info, strcmp(json_text(running, "xdp_mode"), "native") == 0,
                      json_flag(running, "zero_copy") ? NULL : reason, "in the running router");
         return;
     }
-    attachment_check(diagnosis, ifindex);
-    xdp_features_open(&source);
-
-    int result = xdp_features_read(&source, ifindex, &features);
-
-    xdp_features_close(&source);
-    if (result == 0) {
+    if (other_xdp_check(ifindex, info->name, &other) < 0) {
+        diagnosis_add(diagnosis, FINDING_PROBLEM, "xdp", "%s", other.text);
+        diagnosis_advise(diagnosis, "ip -details link show dev %s", diagnosis->word);
+    }
+    if (native_xdp_foresee(ifindex, info, link->facts.mtu, diagnosis->word).cause.bytes[0]) {
+        modes_report(diagnosis, link, info, false, "zero-copy needs native XDP",
+                     "as it is set now");
+        return;
+    }
+    if (xdp_features_ask(ifindex, &features) == 0) {
         bool zero_copy = features & XDP_FEATURE_ZERO_COPY &&
                          quirks_allow_zero_copy(info, link->facts.mtu, &why) == 0;
 
-        modes_report(diagnosis, veth, features & XDP_FEATURE_REDIRECT, zero_copy ? NULL : why.text,
-                     "by the driver's own account");
+        modes_report(diagnosis, link, info, features & XDP_FEATURE_NATIVE,
+                     zero_copy ? NULL : why.text, "by the driver's own account");
         return;
     }
     diagnosis_add(

@@ -25,6 +25,7 @@ static void mirror_apply_nexthop(struct mirror *mirror, const struct nlmsghdr *m
     mirror->nexthops_changed |= old || mirror->phase != MIRROR_LIVE;
     if (message->nlmsg_type == RTM_DELNEXTHOP) {
         nexthops_remove(&mirror->nexthops, nexthop.id);
+        mirror_note_flush(mirror);
         if (mirror_names_nexthop(mirror, nexthop.id)) /* its routes went with it */
             mirror_invalidate(mirror);
         return;
@@ -44,9 +45,15 @@ static void mirror_apply_link(struct mirror *mirror, const struct nlmsghdr *mess
 {
     struct link_facts facts;
 
-    if (link_parse(message, &facts) &&
-        (message->nlmsg_type == RTM_DELLINK ? links_remove(&mirror->links, facts.ifindex)
-                                            : links_update(&mirror->links, &facts)))
+    if (!link_parse(message, &facts))
+        return;
+
+    const struct link *old = links_find(&mirror->links, facts.ifindex);
+
+    if (old && old->facts.flags & ~facts.flags & IFF_UP)
+        mirror_note_flush(mirror);
+    if (message->nlmsg_type == RTM_DELLINK ? links_remove(&mirror->links, facts.ifindex)
+                                           : links_update(&mirror->links, &facts))
         mirror_invalidate(mirror);
 }
 

@@ -75,8 +75,11 @@ void mirror_refresh_route(struct mirror *mirror, const struct nlmsghdr *message)
     if (route.expires > 0)
         mirror_follow_expiry(mirror, &route);
     mirror->unsettled = true;
-    if (rib_apply(family->rib, &route, EDIT_REFRESH, false) < 0)
-        mirror_overflow(mirror, LLR_IPV6);
+
+    int result = rib_apply(family->rib, &route, EDIT_REFRESH, false);
+
+    if (result < 0)
+        mirror_overflow(mirror, LLR_IPV6, result);
 }
 
 /*
@@ -137,6 +140,10 @@ void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *message)
         if (deleted)
             mirror_invalidate(mirror);
     }
+    if (family->overflowed && route.table == RT_TABLE_MAIN && !(flags & NLM_F_REPLACE))
+        mirror_count_route(mirror, route.prefix.family, deleted ? -1 : 1);
+    if (deleted && route.is_address)
+        mirror_note_flush(mirror);
     if (family->overflowed || (route.table != RT_TABLE_MAIN && route.table != RT_TABLE_LOCAL))
         return;
     if (route.expires > 0 && !deleted)
@@ -149,7 +156,7 @@ void mirror_apply_route(struct mirror *mirror, const struct nlmsghdr *message)
     if (mirror->phase == MIRROR_REPLAYING && (result == 0 || result == -ENOENT))
         result = mirror_replay_route(mirror, &route, flags, deleted);
     if (result < 0 && result != -ENOENT)
-        mirror_overflow(mirror, route.prefix.family);
+        mirror_overflow(mirror, route.prefix.family, result);
     else if (result < 0 /* so our copy was not what the kernel had */ ||
              (deleted && route.is_address && mirror_loses_routes_with(mirror, &route)))
         mirror_invalidate(mirror);

@@ -1,5 +1,6 @@
 #include "mirror/mirror.h"
 
+#include <errno.h>
 #include <malloc.h>
 #include <stdlib.h>
 
@@ -63,11 +64,40 @@ void mirror_dump_again_in(struct mirror *mirror, uint64_t ns)
     mirror->valid_until = MIN(mirror->valid_until, then);
 }
 
-void mirror_overflow(struct mirror *mirror, unsigned family)
+void mirror_overflow(struct mirror *mirror, unsigned index, int cause)
 {
-    mirror->families[family].overflowed = true;
-    store_release(&mirror->fib->tables[family], NULL);
-    mirror_dump_again_in(mirror, MIRROR_RETRY_NS);
+    struct mirror_family *family = &mirror->families[index];
+
+    family->overflowed = true;
+    family->kernel_routes = family->most_kernel_routes = mirror_route_count(mirror, index);
+    store_release(&mirror->fib->tables[index], NULL);
+    if (cause != -ENOSPC) /* memory may come free at any time */
+        mirror_dump_again_in(mirror, MIRROR_RETRY_NS);
+}
+
+/*
+ * A table that ran out of trie nodes can fit once it has fewer routes than it then held. It may fit
+ * sooner if the longest prefixes go, so it is also tried whenever it has shrunk by a quarter.
+ */
+void mirror_count_route(struct mirror *mirror, unsigned index, int change)
+{
+    struct mirror_family *family = &mirror->families[index];
+    size_t held = mirror_route_count(mirror, index);
+
+    if (change > 0 || family->kernel_routes)
+        family->kernel_routes += change;
+    family->most_kernel_routes = MAX(family->most_kernel_routes, family->kernel_routes);
+    if (change < 0 && (family->kernel_routes < held ||
+                       (held <= mirror->limits.routes &&
+                        4 * family->kernel_routes < 3 * family->most_kernel_routes)))
+        mirror_dump_again_in(mirror, MIRROR_RETRY_NS);
+}
+
+void mirror_note_flush(struct mirror *mirror)
+{
+    if (mirror->phase == MIRROR_LIVE &&
+        (mirror->families[LLR_IPV4].overflowed || mirror->families[LLR_IPV6].overflowed))
+        mirror_dump_again_in(mirror, MIRROR_RETRY_NS);
 }
 
 void mirror_begin_refresh(struct mirror *mirror)
@@ -94,7 +124,7 @@ void mirror_begin_dump(struct mirror *mirror)
             rib_create(family, &mirror->links, &mirror->neighbours, &mirror->nexthops,
                        &mirror->multipath, mirror->limits, mirror->observer);
         if (!mirror->families[family].rib)
-            mirror_overflow(mirror, family);
+            mirror_overflow(mirror, family, -ENOMEM);
     }
 }
 

@@ -14,8 +14,7 @@
 /* For each family. Nodes take 84 bytes; an IPv4 /32 needs up to 2 and an IPv6 /48 up to 6. */
 #define MIRROR_LIMITS ((struct rib_limits){.routes = 4000000, .lpm_nodes = 1 << 23})
 
-/* How long a table past the limits, or at most one that may be wrong, is left before another dump.
- */
+/* The longest wait for a dump that may mend a table. */
 #define MIRROR_RETRY_NS (10 * NS_PER_S)
 
 #define MIRROR_LOADING "the routes are being loaded"
@@ -35,9 +34,11 @@ struct fallback {
 
 struct mirror_family {
     struct rib *rib;
-    unsigned rules;           /* enum rule_role, of all that exist */
-    bool default_table;       /* has routes */
-    bool overflowed;          /* past the limits, or out of memory */
+    unsigned rules;       /* enum rule_role, of all that exist */
+    bool default_table;   /* has routes */
+    bool overflowed;      /* past the limits, or out of memory */
+    size_t kernel_routes; /* in the main table, counted only while it is overflowed */
+    size_t most_kernel_routes;
     bool dump_may_lack;       /* the table changed under the dump in a way that hides routes */
     size_t dumped;            /* routes, in all tables */
     struct fallback fallback; /* without a cause if we may forward */
@@ -93,8 +94,14 @@ void mirror_invalidate(struct mirror *mirror);
 /* Has the tables dumped again within that time. */
 void mirror_dump_again_in(struct mirror *mirror, uint64_t ns);
 
-/* Leaves a family to the kernel, because its table cannot be kept right. */
-void mirror_overflow(struct mirror *mirror, unsigned family);
+/* Leaves a family to the kernel. `cause` is -ENOSPC if its table is past the limits. */
+void mirror_overflow(struct mirror *mirror, unsigned index, int cause);
+
+/* For such a family: the main table has gained or lost a route. It is dumped once it may fit. */
+void mirror_count_route(struct mirror *mirror, unsigned index, int change);
+
+/* The kernel may have removed routes without a message, which such a family cannot count. */
+void mirror_note_flush(struct mirror *mirror);
 
 /* Some route, in whatever table, has several hops. */
 static inline void mirror_note_multipath(struct mirror *mirror)

@@ -3,13 +3,19 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "nic/features.h"
 #include "nic/filter_table.h"
 #include "nic/sysfs.h"
 
 static int undone(int result)
 {
     return result < 0 ? result : 1;
+}
+
+uint64_t change_features(enum change_kind kind, const struct features *features)
+{
+    if (kind == CHANGE_NTUPLE)
+        return features->ntuple;
+    return kind == CHANGE_MERGING ? features->merging : features->vlan_stripping;
 }
 
 static int features_undo(const struct nic *nic, const struct change *change)
@@ -19,7 +25,7 @@ static int features_undo(const struct nic *nic, const struct change *change)
 
     if (result < 0)
         return result;
-    uint64_t kind = change->kind == CHANGE_NTUPLE ? now.ntuple : now.vlan_stripping;
+    uint64_t kind = change_features(change->kind, &now);
     uint64_t ours = (now.requested ^ change->features.before) & change->features.mask & kind;
     return ours ? undone(features_request(nic, ours, change->features.before)) : 0;
 }
@@ -113,6 +119,7 @@ static const struct {
     [CHANGE_GRO_FLUSH_TIMEOUT] = {"gro_flush_timeout", END_OF(knob), knob_undo},
     [CHANGE_RSS] = {"the RSS table", END_OF(rss), rss_undo},
     [CHANGE_FILTER] = {"an ntuple filter", END_OF(filter), filter_undo},
+    [CHANGE_MERGING] = {"LRO and hardware GRO", END_OF(features), features_undo},
 };
 
 size_t change_size(uint32_t kind)

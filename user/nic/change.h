@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 
+#include "nic/features.h"
 #include "nic/filter.h"
 #include "nic/identity.h"
 #include "nic/rss.h"
@@ -15,6 +16,7 @@ enum change_kind {
     CHANGE_GRO_FLUSH_TIMEOUT = 4,
     CHANGE_RSS = 5,
     CHANGE_FILTER = 6,
+    CHANGE_MERGING = 7,
     CHANGE_KIND_END,
 };
 
@@ -42,6 +44,9 @@ struct change {
         } rss;
     };
 };
+
+/* The features that a change of this kind switches. */
+uint64_t change_features(enum change_kind kind, const struct features *features);
 
 /* 0 for a kind that does not exist. */
 size_t change_size(uint32_t kind);

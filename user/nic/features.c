@@ -44,6 +44,9 @@ static int names_read(const struct nic *nic, struct features *features)
         if (strncmp(name, "rx-vlan-hw-parse", ETH_GSTRING_LEN) == 0 ||
             strncmp(name, "rx-vlan-stag-hw-parse", ETH_GSTRING_LEN) == 0)
             features->vlan_stripping |= 1ULL << bit;
+        if (strncmp(name, "rx-lro", ETH_GSTRING_LEN) == 0 ||
+            strncmp(name, "rx-gro-hw", ETH_GSTRING_LEN) == 0)
+            features->merging |= 1ULL << bit;
         if (strncmp(name, "rx-ntuple-filter", ETH_GSTRING_LEN) == 0)
             features->ntuple = 1ULL << bit;
     }

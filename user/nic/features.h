@@ -11,6 +11,7 @@ struct features {
     uint64_t requested;
     uint64_t active;
     uint64_t vlan_stripping; /* the bits for RX stripping of C-tags and S-tags */
+    uint64_t merging;        /* the bits for LRO and hardware GRO */
     uint64_t ntuple;         /* the bit for flow filters */
 };
 

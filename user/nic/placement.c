@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/macros.h"
 #include "nic/info.h"
@@ -207,4 +208,17 @@ bool placement_avoids_interrupts(int ifindex, const unsigned *cpus, unsigned cou
         if (CPU_ISSET(cpus[i], &interrupted))
             return false;
     return CPU_COUNT(&interrupted) > 0;
+}
+
+cpu_set_t placement_online_cpus(void)
+{
+    char list[4096];
+    cpu_set_t online;
+
+    memset(&online, 0xff, sizeof(online));
+    if (sysfs_read_text(AT_FDCWD, "/sys/devices/system/cpu/online", list, sizeof(list)) == 0) {
+        CPU_ZERO(&online);
+        cpu_list_add(&online, list);
+    }
+    return online;
 }

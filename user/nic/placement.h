@@ -33,5 +33,8 @@ bool placement_shares_interrupts(int ifindex, unsigned cpu);
 /* Whether the NIC's interrupts are known, and go to none of the CPUs. */
 bool placement_avoids_interrupts(int ifindex, const unsigned *cpus, unsigned count);
 
+/* All of them, if /sys does not tell. */
+cpu_set_t placement_online_cpus(void);
+
 /* Adds the CPUs of a kernel list such as "0-3,8" to `set`. */
 void cpu_list_add(cpu_set_t *set, const char *list);

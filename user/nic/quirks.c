@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/utsname.h>
+#include <unistd.h>
 
 #include "base/macros.h"
 #include "llr/xdp.h"
@@ -60,8 +61,21 @@ static const struct {
     {"mlx5_core", QUIRK_KB_BUFFERS, ALL_KERNELS, "mlx5e_validate_xsk_param"},
     {"mlx5_core", QUIRK_TAKES_REDIRECTS, ALL_KERNELS, "mlx5e_xdp_xmit"},
     {"mlx5_core", QUIRK_REDIRECT_QUEUE_IS_CPU, ALL_KERNELS, "mlx5e_xdp_xmit"},
+    {"mlx5_core", QUIRK_EMPTY_FIRST_BUFFER, ALL_KERNELS, "mlx5e_skb_from_cqe_mpwrq_nonlinear"},
 
     {"bnxt_en", QUIRK_TAKES_REDIRECTS, ALL_KERNELS, "bnxt_xdp_xmit"},
+    {"bnxt_en", QUIRK_RESETS_LINK, ALL_KERNELS, "bnxt_xdp_set"},
+
+    {"ena", QUIRK_HALF_THE_QUEUES, ALL_KERNELS, "ena_xdp_allowed"},
+    {"ena", QUIRK_RESETS_LINK, ALL_KERNELS, "ena_xdp_set"},
+    {"gve", QUIRK_HALF_THE_QUEUES, ALL_KERNELS, "gve_verify_xdp_configuration"},
+    {"gve", QUIRK_RESETS_LINK, ALL_KERNELS, "gve_set_xdp"},
+
+    {"ixgbevf", QUIRK_NO_REDIRECT, ALL_KERNELS, "ixgbevf_run_xdp"},
+    {"ixgbevf", QUIRK_RESETS_LINK, ALL_KERNELS, "ixgbevf_xdp_setup"},
+    {"nicvf", QUIRK_NO_REDIRECT, ALL_KERNELS, "nicvf_xdp_rx"},
+    {"nfp", QUIRK_NO_REDIRECT, ALL_KERNELS, "nfp_nfd3_rx"}, /* but in zero-copy, and so it claims to */
+    {"nfp_netvf", QUIRK_NO_REDIRECT, ALL_KERNELS, "nfp_nfd3_rx"},
 
     {"virtio_net", QUIRK_NEEDS_PLATFORM_DMA, ALL_KERNELS, "virtnet_xsk_pool_enable"},
     {"virtio_net", QUIRK_KB_BUFFERS, ALL_KERNELS, "virtnet_add_recvbuf_xsk"},
@@ -88,6 +102,19 @@ unsigned kernel_version(void)
     return KERNEL_VERSION(major, *rest ? strtoul(rest + 1, NULL, 10) : 0, 0);
 }
 
+bool kernel_lacks_btf(void)
+{
+    return access("/sys/kernel", F_OK) == 0 && access("/sys/kernel/btf/vmlinux", F_OK) != 0;
+}
+
+bool kernel_is_realtime(void)
+{
+    struct utsname system = {0};
+
+    uname(&system);
+    return strstr(system.version, "PREEMPT_RT");
+}
+
 unsigned quirks_find(const char *driver, unsigned kernel)
 {
     unsigned quirks = 0;
@@ -102,7 +129,7 @@ int quirks_allow_zero_copy(const struct nic_info *nic, uint32_t mtu, struct erro
 {
     uint32_t buffer = nic->quirks & QUIRK_KB_BUFFERS ? LLR_ROUNDED_BUFFER_SIZE : LEAST_BUFFER_SIZE;
 
-    if (nic->quirks & QUIRK_NO_ZERO_COPY) {
+    if (nic->quirks & (QUIRK_NO_ZERO_COPY | QUIRK_NO_REDIRECT)) {
         quirks_explain_refusal(nic, -EOPNOTSUPP, why);
         return -EOPNOTSUPP;
     }

@@ -22,7 +22,23 @@ enum quirk {
     QUIRK_RESETS_LINK = 1 << 10,          /* when a program comes or goes */
     QUIRK_KEEPS_PROGRAM = 1 << 11,        /* see mtu_bounce.h */
     QUIRK_HIDES_OFFLOADS = 1 << 12,       /* native XDP gets frames with unfinished checksums */
+    QUIRK_NO_REDIRECT = 1 << 13,     /* it runs a native program, but drops what that redirects */
+    QUIRK_HALF_THE_QUEUES = 1 << 14, /* it refuses native XDP with over half of its queues in use */
+    QUIRK_EMPTY_FIRST_BUFFER = 1 << 15, /* above ONE_PAGE_MTU */
 };
+
+/* What a page of 4 kB holds beside XDP's headroom. Many drivers refuse native XDP above it. */
+#define ONE_PAGE_MTU 3498
+
+#define NO_BTF                                                                                 \
+    "this kernel was built without CONFIG_DEBUG_INFO_BTF; use your distribution's kernel, or " \
+    "build one with it"
+
+/* False if /sys does not tell. */
+bool kernel_lacks_btf(void);
+
+/* Whether it was built with PREEMPT_RT. */
+bool kernel_is_realtime(void);
 
 /* The running kernel's, as KERNEL_VERSION(major, minor, 0). */
 unsigned kernel_version(void);

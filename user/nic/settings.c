@@ -22,8 +22,10 @@ static int feature_error(const struct nic *nic, enum change_kind kind, int resul
 /* Those of the kind's features that are not as we need them. */
 static uint64_t features_wrong(const struct features *features, enum change_kind kind)
 {
-    return kind == CHANGE_NTUPLE ? features->ntuple & ~features->active
-                                 : features->vlan_stripping & features->active;
+    if (kind == CHANGE_MERGING) /* the kernel also forgets one that is asked for but not in use */
+        return features->merging & features->changeable & (features->active | features->requested);
+    return change_features(kind, features) &
+           (kind == CHANGE_NTUPLE ? ~features->active : features->active);
 }
 
 static int features_switch(struct journal *journal, int ifindex, enum change_kind kind,
@@ -47,7 +49,7 @@ static int features_switch(struct journal *journal, int ifindex, enum change_kin
     result = journal_record(journal, &change, &recorded, error);
     if (result < 0)
         return result;
-    result = features_request(&nic, change.features.mask, ~features.active)
+    result = features_request(&nic, change.features.mask, kind == CHANGE_NTUPLE ? UINT64_MAX : 0)
                  ?: features_read(&nic, &features);
     if (result == 0 && !features_wrong(&features, kind))
         return 0;
@@ -58,6 +60,11 @@ static int features_switch(struct journal *journal, int ifindex, enum change_kin
 int nic_show_vlan_tags(struct journal *journal, int ifindex, struct error *error)
 {
     return features_switch(journal, ifindex, CHANGE_VLAN_STRIPPING, error);
+}
+
+int nic_stop_merging(struct journal *journal, int ifindex, struct error *error)
+{
+    return features_switch(journal, ifindex, CHANGE_MERGING, error);
 }
 
 int nic_enable_ntuple(struct journal *journal, int ifindex, struct error *error)

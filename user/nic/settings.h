@@ -12,6 +12,12 @@
  */
 int nic_show_vlan_tags(struct journal *journal, int ifindex, struct error *error);
 
+/*
+ * Turns LRO and hardware GRO off. Several drivers refuse native XDP with them, and attaching in skb
+ * mode would turn them off for good.
+ */
+int nic_stop_merging(struct journal *journal, int ifindex, struct error *error);
+
 /* Turns the ntuple feature on. Intel NICs reset, and lose their link for a moment. */
 int nic_enable_ntuple(struct journal *journal, int ifindex, struct error *error);
 

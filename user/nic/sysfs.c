@@ -130,19 +130,26 @@ int sysfs_open_interface(const struct nic *nic)
     return directory;
 }
 
-bool sysfs_has_rps(const struct nic *nic)
+/* The mask is in hexadecimal, with a comma after every 32 bits. */
+static uint64_t cpu_mask_fold(const char *mask)
 {
-    int directory = sysfs_open_interface(nic);
-    char path[SYSFS_PATH_SIZE], mask[4096];
-    bool found = false;
+    uint64_t bits = 0;
 
-    for (unsigned queue = 0; directory >= 0 && !found; queue++) {
-        snprintf(path, sizeof(path), "queues/rx-%u/rps_cpus", queue);
-        if (sysfs_read_text(directory, path, mask, sizeof(mask)) < 0)
-            break;
-        found = mask[strspn(mask, "0,")];
-    }
-    if (directory >= 0)
-        close(directory);
-    return found;
+    for (; *mask; mask++)
+        if (*mask != ',')
+            bits = (bits << 4 | bits >> 60) | strtoul((char[]){*mask, '\0'}, NULL, 16);
+    return bits;
+}
+
+uint64_t sysfs_rps_cpus(int interface_directory, unsigned queue)
+{
+    char path[SYSFS_PATH_SIZE], mask[4096];
+    int64_t flows;
+
+    snprintf(path, sizeof(path), "queues/rx-%u/rps_flow_cnt", queue);
+    if (sysfs_read_number(interface_directory, path, &flows) == 0 && flows)
+        return UINT64_MAX; /* RFS follows the sockets to any CPU */
+    snprintf(path, sizeof(path), "queues/rx-%u/rps_cpus", queue);
+    sysfs_read_text(interface_directory, path, mask, sizeof(mask));
+    return cpu_mask_fold(mask);
 }

@@ -18,8 +18,8 @@ int sysfs_open_interface(const struct nic *nic);
 /* `direction` is "rx" or "tx". */
 unsigned sysfs_count_queues(int interface_directory, const char *direction);
 
-/* Whether some receive queue hands its packets to other CPUs. False if that cannot be told. */
-bool sysfs_has_rps(const struct nic *nic);
+/* The CPUs that RPS hands a queue's packets to. CPU n has bit n % 64. */
+uint64_t sysfs_rps_cpus(int interface_directory, unsigned queue);
 
 /* PCI devices are the same in every network namespace. */
 void sysfs_pci_path(char path[SYSFS_PATH_SIZE], const char *bus, const char *file);

@@ -80,6 +80,18 @@ int xdp_features_read(struct xdp_features *features, int ifindex, uint64_t *bits
     return netlink_request(&features->generic, request, bits_read, bits);
 }
 
+int xdp_features_ask(int ifindex, uint64_t *bits)
+{
+    struct xdp_features features;
+
+    xdp_features_open(&features);
+
+    int result = xdp_features_read(&features, ifindex, bits);
+
+    xdp_features_close(&features);
+    return result;
+}
+
 int xdp_features_fd(const struct xdp_features *features)
 {
     return features->events ? mnl_socket_get_fd(features->events) : -1;

@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "nic/placement.h"
 
 #define COARSE_TICK_NS (10 * NS_PER_MS) /* by which the XDP program's clock can lag behind ours */
@@ -35,6 +36,29 @@ void cores_open(struct cores *cores, const struct socket_path *sockets, const st
     }
 }
 
+void cores_follow_hotplug(struct cores *cores, const struct socket_path *sockets,
+                          const cpu_set_t *online)
+{
+    struct llr_worker_watch *watch = &sockets->program->state->workers;
+
+    for (unsigned i = 0; i < sockets->worker_count; i++) {
+        unsigned cpu = sockets->threads[i].cpu;
+
+        if (CPU_ISSET(cpu, online)) {
+            if (CPU_ISSET(cpu, &cores->offline))
+                worker_thread_pin(&sockets->threads[i]);
+            CPU_CLR(cpu, &cores->offline);
+            continue;
+        }
+        if (!CPU_ISSET(cpu, &cores->offline))
+            log_warning("CPU %u is offline, so its worker shares another until it is back", cpu);
+        CPU_SET(cpu, &cores->offline);
+        store_relaxed(&watch->lack, LLR_LACK_OFFLINE);
+        store_relaxed(&watch->avoid_until,
+                      MAX(load_relaxed(&watch->avoid_until), clock_now() + LLR_FIRST_HOLD_NS));
+    }
+}
+
 bool cores_watch(struct cores *cores, const struct program *program)
 {
     const struct llr_worker_watch *watch = &program->state->workers;
@@ -51,6 +75,8 @@ bool cores_watch(struct cores *cores, const struct program *program)
         error_format(&cores->why,
                      "the worker has no core of its own: CPU %u has the receive work too",
                      load_relaxed(&watch->cpu));
+    else if (load_relaxed(&watch->lack) == LLR_LACK_OFFLINE)
+        error_format(&cores->why, "a worker's CPU is offline");
     else if (load_relaxed(&watch->lack) == LLR_LACK_SPEED)
         error_format(&cores->why, "a worker cannot keep up with a load that is no flood");
     else

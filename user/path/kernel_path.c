@@ -1,66 +1,36 @@
 #include "path/kernel_path.h"
 
-#include <bpf/bpf.h>
-#include <sched.h>
+#include <unistd.h>
 
 #include "base/atomic.h"
 #include "base/clock.h"
 #include "base/log.h"
 #include "datapath/scheduler.h"
-
-/* The XDP program queues at most half of this. A thread that was given up on may have more left. */
-#define HELPER_QUEUE_SIZE (4 * LLR_MAX_DEPTH)
+#include "mirror/sysctl.h"
+#include "nic/sysfs.h"
 
 #define VETH_RING_SIZE 256 /* and the least of common NICs, so it stands for any unknown size */
-#define BACKLOG_SIZE 1000  /* netdev_max_backlog's default, for a veth without a ring of its own */
+#define USUAL_BACKLOG                                                          \
+    1000 /* netdev_max_backlog's default. Only the first namespace can read it \
+          */
 
-static const char *const cpumaps[LLR_CPUMAPS] = {"llr_helpers", "llr_skb_helpers"};
-
-static void helper_add(struct program *program, uint32_t cpu)
-{
-    struct llr_kernel *kernel = program->kernel;
-    const uint32_t size = HELPER_QUEUE_SIZE;
-
-    if (kernel->helper_count == LLR_MAX_HELPERS)
-        return;
-    for (unsigned i = 0; i < LLR_CPUMAPS; i++) {
-        if (bpf_map_update_elem(program_map_fd(program, cpumaps[i]), &cpu, &size, BPF_ANY) < 0) {
-            log_warning("CPU %u cannot help the kernel path: %m", cpu);
-            return;
-        }
-    }
-    kernel->helpers[kernel->helper_count] = cpu;
-    store_release(&kernel->helper_count, kernel->helper_count + 1);
-}
-
-void kernel_path_open(struct program *program, const struct options *options,
-                      const unsigned *workers, unsigned worker_count)
+bool kernel_path_open(struct program *program)
 {
     struct error error;
-    cpu_set_t others;
 
-    if (program_watch_overload(program, &error) < 0) {
-        log_warning("the kernel path gives no priority: %s", error.text);
-        program->kernel->untraced = true;
-        return;
-    }
-    for (unsigned i = 0; i < LLR_CPUMAPS; i++) {
-        struct bpf_map_info map = {0};
-        uint32_t size = sizeof(map);
+    if (program_watch_overload(program, &error) == 0)
+        return true;
+    log_warning("the kernel path gives no priority: %s", error.text);
+    program->kernel->untraced = true;
+    return false;
+}
 
-        bpf_obj_get_info_by_fd(program_map_fd(program, cpumaps[i]), &map, &size);
-        program->kernel->cpumap_ids[i] = map.id;
-    }
+/* A longer backlog is no longer a burst's buffer, but only a delay. */
+static uint32_t backlog_size(void)
+{
+    long size = sysctl_read("core/netdev_max_backlog", USUAL_BACKLOG);
 
-    if (options->cpu_count || sched_getaffinity(0, sizeof(others), &others) < 0)
-        CPU_ZERO(&others);
-    for (unsigned i = 0; i < worker_count; i++)
-        CPU_CLR(workers[i], &others);
-    for (unsigned cpu = CPU_SETSIZE; cpu-- > 0;)
-        if (CPU_ISSET(cpu, &others))
-            helper_add(program, cpu);
-    for (unsigned i = 0; i < worker_count; i++)
-        helper_add(program, workers[i]);
+    return MAX(MIN(size, LLR_MAX_DEPTH), LLR_NAPI_BUDGET);
 }
 
 /* A TAP runs XDP as its writer sends, and so has no ring that could overflow. */
@@ -68,14 +38,59 @@ static uint32_t port_ring_size(const struct port *port)
 {
     if (strcmp(port->nic.driver, "tun") == 0)
         return 0;
-    if (strcmp(port->nic.driver, "veth") == 0 && !port->attachment.native)
-        return BACKLOG_SIZE;
+    if (port_is_veth(port) && !port->attachment.native) /* it has no ring of its own then */
+        return backlog_size();
     return MAX(port->nic.rx_ring_size, VETH_RING_SIZE);
+}
+
+/* RPS can be switched at any time, and no message tells of it. */
+static void port_tune_queues(struct program *program, struct port *port, bool has_priority)
+{
+    int directory = sysfs_open_interface(&(struct nic){.ifindex = port->ifindex});
+    uint32_t size = has_priority ? port_ring_size(port) : 0;
+    bool had_rps = port->has_rps;
+
+    port->has_rps = false;
+    for (unsigned i = 0; i < port->nic.rx_queues && port->first_slot + i < LLR_MAX_QUEUES; i++) {
+        struct llr_ingress *ingress = &program->ingresses[port->first_slot + i];
+        uint64_t cpus = directory < 0 ? 0 : sysfs_rps_cpus(directory, i);
+
+        store_relaxed(&ingress->queue.size, size);
+        store_relaxed(&ingress->rps.cpus, cpus);
+        if (!cpus)
+            store_relaxed(&ingress->rps.has_refused, false);
+        port->has_rps |= cpus != 0;
+    }
+    if (directory >= 0)
+        close(directory);
+    if (port->has_rps != had_rps)
+        log_info(port->has_rps
+                     ? "%s: RPS is on, so in a flood the router keeps the backlogs of its "
+                       "CPUs short, and uses no helper CPU"
+                     : "%s: RPS is off",
+                 port->nic.name);
+}
+
+static void backlogs_tune(struct program *program, const struct ports *ports, bool has_priority)
+{
+    const uint32_t size = backlog_size();
+    bool is_wanted = false;
+    struct error error;
+
+    ports_for_each (ports, port)
+        is_wanted |= port->has_rps && port->attachment.native;
+    store_relaxed(&program->kernel->backlogs.limit, size);
+    for (unsigned slot = LLR_FIRST_BACKLOG_SLOT; slot < LLR_SLOTS; slot++) {
+        store_relaxed(&program->ingresses[slot].queue.size, has_priority ? size : 0);
+        store_relaxed(&program->ingresses[slot].rps.cpus, UINT64_MAX); /* so it claims no helper */
+    }
+    if (program_watch_backlogs(program, is_wanted && has_priority, &error) < 0)
+        log_warning("with RPS on, the kernel path gives no priority: %s", error.text);
 }
 
 /* A burst that the NIC's ring would have held for Linux fits a helper's queue too. */
 void kernel_path_tune(struct program *program, const struct options *options,
-                      const struct ruleset *ruleset, const struct ports *ports)
+                      const struct ruleset *ruleset, struct ports *ports)
 {
     bool has_priority = options->policy != POLICY_SQ && !program->kernel->untraced;
     uint32_t depth = options->ring_size, prb[LLR_MAX_CLASSES];
@@ -91,11 +106,10 @@ void kernel_path_tune(struct program *program, const struct options *options,
     ports_for_each (ports, port) {
         if (!options->ring_size_given)
             depth = MAX(depth, port->nic.rx_ring_size);
-        for (unsigned i = 0;
-             port->ifindex && i < port->nic.rx_queues && port->first_slot + i < LLR_MAX_QUEUES; i++)
-            store_relaxed(&program->ingresses[port->first_slot + i].queue.size,
-                          has_priority ? port_ring_size(port) : 0);
+        if (port->ifindex)
+            port_tune_queues(program, port, has_priority);
     }
+    backlogs_tune(program, ports, has_priority);
     store_relaxed(&program->kernel->depth, MIN(depth, LLR_MAX_DEPTH));
 }
 
@@ -104,7 +118,9 @@ bool kernel_path_overload(const struct program *program, unsigned slot, struct o
     const struct llr_rx_queue *queue = &program->ingresses[slot].queue;
     const struct llr_deferral *deferral = &program->ingresses[slot].deferral;
     bool defers = load_relaxed(&deferral->is_wanted);
-    unsigned classes = defers ? llr_deferral_classes(deferral) : llr_shares_refused(&queue->shares);
+    unsigned classes = defers ? llr_deferral_classes(deferral)
+                              : llr_shares_refused(&queue->shares) |
+                                    llr_shares_refused(&program->ingresses[slot].rps.shares);
 
     if (!llr_ingress_is_overloaded(&program->ingresses[slot]) ||
         clock_now() >= load_relaxed(&queue->poll_ended) + LLR_WINDOW_NS)

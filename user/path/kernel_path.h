@@ -1,18 +1,14 @@
-/* The daemon's part in the kernel path: helper CPUs, weights and counters. XDP does the rest. */
+/* The daemon's part in the kernel path: weights, ring sizes and counters. XDP does the rest. */
 #pragma once
 
 #include "port/ports.h"
 
-/*
- * Starts a kernel thread on each CPU that may help. They sleep until a receiving CPU is overloaded.
- * What this kernel lacks costs a warning. `workers` are taken last, unless --cpus named them.
- */
-void kernel_path_open(struct program *program, const struct options *options,
-                      const unsigned *workers, unsigned worker_count);
+/* Starts overload control. A kernel that cannot have it costs a warning, and this returns false. */
+bool kernel_path_open(struct program *program);
 
-/* Follows the budgets and the NICs' rings. Due once the ports' queues have their slots. */
+/* Follows the budgets, the NICs' rings and RPS. Due once the ports' queues have their slots. */
 void kernel_path_tune(struct program *program, const struct options *options,
-                      const struct ruleset *ruleset, const struct ports *ports);
+                      const struct ruleset *ruleset, struct ports *ports);
 
 struct overload {
     unsigned cpu;     /* that polls the queue */

@@ -196,6 +196,10 @@ static enum llr_reason port_fallback_reason(const struct port *port, const struc
         error_format(text, "it %s", link_why_unsupported(own));
         return stacked_reason(links, own);
     }
+    if (port->lacks_redirect) {
+        error_format(text, "its driver cannot redirect packets from XDP");
+        return LLR_REASON_NO_REDIRECT;
+    }
     if (port_hidden_offload(port, own)) {
         error_format(text, "%s", port_hidden_offload(port, own));
         return LLR_REASON_OFFLOAD;
@@ -323,12 +327,12 @@ static void port_log_path(struct selector *selector, const struct mirror *mirror
 static uint16_t iface_flags(const struct port *port, const struct mirror *mirror,
                             const struct iface *iface)
 {
-    bool has_more =
-        mirror->uses_nic_hash || port_hidden_offload(port, mirror->links.by_id[port->link_id]);
+    bool has_more = mirror->uses_nic_hash || port->lacks_redirect ||
+                    port_hidden_offload(port, mirror->links.by_id[port->link_id]);
     uint16_t flags = (has_more ? LLR_IFACE_NO_QUEUE : 0) | (port->zero_copy ? 0 : LLR_IFACE_COPIES);
 
     if (!port->attachment.native)
-        return flags | LLR_IFACE_SKB;
+        return flags | LLR_IFACE_SKB | (port->has_rps ? LLR_IFACE_AFTER_RPS : 0);
     return flags | LLR_IFACE_XDP_PATH_IPV6 | (iface->source_check ? 0 : LLR_IFACE_XDP_PATH_IPV4);
 }
 

@@ -3,30 +3,7 @@
 #include <errno.h>
 
 #include "nic/info.h"
-#include "nic/settings.h"
-
-static bool port_is_veth(const struct port *port)
-{
-    return strcmp(port->nic.driver, "veth") == 0;
-}
-
-static int port_attach(struct port *port, const struct port_context *context, struct error *error)
-{
-    struct error why = {""};
-
-    if (!port_is_veth(port) && port->nic.strips_vlan_tags &&
-        nic_show_vlan_tags(context->journal, port->ifindex, &why) < 0)
-        error_format(&port->hidden_offload, "the NIC strips VLAN tags: %s", why.text);
-
-    int result =
-        program_attach(context->program, port->ifindex, port->nic.name, context->options->xdp_mode,
-                       port_is_veth(port), &port->attachment, error);
-
-    if (result == 0 && !port->attachment.native &&
-        program_watch_skbs(context->program, &port->hidden_offload) == 0)
-        port->hidden_offload.text[0] = '\0';
-    return result;
-}
+#include "port/attach.h"
 
 const char *port_hidden_offload(const struct port *port, const struct link *link)
 {
@@ -102,12 +79,14 @@ int port_open(struct port *port, const struct link *link, const struct port_cont
               struct error *error)
 {
     if (!link->facts.ethernet)
-        return error_set(error, EOPNOTSUPP,
+        return error_set(error, EMEDIUMTYPE,
                          "%s is not an Ethernet interface; give --iface the port that its packets "
                          "arrive on",
                          link->facts.name);
     if (link_has_members(link))
         return error_set(error, ENOLINK, "%s has no port beneath it", link->facts.name);
+
+    const struct error problem = port->problem;
 
     *port = (struct port){
         .wanted = port->wanted,
@@ -120,8 +99,10 @@ int port_open(struct port *port, const struct link *link, const struct port_cont
 
     int result = port_set_up(port, link, context, error);
 
-    if (result < 0)
+    if (result < 0) {
         port_close(port, context->journal);
+        port->problem = problem;
+    }
     return result;
 }
 

@@ -1,6 +1,7 @@
-/* An ingress that --iface names or stands on: everything that is attached to it, apart from its
- * sockets. */
+/* A port that --iface names or stands for, with all that is attached to it but its sockets. */
 #pragma once
+
+#include <string.h>
 
 #include "mirror/links.h"
 #include "nic/quirks.h"
@@ -16,6 +17,8 @@ struct port {
     uint16_t link_id;
     struct nic_info nic;
     struct attachment attachment;
+    bool lacks_redirect;   /* so only the kernel path is open to it, without helpers */
+    bool has_rps;          /* set by the kernel path */
     uint32_t attached_mtu; /* the MTU that the driver took the program with */
     struct tap tap;
     struct steering *steering;
@@ -53,6 +56,11 @@ struct port_context {
 int port_open(struct port *port, const struct link *link, const struct port_context *context,
               struct error *error);
 void port_close(struct port *port, struct journal *journal);
+
+static inline bool port_is_veth(const struct port *port)
+{
+    return strcmp(port->nic.driver, "veth") == 0;
+}
 
 /*
  * A queue that came with the program goes with it, and the kernel releases a socket's buffers only

@@ -103,17 +103,57 @@ static struct link *port_find_link(const struct ports *ports, const struct port 
     return link;
 }
 
+static void port_note_problem(struct port *port, const struct error *problem)
+{
+    if (strcmp(port->problem.text, problem->text) != 0)
+        log_warning("%s gets no priority for now: %s", port->wanted.text, problem->text);
+    port->problem = *problem;
+}
+
+static int port_try_open(const struct ports *ports, struct port *port, const struct links *links,
+                         struct error *error)
+{
+    const struct link *link = port_find_link(ports, port, links);
+
+    if (!link)
+        return error_set(error, ENODEV,
+                         "no such interface: \"%s\"; `ip link` lists those of this namespace",
+                         port->wanted.text);
+
+    int result = port_open(port, link, &ports->context, error);
+
+    port->retry_at = result == 0 || link_has_members(link) ? 0 : clock_now() + REOPEN_GAP_NS;
+    return result;
+}
+
+/* A missing or unfit port may come right later. A mode that was demanded and refused will not. */
+static bool failure_is_ports_own(int result)
+{
+    return result == -ENODEV || result == -EMEDIUMTYPE || result == -EBUSY || result == -ENOLINK;
+}
+
 int ports_open(struct ports *ports, const struct links *links, struct error *error)
 {
-    ports_for_each (ports, port) {
-        const struct link *link = port_find_link(ports, port, links);
-        int result =
-            link ? port_open(port, link, &ports->context, error)
-                 : error_set(error, ENODEV, "%s is gone, or is named twice", port->wanted.text);
+    struct error problems[MAX_INGRESSES];
+    int first_failure = 0;
+    bool has_any = false;
 
-        if (result < 0 && result != -ENOLINK) /* an empty bridge may get its ports later */
+    for (unsigned i = 0; i < ports->count; i++) {
+        int result = port_try_open(ports, &ports->each[i], links, &problems[i]);
+
+        if (result < 0 && (!first_failure || !failure_is_ports_own(result))) {
+            first_failure = result;
+            *error = problems[i];
+        }
+        if (result < 0 && !failure_is_ports_own(result))
             return result;
+        has_any |= result == 0 || result == -ENOLINK; /* an empty bridge may get its ports later */
     }
+    if (!has_any)
+        return first_failure;
+    for (unsigned i = 0; i < ports->count; i++)
+        if (!ports->each[i].ifindex)
+            port_note_problem(&ports->each[i], &problems[i]);
     return 0;
 }
 
@@ -173,20 +213,16 @@ bool ports_follow(struct ports *ports, const struct links *links, struct port_us
     }
 
     ports_for_each (ports, port) {
-        const struct link *link = port->ifindex ? NULL : port_find_link(ports, port, links);
         struct error error;
 
-        if (!port->ifindex && !link) {
-            error_format(&port->problem, "%s: the interface is gone", port->wanted.text);
-            port->retry_at = 0;
-        } else if (link && clock_now() >= port->retry_at) {
-            if (port_open(port, link, &ports->context, &error) == 0) {
-                user.release(user.context);
-                changed = true;
-            } else {
-                port->problem = error;
-                port->retry_at = link_has_members(link) ? 0 : clock_now() + REOPEN_GAP_NS;
-            }
+        if (port->ifindex || (clock_now() < port->retry_at && port_find_link(ports, port, links)))
+            continue;
+        port->retry_at = 0;
+        if (port_try_open(ports, port, links, &error) == 0) {
+            user.release(user.context);
+            changed = true;
+        } else {
+            port_note_problem(port, &error);
         }
     }
     return changed;

@@ -26,7 +26,8 @@ struct port_user {
 /* Finds the ports that --iface names, or that lie beneath what it names. Opens none. */
 void ports_init(struct ports *ports, struct port_context context, const struct links *links);
 
-/* The first opening. Unlike a later one, it fails if any port cannot be opened. */
+/* The first opening. It fails if no port can be served, or if one refuses a mode that was demanded.
+ */
 int ports_open(struct ports *ports, const struct links *links, struct error *error);
 void ports_close(struct ports *ports);
 

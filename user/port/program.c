@@ -7,18 +7,19 @@
 #include <unistd.h>
 
 #include "base/atomic.h"
-#include "base/log.h"
 #include "llr_overload.skel.h"
 #include "llr_redirect.skel.h"
+#include "llr_rps_watch.skel.h"
 #include "llr_run_queue.skel.h"
 #include "llr_sent.skel.h"
 #include "llr_skb_watch.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
 #include "nic/journal_file.h"
+#include "nic/quirks.h"
 
 #define RINGS_SIZE (sizeof(struct llr_ring) * LLR_MAX_QUEUES * LLR_MAX_CLASSES)
-#define INGRESSES_SIZE (sizeof(struct llr_ingress) * LLR_MAX_QUEUES)
+#define INGRESSES_SIZE (sizeof(struct llr_ingress) * LLR_SLOTS)
 
 /* BPF_F_XDP_DEV_BOUND_ONLY, which came with Linux 6.3. */
 #define PROGRAM_BOUND_TO_DEVICE (1U << 6)
@@ -32,6 +33,11 @@ static void *map_memory(const struct bpf_map *map, size_t size)
 
 static int load_failure_explain(struct error *error)
 {
+    int cause = errno;
+
+    if (cause != EPERM && kernel_lacks_btf())
+        return error_set(error, cause, "cannot load the XDP program: " NO_BTF);
+    errno = cause;
     return error_set(error, errno,
                      "cannot load the XDP program: %m; it needs Linux 6.1 or later with "
                      "CONFIG_XDP_SOCKETS, and root outside any user namespace");
@@ -60,6 +66,7 @@ int program_load(struct program *program, bool single_ring, struct error *error)
     if (!program->state || !program->rings || !program->kernel || !program->cpus ||
         !program->ingresses)
         return error_set(error, errno, "cannot map the XDP program's state: %m");
+    program->kernel->is_preemptible = kernel_is_realtime();
     program->state->single_ring = single_ring;
     program->state->reason = LLR_REASON_NOT_READY;
     return 0;
@@ -77,6 +84,7 @@ void program_unload(struct program *program)
         munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
     if (program->ingresses)
         munmap(program->ingresses, INGRESSES_SIZE);
+    llr_rps_watch__destroy(program->backlog_watch);
     llr_sent__destroy(program->sent_watch);
     llr_skb_watch__destroy(program->skb_watch);
     llr_run_queue__destroy(program->run_queue);
@@ -103,7 +111,7 @@ static bool object_share_maps(struct bpf_object *object, const struct program *p
     struct bpf_map *map;
 
     bpf_object__for_each_map (map, object) {
-        int fd = program_map_fd(program, bpf_map__name(map));
+        int fd = bpf_map__is_internal(map) ? -1 : program_map_fd(program, bpf_map__name(map));
 
         if (fd >= 0 && bpf_map__reuse_fd(map, fd) != 0)
             return false;
@@ -118,6 +126,7 @@ static bool object_share_maps(struct bpf_object *object, const struct program *p
  */
 static bool object_fit_mode(struct llr_xdp *plain, const struct program *program, bool native)
 {
+    plain->rodata->is_for_skb_mode = !native;
     if (native)
         return bpf_program__set_flags(plain->progs.llr_xdp, BPF_F_XDP_HAS_FRAGS) == 0;
     return bpf_map__reuse_fd(plain->maps.llr_helpers, program_map_fd(program, "llr_skb_helpers")) ==
@@ -174,6 +183,21 @@ int program_watch_sent(struct program *program, struct error *error)
         llr_sent__attach(watch) == 0)
         return 0;
     return trace_failure_explain(error, "sent packets");
+}
+
+int program_watch_backlogs(struct program *program, bool wanted, struct error *error)
+{
+    if (wanted == (program->backlog_watch != NULL))
+        return 0;
+    llr_rps_watch__destroy(program->backlog_watch);
+    store_relaxed(&program->kernel->backlogs.full, 0);
+
+    struct llr_rps_watch *watch = program->backlog_watch = wanted ? llr_rps_watch__open() : NULL;
+
+    if (!wanted || (watch && object_share_maps(watch->obj, program) &&
+                    llr_rps_watch__load(watch) == 0 && llr_rps_watch__attach(watch) == 0))
+        return 0;
+    return trace_failure_explain(error, "the CPUs' backlogs");
 }
 
 int program_watch_skbs(struct program *program, struct error *error)
@@ -247,52 +271,34 @@ static int link_create(const struct bpf_program *entry, int ifindex, uint32_t fl
     return bpf_link_create(bpf_program__fd(entry), ifindex, BPF_XDP, &options);
 }
 
-/* Takes the reader over. Without one, the plain program must be loaded. */
-static int program_attach_native(struct program *program, int ifindex, struct llr_xdp_veth *reader,
-                                 struct attachment *attachment)
+int program_attach_native(struct program *program, int ifindex, bool is_veth,
+                          struct attachment *attachment, struct error *error)
 {
+    struct llr_xdp_veth *reader = is_veth ? veth_variant_load(program, ifindex) : NULL;
+    int result = reader ? 0 : program_entry_fd(program, true, error);
+
+    *attachment = (struct attachment){.link_fd = -1};
+    if (result < 0)
+        return result;
+
     int fd = link_create(reader ? reader->progs.llr_xdp_veth : program->for_native->progs.llr_xdp,
                          ifindex, XDP_FLAGS_DRV_MODE);
 
-    if (fd < 0)
-        llr_xdp_veth__destroy(reader);
-    else
+    if (fd >= 0) {
         *attachment = (struct attachment){.link_fd = fd, .native = true, .for_veth = reader};
-    return fd;
+        return 0;
+    }
+    llr_xdp_veth__destroy(reader);
+    return error_set(error, EOPNOTSUPP, "%s", strerror(-fd));
 }
 
-int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
-                   bool is_veth, struct attachment *attachment, struct error *error)
+int program_attach_skb(struct program *program, int ifindex, const char *name,
+                       struct attachment *attachment, struct error *error)
 {
-    LIBBPF_OPTS(bpf_xdp_query_opts, query);
-    int result;
+    int result = program_entry_fd(program, false, error);
 
     *attachment = (struct attachment){.link_fd = -1};
-    if (bpf_xdp_query(ifindex, 0, &query) == 0 && query.attach_mode != XDP_ATTACHED_NONE)
-        return error_set(error, EBUSY,
-                         "%s already has an XDP program (id %u); stop its owner, or remove it "
-                         "with `ip link set dev %s %s off`",
-                         name, query.drv_prog_id ?: query.skb_prog_id ?: query.hw_prog_id, name,
-                         query.skb_prog_id ? "xdpgeneric" : "xdp");
-
-    if (mode != XDP_MODE_SKB) {
-        struct llr_xdp_veth *reader = is_veth ? veth_variant_load(program, ifindex) : NULL;
-
-        if (!reader && (result = program_entry_fd(program, true, error)) < 0)
-            return result;
-        result = program_attach_native(program, ifindex, reader, attachment);
-        if (result >= 0)
-            return 0;
-        if (mode == XDP_MODE_NATIVE)
-            return error_set(error, -result,
-                             "%s: the driver refuses native XDP: %s; see `dmesg`, try a lower MTU "
-                             "or fewer queues, or use --xdp-mode auto",
-                             name, strerror(-result));
-        log_warning("%s: the driver refuses native XDP (%s); using the slower skb mode", name,
-                    strerror(-result));
-    }
-
-    if ((result = program_entry_fd(program, false, error)) < 0)
+    if (result < 0)
         return result;
     attachment->link_fd = link_create(program->for_skb->progs.llr_xdp, ifindex, XDP_FLAGS_SKB_MODE);
     if (attachment->link_fd < 0)

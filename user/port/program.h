@@ -14,6 +14,7 @@ struct program {
     struct llr_redirect *redirect_counter; /* loaded for the first class with `path: xdp` */
     struct llr_overload *overload_watch;
     struct llr_sent *sent_watch;
+    struct llr_rps_watch *backlog_watch; /* while a port has RPS */
     struct llr_run_queue *run_queue;
     struct llr_skb_watch *skb_watch; /* loaded for the first port in skb mode */
     struct llr_kernel *kernel;
@@ -41,8 +42,11 @@ int program_map_fd(const struct program *program, const char *name);
 /* The XDP program for ports in native or in skb mode, which is loaded on first use; or -errno. */
 int program_entry_fd(struct program *program, bool native, struct error *error);
 
-int program_attach(struct program *program, int ifindex, const char *name, enum xdp_mode mode,
-                   bool is_veth, struct attachment *attachment, struct error *error);
+/* -EOPNOTSUPP: the driver refuses, and `error` has only its reason. */
+int program_attach_native(struct program *program, int ifindex, bool is_veth,
+                          struct attachment *attachment, struct error *error);
+int program_attach_skb(struct program *program, int ifindex, const char *name,
+                       struct attachment *attachment, struct error *error);
 void program_detach(struct attachment *attachment);
 
 /* False once someone has detached it by force. */
@@ -59,6 +63,9 @@ int program_watch_overload(struct program *program, struct error *error);
 
 /* Starts the program that shows the flood filter what Linux sends. */
 int program_watch_sent(struct program *program, struct error *error);
+
+/* Starts or stops the program that measures the backlogs of RPS. A failure is reported once. */
+int program_watch_backlogs(struct program *program, bool wanted, struct error *error);
 
 /* Starts to tell the XDP program what comes with each frame in skb mode, unless it does already. */
 int program_watch_skbs(struct program *program, struct error *error);

@@ -4,6 +4,8 @@
 #include "llr/packet.h"
 
 #define LLR_TRAIT_WORDS 6
+#define LLR_TRANSPORT_WORD 4 /* after the addresses */
+#define LLR_KIND_WORD 5
 
 #define LLR_ICMP_ECHO 8
 #define LLR_ICMPV6_ECHO 128

@@ -31,7 +31,8 @@ struct llr_helper {
     __u64 taken_at;
     __u64 last_batch;
     __u64 busy_ns, timed; /* of the batches that followed each other without a pause */
-    __u64 pad[3];
+    __u64 has_strayed;    /* it runs elsewhere, since its CPU was once offline */
+    __u64 pad[2];
 
     __u64 claimed_until;
     __u64 unfit_until;   /* it has receive work of its own, or proved slow */

@@ -24,7 +24,7 @@ void bottleneck_reset(struct bottleneck *bottleneck)
     for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
         harness->program.kernel->steps[class] = LLR_WHOLE_STEP / (class ? 60 : 4);
     *bottleneck_queue(bottleneck) = (struct llr_rx_queue){.size = 256};
-    harness_cpu(harness)->ifindex = harness->ingress;
+    harness_cpu(harness)->poll.ifindex = harness->ingress;
     bottleneck->now += 1000 * NS_PER_S; /* every flow of an earlier test is dead */
     bottleneck->capacity = 1 / 3.0;
     bottleneck->budget = 0;
@@ -36,8 +36,8 @@ static bool bottleneck_run(struct bottleneck *bottleneck, const struct frame_spe
     struct harness *harness = &bottleneck->harness;
     struct frame_bytes frame;
 
-    harness_cpu(harness)->slot = harness_cpu(harness)->filter_slot = slot;
-    harness_cpu(harness)->epoch = llr_epoch(bottleneck->now);
+    harness_cpu(harness)->poll.slot = harness_cpu(harness)->poll.filter_slot = slot;
+    harness_cpu(harness)->poll.epoch = llr_epoch(bottleneck->now);
     for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
         harness_ring(harness, class)->consumed = harness_ring(harness, class)->admitted;
     frame_build(spec, &frame);

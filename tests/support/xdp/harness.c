@@ -70,6 +70,7 @@ void harness_open(struct harness *harness, const char *rules)
         setsockopt(harness->socket, SOL_XDP, XDP_RX_RING, &ring_size, sizeof(ring_size)), 0);
     if (program_load(&harness->program, false, &error) < 0 ||
         (harness->entry = program_entry_fd(&harness->program, true, &error)) < 0 ||
+        (harness->skb_entry = program_entry_fd(&harness->program, false, &error)) < 0 ||
         classifier_open(program_object(&harness->program), &harness->classifier, &error) < 0 ||
         classifier_install(harness->classifier, ruleset, &error) < 0)
         fail_msg("%s", error.text);
@@ -117,7 +118,8 @@ void harness_write_iface(struct harness *harness)
 void harness_reset(struct harness *harness)
 {
     static const char *const emptied[] = {"llr_kernel_out", "llr_ecmp_nets", "llr_ecmp_hops",
-                                          "llr_split_rx",   "llr_sources",   "llr_xdp_hops"};
+                                          "llr_split_rx",   "llr_sources",   "llr_xdp_hops",
+                                          "llr_tasks"};
     struct program *program = &harness->program;
     void *zeroes = calloc(program->cpu_count, sizeof(struct llr_counters));
     static const struct llr_filter inactive;
@@ -129,6 +131,8 @@ void harness_reset(struct harness *harness)
     memset(program->kernel, 0, sizeof(*program->kernel));
     memset(program->cpus, 0, program->cpu_count * sizeof(*program->cpus));
     memset(program->ingresses, 0, (HARNESS_FIRST_SLOT + 2) * sizeof(*program->ingresses));
+    harness->is_in_skb_mode = false;
+    harness->first_buffer = 0;
     program->kernel->depth = HARNESS_RING_CAPACITY;
     program->kernel->seed = llr_mix(++harness->resets); /* which forgets every flow */
     program->state->lease = clock_now() + 3600 * NS_PER_S;
@@ -161,12 +165,15 @@ void harness_reset(struct harness *harness)
 
 int harness_run(struct harness *harness, struct frame_bytes *frame, unsigned repeat)
 {
-    struct xdp_md context = {.data_end = frame->size, .ingress_ifindex = harness->ingress};
+    struct xdp_md context = {.data_end = harness->first_buffer ?: frame->size,
+                             .ingress_ifindex = harness->ingress};
     LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame->bytes, .data_size_in = frame->size,
                 .data_out = frame->bytes, .data_size_out = sizeof(frame->bytes), .ctx_in = &context,
                 .ctx_size_in = sizeof(context), .repeat = repeat);
 
-    assert_int_equal(bpf_prog_test_run_opts(harness->entry, &run), 0);
+    assert_int_equal(
+        bpf_prog_test_run_opts(harness->is_in_skb_mode ? harness->skb_entry : harness->entry, &run),
+        0);
     frame->size = run.data_size_out;
     return (int)run.retval;
 }

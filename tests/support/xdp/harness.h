@@ -22,7 +22,9 @@
 struct harness {
     struct program program;
     struct classifier *classifier;
-    int entry; /* the program */
+    int entry, skb_entry; /* the program, for either mode */
+    bool is_in_skb_mode;
+    uint32_t first_buffer; /* its length; 0: the whole frame. From Linux 6.18, and 14 or more */
     int socket;
     uint32_t ingress, egress;
     unsigned resets;

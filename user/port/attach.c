@@ -1,0 +1,108 @@
+#include "port/attach.h"
+
+#include <errno.h>
+
+#include "base/log.h"
+#include "guard/other_xdp.h"
+#include "nic/native_xdp.h"
+#include "nic/settings.h"
+
+/* Returns whether that has changed anything. */
+static bool port_stop_merging(const struct port *port, struct journal *journal)
+{
+    unsigned changes = journal_count(journal);
+    struct error error;
+
+    if (nic_stop_merging(journal, port->ifindex, &error) < 0)
+        log_warning("%s. LRO and hardware GRO may stay off after the router has ended", error.text);
+    if (journal_count(journal) == changes)
+        return false;
+    log_info("%s: LRO and hardware GRO are off while the router runs, because XDP cannot take "
+             "merged packets",
+             port->nic.name);
+    return true;
+}
+
+/* Turning LRO off costs less than skb mode, which would turn it off too. */
+static int port_attach_native(struct port *port, const struct port_context *context,
+                              struct error *error)
+{
+    int result;
+
+    do
+        result = program_attach_native(context->program, port->ifindex, port_is_veth(port),
+                                       &port->attachment, error);
+    while (result == -EOPNOTSUPP && port_stop_merging(port, context->journal));
+    return result;
+}
+
+static int refusal_explain(struct port *port, enum xdp_mode mode, struct error *error)
+{
+    char word[4 * IF_NAMESIZE];
+
+    text_quote_for_shell(word, port->nic.name);
+
+    struct native_advice advice =
+        native_xdp_explain(port->ifindex, &port->nic, port->attached_mtu, word);
+
+    if (advice.command.bytes[0])
+        text_append(&advice.cause, "; to get native mode, run `%s`", advice.command.bytes);
+    if (mode == XDP_MODE_NATIVE)
+        return error_set(error, EPROTONOSUPPORT,
+                         "%s: the driver refuses native XDP (%s): %s. --xdp-mode auto would fall "
+                         "back to skb mode",
+                         port->nic.name, error->text, advice.cause.bytes);
+    log_warning("%s: the driver refuses native XDP (%s): %s. Using skb mode; " SKB_MODE_COST,
+                port->nic.name, error->text, advice.cause.bytes);
+    return 0;
+}
+
+static int port_attach_skb(struct port *port, const struct port_context *context,
+                           struct error *error)
+{
+    port_stop_merging(port, context->journal);
+
+    int result = program_attach_skb(context->program, port->ifindex, port->nic.name,
+                                    &port->attachment, error);
+
+    if (result == 0 && program_watch_skbs(context->program, &port->hidden_offload) == 0)
+        port->hidden_offload.text[0] = '\0';
+    return result;
+}
+
+/*
+ * Without redirects, native mode still drops a flood early and keeps GRO, but only the kernel path
+ * is left. So skb mode is taken only if the sockets were asked for.
+ */
+static bool port_tries_native(const struct port *port, const struct options *options)
+{
+    if (options->xdp_mode != XDP_MODE_AUTO)
+        return options->xdp_mode == XDP_MODE_NATIVE;
+    if (options->path != PATH_SOCKET || !native_xdp_lacks_redirect(port->ifindex, &port->nic))
+        return true;
+    log_warning("%s: its driver cannot redirect packets from native XDP, so --path socket needs "
+                "skb mode; " SKB_MODE_COST,
+                port->nic.name);
+    return false;
+}
+
+int port_attach(struct port *port, const struct port_context *context, struct error *error)
+{
+    struct error why = {""};
+    int result = other_xdp_check(port->ifindex, port->nic.name, error);
+
+    if (result < 0)
+        return result;
+    if (!port_is_veth(port) && port->nic.strips_vlan_tags &&
+        nic_show_vlan_tags(context->journal, port->ifindex, &why) < 0)
+        error_format(&port->hidden_offload, "the NIC strips VLAN tags: %s", why.text);
+    if (!port_tries_native(port, context->options))
+        return port_attach_skb(port, context, error);
+
+    result = port_attach_native(port, context, error);
+    if (result == -EOPNOTSUPP)
+        return refusal_explain(port, context->options->xdp_mode, error)
+                   ?: port_attach_skb(port, context, error);
+    port->lacks_redirect = result == 0 && native_xdp_lacks_redirect(port->ifindex, &port->nic);
+    return result;
+}
