@@ -275,6 +275,29 @@ static __always_inline void match_length(const struct llr_tables *tables,
                                                             length < least ? 0xffff : length)));
 }
 
+/* The TTL, and what the traits hold in one byte: TCP's flags, or the ICMP type. */
+VERIFIED_ALONE int match_details(const struct llr_tables *tables, const struct llr_packet *packet,
+                                 const union llr_traits *traits, struct llr_rule_set *rules)
+{
+    if (!tables || !packet || !traits || !rules)
+        return 0;
+
+    const __u16 *roots = tables->roots;
+    __u8 icmp = packet->version == 4 ? LLR_PROTOCOL_ICMP : LLR_PROTOCOL_ICMPV6;
+
+    rules_intersect(rules, trie_leaf(tables, trie_step(tables, roots[LLR_KEY_TTL], traits->ttl)));
+    rules_intersect(
+        rules, packet->protocol == LLR_PROTOCOL_TCP && packet->has_ports
+                   ? trie_leaf(tables, trie_step(tables, roots[LLR_KEY_TCP_FLAGS], traits->flags))
+                   : &tables->without_tcp_flags);
+    rules_intersect(rules,
+                    packet->protocol == icmp && packet->l4_offset
+                        ? trie_leaf(tables, trie_walk_word(tables, roots[LLR_KEY_ICMP_TYPE],
+                                                           packet->version << 8 | traits->flags))
+                        : &tables->without_icmp_type);
+    return 0;
+}
+
 static __always_inline void match_iface(const struct llr_tables *tables, __u32 ifindex,
                                         const struct llr_packet *packet, struct llr_rule_set *rules)
 {
@@ -323,6 +346,8 @@ static __always_inline void rules_match(const struct llr_tables *tables, struct 
         match_length(tables, traits, rules);
     if (keys_in_use(tables, LLR_KEY_ETHERTYPE, LLR_KEY_ETHERTYPE))
         match_ethertype(tables, packet, rules);
+    if (keys_in_use(tables, LLR_KEY_TTL, LLR_KEY_ICMP_TYPE))
+        match_details(tables, packet, traits, rules);
     if (keys_in_use(tables, LLR_KEY_IFACE, LLR_KEY_IFACE))
         match_iface(tables, ifindex, packet, rules);
 }

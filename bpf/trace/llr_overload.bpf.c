@@ -15,33 +15,21 @@ char llr_license[] SEC("license") = "Dual MIT/GPL";
 
 #define TASK_NAME_SIZE 16
 
-/* Whether the current task's name begins with a string literal. */
-#define task_name_begins(name, prefix)                 \
-    ({                                                 \
-        bool begins = true;                            \
-        LLR_UNROLL                                     \
-        for (__u32 i = 0; i < sizeof(prefix) - 1; i++) \
-            begins &= (name)[i] == (prefix)[i];        \
-        begins;                                        \
-    })
-
 static __always_inline bool poll_is_threaded(void)
 {
-    char name[TASK_NAME_SIZE];
+    char name[8];
 
-    return !bpf_get_current_comm(name, sizeof(name)) && task_name_begins(name, "napi/");
+    return !bpf_get_current_comm(name, sizeof(name)) && name[0] == 'n' && name[1] == 'a' &&
+           name[2] == 'p' && name[3] == 'i' && name[4] == '/';
 }
 
 /*
- * Whether the poll has interrupted a task, or been put off to ksoftirqd for the sake of one. Under
- * PREEMPT_RT every poll runs in its interrupt's thread.
+ * Whether the poll has interrupted a task, or been put off to ksoftirqd for the sake of one. An
+ * interrupt's thread, as under PREEMPT_RT, keeps every other task waiting, so it counts too.
  */
 static __always_inline bool cpu_is_contended(void)
 {
-    char name[TASK_NAME_SIZE];
-
-    return (__u32)bpf_get_current_pid_tgid() && !bpf_get_current_comm(name, sizeof(name)) &&
-           !task_name_begins(name, "napi/") && !task_name_begins(name, "irq/");
+    return (__u32)bpf_get_current_pid_tgid() && !poll_is_threaded();
 }
 
 /* Each of these is a function of its own, so that the verifier walks it once. */

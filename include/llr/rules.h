@@ -35,6 +35,9 @@ enum llr_key {
     LLR_KEY_PCP,
     LLR_KEY_LENGTH,
     LLR_KEY_ETHERTYPE,
+    LLR_KEY_TTL,
+    LLR_KEY_TCP_FLAGS,
+    LLR_KEY_ICMP_TYPE, /* the IP version, and then the type */
     LLR_KEY_FLEX,
     LLR_KEY_IFACE,
     LLR_KEY_COUNT,
@@ -91,6 +94,8 @@ struct llr_tables {
     /* The rules that a packet can still match if it lacks these. */
     struct llr_rule_set without_ip;
     struct llr_rule_set without_ports;
+    struct llr_rule_set without_tcp_flags;
+    struct llr_rule_set without_icmp_type;
     struct llr_rule_set without_tag;
     struct llr_rule_set without_flex;
     struct llr_rule_set without_arrival;

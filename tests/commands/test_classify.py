@@ -5,8 +5,8 @@ import json
 import struct
 
 import pytest
-from scapy.layers.inet import IP, TCP, UDP, fragment
-from scapy.layers.inet6 import IPv6
+from scapy.layers.inet import ICMP, IP, TCP, UDP, fragment
+from scapy.layers.inet6 import ICMPv6EchoReply, ICMPv6EchoRequest, IPv6
 from scapy.layers.l2 import ARP, Dot1Q, Ether
 from scapy.utils import wrpcap
 
@@ -224,3 +224,38 @@ def test_negation_length_and_interface(tmp_path, rule, options, matched):
                        cwd=tmp_path)
     assert json.loads(process.stdout)["classes"][1]["packets"] == matched
     assert ("say with --iface" in process.stderr) == (rule == "iface: eth3")
+
+
+def classify_by(tmp_path, rules, packets, *options):
+    (tmp_path / "own.yaml").write_text(f"classes: [name: be, {{name: rt, match: [{rules}]}}]")
+    (tmp_path / "own.pcap").write_bytes(pcap([bytes(ETHERNET / packet) for packet in packets]))
+    output = llrouter("classify", "--rules", tmp_path / "own.yaml", tmp_path / "own.pcap",
+                      *options).stdout
+    return json.loads(output)["classes"][1] if options else output
+
+
+def test_ttl_tcp_flags_and_icmp_types_mean_what_they_do_in_nft(tmp_path):
+    packets = [*(IP(**IPV4) / TCP(flags=flags) for flags in ("S", "SA", "A", "")),
+               IPv6(hlim=255, **IPV6) / TCP(flags="S"), IP(ttl=255, **IPV4) / UDP() / (b"\2" * 9),
+               IP(**IPV4) / ICMP(type=8), IP(**IPV4) / ICMP(type=128),
+               IPv6(**IPV6) / ICMPv6EchoRequest(), IPv6(**IPV6) / ICMPv6EchoReply()]
+    expected = {"ttl: 255": 2, "tcp-flags: syn": 3, "tcp-flags: syn / syn|ack": 2,
+                "tcp-flags: syn|ack": 4, "tcp-flags: == syn|ack": 1, "tcp-flags: != syn": 2,
+                "tcp-flags: none": 1, "icmp-type: echo-request": 2, "icmp-type: 8": 1,
+                "icmp-type: != echo-request": 2}
+    found = classify_by(tmp_path, ", ".join(f"{{{rule}}}" for rule in expected), packets, "--json")
+    assert [rule["matches"] for rule in found["rules"]] == list(expected.values())
+
+
+@pytest.mark.parametrize("rule, reply_rule", [
+    ("{name: zoom, proto: udp, dport: 8801-8810, dst: 198.51.100.0/24}",
+     "{proto: udp, sport: 8801-8810, src: 198.51.100.0/24}"),
+    ("{dscp: EF}", "{src: 198.51.100.1, dst: 192.0.2.1}")])
+def test_a_rule_for_one_direction_is_given_its_other_half(tmp_path, rule, reply_rule):
+    up = IP(tos=0xb8, **IPV4) / UDP(sport=5000, dport=8801)
+    down = IP(src=IPV4["dst"], dst=IPV4["src"]) / UDP(sport=8801, dport=5000)
+    call = [down, up, down, down]
+    assert f"3 replies fall into a lower class. To match them, add:\n  - {reply_rule}\n" in \
+        classify_by(tmp_path, rule, call)
+    mended = classify_by(tmp_path, f"{rule}, {reply_rule}", call, "--json")
+    assert mended["packets"] == 4 and not any("reply_rule" in each for each in mended["rules"])

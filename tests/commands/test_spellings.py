@@ -20,6 +20,19 @@ def normal(rule):
 
 
 @pytest.mark.parametrize("typed, meant", [
+    ("dport: [!= 80, != 443]", "{dport: != [80, 443]}"),
+    ("dport: ['!80', '!443']", "{dport: != [80, 443]}"),
+    ("dport:\n    - ! 80\n    - ! 443", "{dport: != [80, 443]}"),
+    ("{Name: 'BFD, one hop', hop_limit: 0xff}", '{name: "BFD, one hop", ttl: 255}'),
+    ("TTL: [1, 254-255]", "{ttl: [1, 254-255]}"),
+    ("tcp-flags: SYN", "{tcp-flags: syn}"),
+    ("tcp_flags: rst,fin", "{tcp-flags: [fin, rst]}"),
+    ("tcp-flags: syn / syn,ack", "{tcp-flags: syn / syn|ack}"),
+    ("tcp-flags: '& (syn | ack) == syn'", "{tcp-flags: syn / syn|ack}"),
+    ("tcp-flags: == 0x12", "{tcp-flags: == syn|ack}"),
+    ("tcp-flags: 0", "{tcp-flags: == none}"),
+    ("tcp-flags: != ack", "{tcp-flags: != ack}"),
+    ("icmpv6-type: [Echo-Request, 3, echo-reply]", "{icmp-type: [3, echo-reply, echo-request]}"),
     ("dscp: != cs0", "{dscp: != CS0}"),
     ("dport: != [80, 443]", "{dport: != [80, 443]}"),
     ("src: ! 10.0.0.0/8", "{src: != 10.0.0.0/8}"),
@@ -67,7 +80,7 @@ def test_it_is_read_as_it_was_meant(typed, meant):
     ("dscp: !=cs0", 'put a space after "!="'),
     ("src: !10.0.0.0/8", 'put a space after "!="'),
     ("dport: [80, ! 443]", "cannot be negated"),
-    ("dport: ['!80', 443]", "unknown port"),
+    ("dport: ['!80', 443]", "cannot be negated"),
     ("! {dscp: ef}", "cannot be negated"),
     ("! <<: {dscp: ef}", "cannot be negated"),
     ("flex: {offset: 2, value: != 1}", "cannot be negated"),
@@ -82,9 +95,39 @@ def test_it_is_read_as_it_was_meant(typed, meant):
     ("src: 10.0.0.1-50", "two whole addresses"),
     ("iface: a-name-that-is-too-long", "unknown interface"),
     ("{description: only}", "no field"),
+    ("{name: only}", "no field"),
+    ("ttl: 256", "unknown TTL"),
+    ("tcp-flags: fin / syn", "unknown TCP flags"),
+    ("tcp-flags: sin", "unknown TCP flags"),
+    ("{proto: udp, tcp-flags: syn}", "only tcp has"),
+    ("{proto: tcp, icmp-type: 8}", "only icmp and icmpv6"),
+    ("{port: 1, icmp-type: 8}", "neither ports"),
+    ("icmp-type: echo-reply-echo-request", "unknown ICMP type"),
+    ("dport: != [!= 80]", "negated twice"),
 ])
 def test_it_is_refused_with_its_place_and_cause(typed, cause):
     assert re.search(rf"/dev/stdin:5:\d+: .*{re.escape(cause)}", check(typed, status=2).stderr)
+
+
+@pytest.mark.parametrize("typed, advice, mended", [
+    ("dport: [!80, !443]", 'put a space after "!="', "dport: [!= 80, != 443]"),
+    ("dport: [!80, !443]", '"dport: != [80, 443]"', "dport: != [80, 443]"),
+    ("dport:\n    - !80\n    - !443", "in quotes", "dport: ['!80', '!443']"),
+    ("dport: [!= 80, 443]", "negate all of its values", "dport: [!= 80, != 443]"),
+    ("{dport: 80,443}", "as [a, b]", "{dport: [80,443]}"),
+    ("dport: 80;443", "as [a, b]", "dport: [80, 443]"),
+    ("{tcp-flags: syn / syn,ack}", "syn|ack", "{tcp-flags: syn / syn|ack}"),
+    ("{dport:80}", "a space after the colon", "{dport: 80}"),
+    ("dscp: 184", '"tos: 184"', "tos: 184"),
+    ("dport: 20-10", "use 10-20", "dport: 10-20"),
+    ("src: 10.0.1.5/24", "use 10.0.1.0/24", "src: 10.0.1.0/24"),
+    ("src: fd00::", "quotes", "src: 'fd00::'"),
+    ("ethertype: 806", "0x0806", "ethertype: 0x0806"),
+    ("{}", '"dscp: 0-63"', "dscp: 0-63"),
+])
+def test_an_errors_advice_leads_to_a_file_that_loads(typed, advice, mended):
+    assert advice in check(typed, status=2).stderr
+    assert normal(normal(mended)) == normal(mended)
 
 
 def test_only_a_rules_field_can_be_negated():

@@ -26,7 +26,7 @@ static void bytes_fill(uint8_t *bytes, size_t size)
 
 static struct sample sample_random(void)
 {
-    static const uint8_t protocols[] = {6, 17, 17, 132, 1, 50, 51, 255};
+    static const uint8_t protocols[] = {6, 6, 17, 17, 132, 1, 58, 50, 51, 255};
     static const uint16_t others[] = {38, 1500, 0x0600, 0x0806, 0x88f7, 0xffff};
     struct sample sample = {.version = below(2) ? 4 : 6};
 
@@ -38,6 +38,8 @@ static struct sample sample_random(void)
     sample.vlan = below(4096);
     sample.pcp = below(8);
     sample.dscp = below(64);
+    sample.ttl = below(256);
+    sample.tcp_flags = below(2) * below(256);
     sample.protocol = protocols[below(ARRAY_SIZE(protocols))];
     sample.extras = below(2) * below(6);
     bytes_fill((uint8_t *)&sample.sport, sizeof(sample.sport));
@@ -108,6 +110,11 @@ static struct value_flex flex_of(const struct sample *sample)
     return flex;
 }
 
+static struct value_flex flags_of(const struct sample *sample, unsigned mask)
+{
+    return (struct value_flex){.value = sample->tcp_flags & mask, .mask = mask};
+}
+
 static union rule_value value_round(const struct sample *sample, enum rule_field field)
 {
     const unsigned numbers[FIELD_COUNT] = {
@@ -118,6 +125,8 @@ static union rule_value value_round(const struct sample *sample, enum rule_field
         [FIELD_VLAN] = sample->vlan,
         [FIELD_PORT] = below(2) ? sample->sport : sample->dport,
         [FIELD_PCP] = sample->pcp,
+        [FIELD_TTL] = sample->ttl,
+        [FIELD_ICMP_TYPE] = sample->sport >> 8,
         [FIELD_LENGTH] = sample_ip_length(sample),
         [FIELD_ETHERTYPE] = below(4) ? sample_ethertype(sample) : 0x8100,
     };
@@ -132,6 +141,8 @@ static union rule_value value_round(const struct sample *sample, enum rule_field
         memcpy(value.mac, field == FIELD_SMAC ? sample->smac : sample->dmac, sizeof(value.mac));
     else if (rule_fields[field].kind == VALUE_NAME)
         snprintf(value.name, sizeof(value.name), "%s", sample_ifaces[sample->ifindex]);
+    else if (rule_fields[field].kind == VALUE_FLAGS)
+        value.flex = flags_of(sample, 1 + below(UINT8_MAX));
     else
         value.flex = flex_of(sample);
     return value;

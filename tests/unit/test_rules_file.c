@@ -192,7 +192,7 @@ static void mistakes_are_placed_and_explained(void **state)
         {TWO_CLASSES "  - dscp: EF\n  max-delay: 200", "is no time"},
         {TWO_CLASSES "  - dscp: EF\n  path: fast", "use socket, xdp or kernel"},
         {TWO_CLASSES "  - dscp: EF\n---\nclasses: []", ":7:1: a second document"},
-        {"classes: [{name: be, limit: 1pps}]", "the first class serves"},
+        {"classes: [{name: be, limit: 1pps}]", "the lowest class serves"},
         {"classes: [{name: be, limit-per-source: 1pps}]", "can have no limit-per-source"},
         {"classes: [{name: rt, match: {dscp: EF}}]", "list the lowest priority first"},
         {"classes: [{name: be}, {name: rt}]", ":1:23: no packet can reach the class \"rt\""},

@@ -305,7 +305,7 @@ static void class_queue_is_obeyed_or_refused(void **state)
         {"video", 4, "the last RX queue of lo is 3"},
         {"video", 0, "queue 0 cannot be reserved"},
         {"video", 1, "another class has that queue"},
-        {"be", 2, "other than the first"},
+        {"be", 2, "other than the lowest"},
     };
     struct rig *rig = *state;
 

@@ -17,9 +17,8 @@ from traffic import Generator, Load
 
 pytestmark = pytest.mark.guest("newest")
 
-# The stack then carries about a quarter of the flood. Flat out, the sender would outrun even the
-# dropping of an emulated CPU in skb mode.
-RULES, FLOOD_PPS = 300, 20_000
+RULES = 300  # which make the stack several times slower than the sender
+BATCH = 2  # with more to a system call, the sender outruns even the dropping of an emulated CPU
 CALLS, ROUNDS = 4, 100  # of each kind, with a packet every 20 ms
 MODES = {"igb": "native", "virtio_net": "native", "e1000_smp": "skb"}
 
@@ -68,7 +67,7 @@ def dropped(router):
 @contextmanager
 def flood(lab, router):
     sender = Generator(lab.source_port, lab.ingress, lab.sink_port, FLOOD_CPU).start(
-        Load(count=MOST_BE_PACKETS, rate=FLOOD_PPS, burst=16, batch=32, flows=20_000, dst=NOBODY))
+        Load(count=MOST_BE_PACKETS, batch=BATCH, flows=20_000, dst=NOBODY))
     try:
         wait_for(lambda: dropped(router) > 1000, "the flood to be dropped", timeout=60)
         yield

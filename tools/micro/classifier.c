@@ -26,7 +26,7 @@ static const struct shape shapes[] = {
     {"dscp", 4, 1 << FIELD_DSCP},
     {"ipv4-five-tuple", 4, ADDRESSES_AND_PORTS},
     {"ipv6-five-tuple", 6, ADDRESSES_AND_PORTS},
-    {"every-field", 4, (1 << FIELD_COUNT) - 1},
+    {"every-field", 4, ((1 << FIELD_COUNT) - 1) & ~(1 << FIELD_TCP_FLAGS | 1 << FIELD_ICMP_TYPE)},
 };
 static const char *const traffic_names[TRAFFIC_COUNT] = {"matching", "near-miss", "unrelated",
                                                          "one-flow"};

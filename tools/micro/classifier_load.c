@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "config/rule_fields.h"
+#include "llr/packet.h"
 
 /* A rule leaves these low bits open: 16 ports, an IPv4 /24, an IPv6 /64. */
 #define PORT_SPAN 16
@@ -36,6 +37,7 @@ static struct flow flow_draw(const struct shape *shape, unsigned seed)
     flow.numbers[FIELD_DSCP] = rand_r(&seed) % DSCPS_IN_RULES * 2;
     flow.numbers[FIELD_PROTO] = rand_r(&seed) % 2 ? IPPROTO_UDP : IPPROTO_TCP;
     flow.numbers[FIELD_ETHERTYPE] = ETHERTYPE_VLAN;
+    flow.numbers[FIELD_TTL] = 0;
     flow.numbers[FIELD_PORT] = flow.numbers[FIELD_SPORT];
     for (unsigned field = FIELD_SRC; field <= FIELD_DST && shape->version == 6; field++)
         memcpy(flow.bytes[field], (uint8_t[]){0x20, 0x01, 0x0d, 0xb8}, 4);
@@ -62,6 +64,9 @@ static void value_fill(union rule_value *value, const struct shape *shape, enum 
         break;
     case VALUE_FLEX:
         value->flex = (struct value_flex){FLEX_OFFSET, 0x8100, UINT16_MAX};
+        break;
+    case VALUE_FLAGS:
+        value->flex = (struct value_flex){.mask = LLR_TCP_SYN};
         break;
     case VALUE_NAME: /* negated, so every frame matches */
         *value = (union rule_value){.name = "none"};

@@ -10,6 +10,8 @@
 
 #define LONGEST_LINK_HEADER (ETH_HLEN + 2 * 4) /* two VLAN tags */
 #define PORT_FIELDS (1 << FIELD_SPORT | 1 << FIELD_DPORT | 1 << FIELD_PORT)
+#define TCP_FLAGS_END 14
+#define ICMP_HEADER_END 4
 #define ADDRESS_FIELDS (1 << FIELD_SRC | 1 << FIELD_DST)
 
 static size_t ip_header_end(const struct llr_packet *packet)
@@ -45,13 +47,18 @@ static unsigned fields_out_of_sight(const struct captured_frame *frame,
     if (!verdict->is_ip)
         return frame->size <= LONGEST_LINK_HEADER ? ~0U : 0;
     if (frame->size < ip_header_end(packet))
-        fields |= ADDRESS_FIELDS | 1 << FIELD_LENGTH;
+        fields |= ADDRESS_FIELDS | 1 << FIELD_LENGTH | 1 << FIELD_TTL;
     if (packet->version == 6 && llr_is_extension(packet->protocol))
         fields |= 1 << FIELD_PROTO | PORT_FIELDS;
     if (packet->version == 4 && frame->size <= packet->l3_offset + offsetof(struct ip, ip_p))
         fields |= 1 << FIELD_PROTO | PORT_FIELDS;
     if (packet->l4_offset && llr_has_ports(packet->protocol) && !packet->has_ports)
         fields |= PORT_FIELDS;
+    if (packet->l4_offset && packet->protocol == IPPROTO_TCP &&
+        frame->size < packet->l4_offset + (size_t)TCP_FLAGS_END)
+        fields |= 1 << FIELD_TCP_FLAGS;
+    if (packet->l4_offset && frame->size < packet->l4_offset + (size_t)ICMP_HEADER_END)
+        fields |= 1 << FIELD_ICMP_TYPE;
     return fields;
 }
 
@@ -74,7 +81,7 @@ int capture_counts_add(struct capture_counts *counts, struct probe *probe,
 {
     const struct ruleset *ruleset = counts->ruleset;
     struct llr_verdict verdict = {.ifindex = CAPTURE_IFINDEX};
-    bool credited = false;
+    int credited = -1;
     int status = frame_judge(probe, frame, &verdict);
 
     if (status)
@@ -89,10 +96,11 @@ int capture_counts_add(struct capture_counts *counts, struct probe *probe,
         if (!rule_set_has(&verdict.rules, rule_bit(ruleset, i)))
             continue;
         counts->matches[i]++;
-        if (!credited && ruleset->rules[i].class_index == verdict.class_index) {
+        if (credited < 0 && ruleset->rules[i].class_index == verdict.class_index) {
             volume_add(&counts->rules[i], frame);
-            credited = true;
+            credited = (int)i;
         }
     }
+    replies_note(&counts->replies, &verdict, credited);
     return 0;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "capture/reader.h"
+#include "capture/replies.h"
 #include "classifier/probe.h"
 #include "config/ruleset.h"
 
@@ -18,6 +19,7 @@ struct capture_counts {
     uint64_t not_ip;    /* in no class, unless a rule matches them */
     uint64_t uncertain; /* the snap length cut off something that a rule looks at */
     bool complete;      /* the file was read to a proper end */
+    struct replies replies;
     struct volume classes[LLR_MAX_CLASSES];
     struct volume rules[LLR_MAX_RULES]; /* a packet counts for its class's first matching rule */
     uint64_t matches[LLR_MAX_RULES];    /* and here for every rule that matches it */

@@ -35,6 +35,9 @@ static const struct key keys[LLR_KEY_FLEX] = {
     [LLR_KEY_PCP] = {FIELD_PCP, 1, 0},
     [LLR_KEY_LENGTH] = {FIELD_LENGTH, 2, 0},
     [LLR_KEY_ETHERTYPE] = {FIELD_ETHERTYPE, 2, 0},
+    [LLR_KEY_TTL] = {FIELD_TTL, 1, 0},
+    [LLR_KEY_TCP_FLAGS] = {FIELD_TCP_FLAGS, 1, 0},
+    [LLR_KEY_ICMP_TYPE] = {FIELD_ICMP_TYPE, 2, 0},
 };
 
 struct compiler {
@@ -81,6 +84,21 @@ static void patterns_add_range(struct compiler *compiler, unsigned bit, unsigned
     }
 }
 
+static void patterns_add_icmp_types(struct compiler *compiler, unsigned bit,
+                                    struct value_range types)
+{
+    for (unsigned version = 4; version <= 6; version += 2) {
+        bool is_named = types.first >= ICMP_FIRST_NAMED;
+        int first = is_named ? icmp_named_type(types.first, version) : types.first;
+
+        if (first >= 0)
+            patterns_add_range(
+                compiler, bit, sizeof(uint16_t),
+                (struct value_range){version << 8 | first,
+                                     version << 8 | (is_named ? first : types.last)});
+    }
+}
+
 static void pattern_set_prefix(struct pattern *pattern, const uint8_t *address, unsigned length)
 {
     for (unsigned i = 0; i * 8 < length; i++) {
@@ -94,7 +112,10 @@ static void patterns_add_value(struct compiler *compiler, unsigned bit, const st
 {
     switch (rule_fields[key->field].kind) {
     case VALUE_RANGE:
-        patterns_add_range(compiler, bit, key->size, value->range);
+        if (key->field == FIELD_ICMP_TYPE)
+            patterns_add_icmp_types(compiler, bit, value->range);
+        else
+            patterns_add_range(compiler, bit, key->size, value->range);
         break;
     case VALUE_PREFIX:
         if (value->prefix.version == key->variant)
@@ -105,6 +126,7 @@ static void patterns_add_value(struct compiler *compiler, unsigned bit, const st
         pattern_set_prefix(pattern_add(compiler, bit), value->mac, key->size * 8);
         break;
     case VALUE_FLEX:
+    case VALUE_FLAGS:
         if (value->flex.offset == key->variant)
             pattern_set_number(pattern_add(compiler, bit), key->size, value->flex.value,
                                value->flex.mask);
@@ -261,6 +283,8 @@ static void classes_compile(const struct ruleset *ruleset, struct llr_tables *ta
     tables->negated_ethertype = rules_negating(ruleset, &keys[LLR_KEY_ETHERTYPE]);
     tables->negated_flex = rules_negating(ruleset, &(struct key){.field = FIELD_FLEX});
     tables->without_ports = rules_without(ruleset, FIELD_SPORT, FIELD_PORT);
+    tables->without_tcp_flags = rules_without(ruleset, FIELD_TCP_FLAGS, FIELD_TCP_FLAGS);
+    tables->without_icmp_type = rules_without(ruleset, FIELD_ICMP_TYPE, FIELD_ICMP_TYPE);
     tables->without_tag = rules_without(ruleset, FIELD_VLAN, FIELD_PCP);
     tables->without_flex = rules_without(ruleset, FIELD_FLEX, FIELD_FLEX);
 }

@@ -74,12 +74,15 @@ static int capture_count(const struct options *options, struct capture *capture,
     if (progress.on_terminal && progress.printed)
         fputs(LINE_ERASE, stderr);
     if (status) {
+        replies_free(&counts.replies);
         log_error("%s: the kernel did not run packet %" PRIu64 " through the classifier: %s", path,
                   counts.packets + 1, strerror(-status));
         return EXIT_FAILURE;
     }
     counts.complete = result == CAPTURE_END;
+    replies_conclude(&counts.replies);
     (options->json ? classify_print_json : classify_print_table)(&counts);
+    replies_free(&counts.replies);
     fflush(stdout);
     caveats_report(&counts, capture, path);
     if (result == CAPTURE_CUT_OFF)

@@ -30,6 +30,19 @@ static void rule_row_print(const struct capture_counts *counts, unsigned index)
     putchar('\n');
 }
 
+static void replies_print(const struct capture_counts *counts)
+{
+    char text[RULE_LISTING_SIZE];
+
+    for (unsigned i = 0; i < counts->ruleset->rule_count; i++)
+        if (counts->replies.missed[i].packets)
+            printf("\nThe rule on line %u matches one direction only: %" PRIu64
+                   " replies fall into "
+                   "a lower class. To match them, add:\n  - %s\n",
+                   counts->ruleset->rules[i].line, counts->replies.missed[i].packets,
+                   replies_suggest(&counts->replies, counts->ruleset, i, text));
+}
+
 void classify_print_table(const struct capture_counts *counts)
 {
     const struct ruleset *ruleset = counts->ruleset;
@@ -44,6 +57,7 @@ void classify_print_table(const struct capture_counts *counts)
     }
     printf("\n%" PRIu64 " packet%s, %" PRIu64 " not IP. Those count only where a rule matches.\n",
            counts->packets, counts->packets == 1 ? "" : "s", counts->not_ip);
+    replies_print(counts);
 }
 
 static struct json_object *rule_to_json(const struct capture_counts *counts, unsigned index)
@@ -57,6 +71,13 @@ static struct json_object *rule_to_json(const struct capture_counts *counts, uns
     json_add_count(object, "packets", counts->rules[index].packets);
     json_add_count(object, "bytes", counts->rules[index].bytes);
     json_add_count(object, "matches", counts->matches[index]);
+    if (rule->name[0])
+        json_add_text(object, "name", rule->name);
+    if (counts->replies.missed[index].packets) {
+        json_add_count(object, "missed_replies", counts->replies.missed[index].packets);
+        json_add_text(object, "reply_rule",
+                      replies_suggest(&counts->replies, counts->ruleset, index, text));
+    }
     return object;
 }
 

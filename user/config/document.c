@@ -96,24 +96,37 @@ int document_text(struct document *document, const yaml_node_t *node, const char
     return 0;
 }
 
-static int each_at(struct document *document, const yaml_node_t *node, unsigned depth,
-                   int (*visit)(void *context, const yaml_node_t *item), void *context)
-{
-    int status = node_visit(document, node, depth);
+struct list_walk {
+    int (*visit)(void *context, const yaml_node_t *item);
+    void *context;
+    bool takes_negated;
+};
 
-    if (status || node->type != YAML_SEQUENCE_NODE)
-        return status ?: visit(context, node);
+static int each_at(struct document *document, const yaml_node_t *node, unsigned depth,
+                   const struct list_walk *walk)
+{
+    const bool is_list = node->type == YAML_SEQUENCE_NODE;
+    const yaml_node_t checked = walk->takes_negated && !is_list ? document_affirm(node) : *node;
+    int status = node_visit(document, &checked, depth);
+
+    if (status || !is_list)
+        return status ?: walk->visit(walk->context, node);
     for (const yaml_node_item_t *item = node->data.sequence.items.start;
          item < node->data.sequence.items.top && !status; item++)
-        status = each_at(document, yaml_document_get_node(&document->tree, *item), depth + 1, visit,
-                         context);
+        status = each_at(document, yaml_document_get_node(&document->tree, *item), depth + 1, walk);
     return status;
 }
 
 int document_each(struct document *document, const yaml_node_t *node,
                   int (*visit)(void *context, const yaml_node_t *item), void *context)
 {
-    return each_at(document, node, 0, visit, context);
+    return each_at(document, node, 0, &(struct list_walk){visit, context, false});
+}
+
+int document_each_negatable(struct document *document, const yaml_node_t *node,
+                            int (*visit)(void *context, const yaml_node_t *item), void *context)
+{
+    return each_at(document, node, 0, &(struct list_walk){visit, context, true});
 }
 
 struct mapping_walk {
@@ -151,6 +164,16 @@ enum {
     KEY_IGNORED
 };
 
+/* Whether no value follows it. The loader makes the two nodes one after the other. */
+static bool key_is_bare(const struct mapping_walk *walk, const yaml_node_t *key)
+{
+    const yaml_node_t *value = key + 1;
+
+    return value < walk->document->tree.nodes.top && value->type == YAML_SCALAR_NODE &&
+           !value->data.scalar.length && value->start_mark.index <= key->end_mark.index + 1 &&
+           value->start_mark.index != 0 && value->start_mark.line == key->end_mark.line;
+}
+
 /* An index into the names, one of the above or an error. */
 static int key_find(const struct mapping_walk *walk, const yaml_node_t *key)
 {
@@ -175,6 +198,12 @@ static int key_find(const struct mapping_walk *walk, const yaml_node_t *key)
     for (const struct key_alias *alias = keys->aliases; alias && alias->name; alias++)
         if (key_equals(text, alias->name))
             return alias->index;
+    if (keys->negated && key_is_bare(walk, key) && !strchr(text, ':'))
+        return document_fail(
+            walk->document, key,
+            "\"%s\" has no key; inside { }, a comma ends a value, so write several "
+            "values as [a, b], and join TCP flags as in syn|ack",
+            text);
     if (strchr(text, ':'))
         return document_fail(walk->document, key, "unknown key \"%s\"; put a space after the colon",
                              text);

@@ -80,3 +80,7 @@ int document_mapping(struct document *document, const yaml_node_t *node,
 /* Visits a list's items, and those of lists inside it. Any other node counts as a list of one. */
 int document_each(struct document *document, const yaml_node_t *node,
                   int (*visit)(void *context, const yaml_node_t *item), void *context);
+
+/* The same, but an item may be negated. */
+int document_each_negatable(struct document *document, const yaml_node_t *node,
+                            int (*visit)(void *context, const yaml_node_t *item), void *context);

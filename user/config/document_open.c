@@ -8,6 +8,8 @@
 #include "config/document.h"
 #include "config/source.h"
 
+#define NEGATION_HINT "to negate, put a space after \"!=\", as in \"dport: != [80, 443]\""
+
 /* -EILSEQ for a fault of encoding, which libyaml places by its offset alone. */
 static int parser_fail(struct document *document, const yaml_parser_t *parser,
                        const struct source *source)
@@ -24,7 +26,7 @@ static int parser_fail(struct document *document, const yaml_parser_t *parser,
                           "YAML does not allow a tab here; indent with spaces");
     else if (parser->context && strstr(parser->context, "a tag"))
         document_complain(document, parser->context_mark,
-                          "YAML takes this for a tag; to negate, put a space after \"!=\"");
+                          "YAML takes this for a tag; " NEGATION_HINT);
     else if (line_start == '`')
         document_complain(document, parser->problem_mark,
                           "this is Markdown; remove the lines that begin with ```");
@@ -138,8 +140,8 @@ static int tag_check(struct document *document, const yaml_event_t *event)
         if (strcmp(tag + strlen(prefix), defined[i]) == 0)
             return 0;
     document_complain(document, event->start_mark,
-                      "YAML takes \"%s%.60s\" for a tag, and defines no such tag; to negate, put a "
-                      "space after \"!=\", and put text that begins with \"!\" in quotes",
+                      "YAML takes \"%s%.60s\" for a tag, and defines no such tag; " NEGATION_HINT
+                      ", and put other text that begins with \"!\" in quotes",
                       is_global ? "!!" : "", tag + (is_global ? strlen(prefix) : 0));
     return -EINVAL;
 }

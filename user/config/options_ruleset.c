@@ -34,7 +34,7 @@ static int budgets_settle(const struct options *options, const char *source,
         return error_set(
             error, EINVAL,
             "--prb gives %u budget%s, but %s has %u class%s; give one for each, lowest "
-            "priority first",
+            "priority first, or leave --prb out",
             options->prb_count, options->prb_count == 1 ? "" : "s", source, count,
             count == 1 ? "" : "es");
     for (unsigned i = 0; i < count; i++) {
@@ -60,7 +60,7 @@ static int class_queues_check(const struct options *options, const char *source,
                              source, name, ruleset->classes[ruleset->class_count - 1].name);
         if (index == 0)
             return error_set(error, EINVAL,
-                             "--class-queue: \"%s\" is the first class, which gets every queue "
+                             "--class-queue: \"%s\" is the lowest class, which gets every queue "
                              "that is not reserved; name a higher one",
                              name);
     }

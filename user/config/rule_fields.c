@@ -116,6 +116,44 @@ static const struct named_number ethertype_names[] = {
     {0},
 };
 
+static const struct named_number tcp_flag_names[] = {
+    {"fin", 0x01}, {"syn", 0x02}, {"rst", 0x04}, {"psh", 0x08}, {"ack", 0x10},
+    {"urg", 0x20}, {"ecn", 0x40}, {"cwr", 0x80}, {"ece", 0x40}, {0},
+};
+
+/* nft's names, with IANA's types in ICMP and in ICMPv6. No rule applies to neighbour discovery. */
+#define ICMP_TYPES(X)                     \
+    X(0, "echo-reply", 0, 129)            \
+    X(1, "destination-unreachable", 3, 1) \
+    X(2, "source-quench", 4, -1)          \
+    X(3, "redirect", 5, -1)               \
+    X(4, "echo-request", 8, 128)          \
+    X(5, "router-advertisement", 9, -1)   \
+    X(6, "router-solicitation", 10, -1)   \
+    X(7, "time-exceeded", 11, 3)          \
+    X(8, "parameter-problem", 12, 4)      \
+    X(9, "timestamp-request", 13, -1)     \
+    X(10, "timestamp-reply", 14, -1)      \
+    X(11, "info-request", 15, -1)         \
+    X(12, "info-reply", 16, -1)           \
+    X(13, "address-mask-request", 17, -1) \
+    X(14, "address-mask-reply", 18, -1)   \
+    X(15, "packet-too-big", -1, 2)
+
+#define X(index, name, ipv4, ipv6) {name, ICMP_FIRST_NAMED + 2 * (index)},
+static const struct named_number icmp_names[] = {ICMP_TYPES(X){0}};
+#undef X
+
+int icmp_named_type(unsigned number, unsigned version)
+{
+#define X(index, name, ipv4, ipv6) [index] = {ipv4, ipv6},
+    static const int16_t types[][2] = {ICMP_TYPES(X)};
+#undef X
+    size_t index = (number - ICMP_FIRST_NAMED) / 2;
+
+    return index < ARRAY_SIZE(types) ? types[index][version == 6] : -1;
+}
+
 #define PORT_HINT "0-65535, a range such as 16384-32767, or a name such as sip, ssh or dns"
 #define PREFIX_HINT "an address or a prefix, such as 10.0.1.0/24 or 2001:db8::/32"
 #define MAC_HINT "six bytes, such as 02:00:5e:10:00:01"
@@ -142,6 +180,17 @@ const struct field_type rule_fields[FIELD_COUNT] = {
          "a number such as 0x88f7, or a name such as ip, ip6, arp, mpls, ptp or llc", NULL},
     [FIELD_LENGTH] = {"length", VALUE_RANGE, 65535, NULL, "length",
                       "the IP packet's bytes, or a range such as 0-300", NULL},
+    [FIELD_TTL] = {"ttl", VALUE_RANGE, 255, NULL, "TTL", "0-255, or a range such as 254-255", NULL},
+    [FIELD_TCP_FLAGS] =
+        {"tcp-flags", VALUE_FLAGS, 255, tcp_flag_names, "TCP flags",
+         "one of fin, syn, rst, psh, ack, urg, ecn and cwr; or \"syn / syn|ack\" for "
+         "SYN without ACK; or \"== syn|ack\" for exactly those",
+         NULL},
+    [FIELD_ICMP_TYPE] =
+        {"icmp-type", VALUE_RANGE, 255, icmp_names, "ICMP type",
+         "0-255, or a name such as echo-request, echo-reply, destination-unreachable, "
+         "time-exceeded or packet-too-big",
+         NULL},
     [FIELD_IFACE] = {"iface", VALUE_NAME, 0, NULL, "interface",
                      "a name that `ip link` shows, or the start of one and \"*\"", NULL},
 };

@@ -11,6 +11,7 @@ enum value_kind {
     VALUE_PREFIX,
     VALUE_MAC,
     VALUE_FLEX,
+    VALUE_FLAGS,
     VALUE_NAME,
 };
 
@@ -30,6 +31,15 @@ struct field_type {
 };
 
 extern const struct field_type rule_fields[FIELD_COUNT];
+
+/*
+ * ICMP and ICMPv6 give one message different types, so a name has a number of its own. Those are
+ * even, so that no two of them ever join into a range.
+ */
+#define ICMP_FIRST_NAMED 512
+
+/* The type that such a number stands for in that IP version; -1 if it has none. */
+int icmp_named_type(unsigned number, unsigned version);
 
 /* The first `length` bits of it. */
 struct value_prefix prefix_shorten(struct value_prefix prefix, unsigned length);

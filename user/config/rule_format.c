@@ -3,6 +3,8 @@
 #include <string.h>
 
 #include "config/rule_fields.h"
+#include "config/tcp_flags.h"
+#include "config/yaml_text.h"
 
 static void digits_print(FILE *out, const struct field_type *type, unsigned number)
 {
@@ -73,6 +75,9 @@ static void value_print(FILE *out, const struct field_type *type, const union ru
         fprintf(out, "{offset: %u, value: 0x%04x, mask: 0x%04x}", value->flex.offset,
                 value->flex.value, value->flex.mask);
         break;
+    case VALUE_FLAGS:
+        tcp_flags_print(out, value->flex);
+        break;
     case VALUE_NAME:
         fprintf(out, "\"%s\"", value->name);
         break;
@@ -98,6 +103,11 @@ void rule_print(FILE *out, const struct rule *rule)
     const char *separator = "";
 
     fputc('{', out);
+    if (rule->name[0]) {
+        fputs("name: ", out);
+        yaml_text_print(out, rule->name);
+        separator = ", ";
+    }
     for (unsigned field = 0; field < FIELD_COUNT; field++) {
         if (!rule->fields[field].count)
             continue;

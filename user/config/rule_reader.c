@@ -4,14 +4,16 @@
 #include <string.h>
 
 #include "base/macros.h"
+#include "base/text.h"
 #include "config/quantity.h"
 #include "config/rule_fields.h"
 #include "config/value_parse.h"
 #include "llr/rules.h"
 
-/* The keys of a rule are its fields, and another way to give the DSCP. */
+/* The keys of a rule are its fields, another way to give the DSCP, and its name. */
 enum {
     KEY_TOS = FIELD_COUNT,
+    KEY_NAME,
     KEY_COUNT
 };
 
@@ -72,6 +74,12 @@ static const struct key_alias aliases[] = {
     {"len", FIELD_LENGTH},
     {"size", FIELD_LENGTH},
     {"packet-length", FIELD_LENGTH},
+    {"hop-limit", FIELD_TTL},
+    {"hlim", FIELD_TTL},
+    {"flags", FIELD_TCP_FLAGS},
+    {"tcp-flag", FIELD_TCP_FLAGS},
+    {"icmp-types", FIELD_ICMP_TYPE},
+    {"icmpv6-type", FIELD_ICMP_TYPE},
     {"ifaces", FIELD_IFACE},
     {"interface", FIELD_IFACE},
     {"interfaces", FIELD_IFACE},
@@ -85,16 +93,32 @@ static const struct key_alias aliases[] = {
 struct field_reader {
     struct rule_reader *reader;
     unsigned key;
-    const yaml_node_t *whole; /* all that the key holds */
     struct rule *rule;
     struct value_list *list;
     unsigned capacity;
     yaml_mark_t last_end; /* of the item before */
+    unsigned items, negated_items;
 };
 
 static const char *key_name(unsigned key)
 {
+    if (key == KEY_NAME)
+        return "name";
     return key == KEY_TOS ? "tos" : rule_fields[key].name;
+}
+
+int name_copy(char name[CLASS_NAME_SIZE], const char *text, struct error *error)
+{
+    char printable[DOCUMENT_TEXT_SIZE];
+
+    if (strlen(text) >= CLASS_NAME_SIZE)
+        return error_set(error, EINVAL, "this name is too long; use at most %d bytes",
+                         CLASS_NAME_SIZE - 1);
+    if (strcmp(text_escape(printable, sizeof(printable), text), text) != 0)
+        return error_set(error, EINVAL, "the name \"%s\" holds a control character; remove it",
+                         printable);
+    memcpy(name, text, strlen(text) + 1);
+    return 0;
 }
 
 static int flex_read(struct document *document, const yaml_node_t *node, struct value_flex *flex)
@@ -192,9 +216,8 @@ static int item_parse(struct field_reader *target, const yaml_node_t *node,
         return document_fail(document, node, "\"%s\" would be a value of its own: %s", text,
                              GROUPED_DIGITS_HINT);
     target->last_end = node->end_mark;
-    if (text[0] == '!' && node == target->whole) { /* in quotes, as JSON has to have it */
-        if (field_negate(target, node))
-            return -EINVAL;
+    if (text[0] == '!') { /* in quotes, as JSON has to have it */
+        target->negated_items++;
         text += 1 + (text[1] == '=');
         text += strspn(text, " ");
     }
@@ -209,10 +232,24 @@ static int item_parse(struct field_reader *target, const yaml_node_t *node,
 
 static int item_read(void *context, const yaml_node_t *node)
 {
+    struct field_reader *target = context;
+    const yaml_node_t plain = document_affirm(node);
+    const unsigned negated_before = target->negated_items;
     union rule_value values[MAX_VALUES_PER_TEXT];
-    int count = item_parse(context, node, memset(values, 0, sizeof(values[0])));
+
+    target->items++;
+    target->negated_items += document_is_negated(node);
+
+    int count = item_parse(target, &plain, memset(values, 0, sizeof(values[0])));
     int status = MIN(count, 0);
 
+    if (!status && target->negated_items > negated_before + 1)
+        return document_fail(target->reader->document, node, "%s is negated twice; keep one \"!\"",
+                             key_name(target->key));
+    if (!status && target->negated_items && target->negated_items != target->items)
+        return document_fail(target->reader->document, node,
+                             "a part of a list cannot be negated; negate all of its values, or "
+                             "none, or write two rules");
     for (int i = 0; i < count && !status; i++)
         status = value_append(context, node, &values[i]);
     return status;
@@ -224,8 +261,7 @@ static int field_read(struct rule_reader *reader, const yaml_node_t *node, unsig
     const yaml_node_t plain = document_affirm(node);
     enum rule_field field = key == KEY_TOS ? FIELD_DSCP : key;
     struct value_list *list = &rule->fields[field];
-    struct field_reader target = {
-        .reader = reader, .key = key, .whole = &plain, .rule = rule, .list = list};
+    struct field_reader target = {.reader = reader, .key = key, .rule = rule, .list = list};
 
     if (list->count)
         return document_fail(reader->document, node, "dscp and tos are one field; keep one");
@@ -233,10 +269,11 @@ static int field_read(struct rule_reader *reader, const yaml_node_t *node, unsig
     if (document_is_negated(node) && field_negate(&target, node))
         return -EINVAL;
 
-    int status = document_each(reader->document, &plain, item_read, &target);
+    int status = document_each_negatable(reader->document, &plain, item_read, &target);
 
-    if (status)
-        return status;
+    /* A list of "!= 80" and "!= 443" can only be meant as neither of the two. */
+    if (status || (target.negated_items && field_negate(&target, node)))
+        return -(status == -ENOMEM ? ENOMEM : EINVAL);
     if (!list->count)
         return document_fail(reader->document, node,
                              "%s is an empty list, so %s would match; give a value, or remove the "
@@ -288,6 +325,31 @@ static bool ethertypes_allow_ip(const struct value_list *types)
     return false;
 }
 
+/* Returns what makes the fields of different protocols exclude each other, or NULL. */
+static const char *protocols_conflict(const struct value_list *fields)
+{
+    const struct value_list *protocols = &fields[FIELD_PROTO];
+    bool has_ports =
+        fields[FIELD_SPORT].count + fields[FIELD_DPORT].count + fields[FIELD_PORT].count;
+
+    if (has_ports && !protocols_allow_ports(protocols))
+        return "only tcp, udp and sctp have ports, so nothing would match; change proto, or remove "
+               "the ports";
+    if (fields[FIELD_TCP_FLAGS].count && !value_list_allows(protocols, LLR_PROTOCOL_TCP))
+        return "only tcp has tcp-flags, so nothing would match; change proto, or remove tcp-flags";
+    if (!fields[FIELD_ICMP_TYPE].count)
+        return NULL;
+    if (has_ports || fields[FIELD_TCP_FLAGS].count)
+        return "ICMP has neither ports nor tcp-flags, so nothing would match; give icmp-type a "
+               "rule "
+               "of its own";
+    if (!value_list_allows(protocols, LLR_PROTOCOL_ICMP) &&
+        !value_list_allows(protocols, LLR_PROTOCOL_ICMPV6))
+        return "only icmp and icmpv6 have an icmp-type, so nothing would match; change proto, or "
+               "remove icmp-type";
+    return NULL;
+}
+
 /* A rule that says nothing, or that no packet can match, is a mistake. */
 static int rule_check(struct document *document, const yaml_node_t *node, const struct rule *rule)
 {
@@ -299,11 +361,8 @@ static int rule_check(struct document *document, const yaml_node_t *node, const 
     if (!value_count)
         return document_fail(document, node,
                              "this rule has no field; to match every packet, use \"dscp: 0-63\"");
-    if (fields[FIELD_SPORT].count + fields[FIELD_DPORT].count + fields[FIELD_PORT].count &&
-        !protocols_allow_ports(&fields[FIELD_PROTO]))
-        return document_fail(document, node,
-                             "only tcp, udp and sctp have ports, so nothing would match; change "
-                             "proto, or remove the ports");
+    if (protocols_conflict(fields))
+        return document_fail(document, node, "%s", protocols_conflict(fields));
     if (!(prefixes_versions(&fields[FIELD_SRC]) & prefixes_versions(&fields[FIELD_DST])))
         return document_fail(document, node,
                              "src and dst are of different IP versions, so nothing would match; "
@@ -317,6 +376,17 @@ static int rule_check(struct document *document, const yaml_node_t *node, const 
                              "this ethertype carries no IP header, so nothing would match; write "
                              "one rule for it, and another for the IP fields");
     return 0;
+}
+
+static int rule_name_read(struct document *document, const yaml_node_t *node, bool is_negated,
+                          struct rule *rule)
+{
+    char text[DOCUMENT_TEXT_SIZE];
+
+    if (is_negated)
+        return document_fail(document, node, "a name cannot be negated; remove the \"!\"");
+    return document_text(document, node, "name", text)
+               ?: document_place(document, node, name_copy(rule->name, text, document->error));
 }
 
 static int rule_read(void *context, const yaml_node_t *node)
@@ -340,7 +410,9 @@ static int rule_read(void *context, const yaml_node_t *node)
 
     rule->class_index = ruleset->class_count - 1;
     rule->line = node->start_mark.line + 1;
-    for (unsigned key = 0; key < KEY_COUNT && !status; key++)
+    if (!status && values[KEY_NAME])
+        status = rule_name_read(reader->document, values[KEY_NAME], negated[KEY_NAME], rule);
+    for (unsigned key = 0; key < KEY_NAME && !status; key++)
         if (values[key])
             status = field_read(reader, values[key], key, negated[key], rule);
     return status ?: rule_check(reader->document, node, rule);

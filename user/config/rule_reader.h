@@ -15,3 +15,6 @@ struct rule_reader {
 
 /* Appends to the ruleset, for its last class. After a failure the ruleset can only be freed. */
 int rules_read(struct rule_reader *reader, const yaml_node_t *match);
+
+/* Takes the name of a class or of a rule. */
+int name_copy(char name[CLASS_NAME_SIZE], const char *text, struct error *error);

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/text.h"
 #include "config/quantity.h"
 #include "config/rule_reader.h"
 
@@ -25,19 +24,10 @@ static const char *const class_keys[KEY_COUNT] = {
 static int name_set(const struct ruleset *ruleset, struct traffic_class *class, const char *text,
                     struct error *error)
 {
-    char printable[DOCUMENT_TEXT_SIZE];
-
-    if (strlen(text) >= CLASS_NAME_SIZE)
-        return error_set(error, EINVAL, "this name is too long; use at most %d bytes",
-                         CLASS_NAME_SIZE - 1);
-    if (strcmp(text_escape(printable, sizeof(printable), text), text) != 0)
-        return error_set(error, EINVAL, "the name \"%s\" holds a control character; remove it",
-                         printable);
     if (ruleset_find_class(ruleset, text) >= 0)
         return error_set(error, EINVAL,
                          "there is a class \"%s\" already; rename one, or join their rules", text);
-    memcpy(class->name, text, strlen(text) + 1);
-    return 0;
+    return name_copy(class->name, text, error);
 }
 
 /* Sets any key but "match" in the last class. */
@@ -57,7 +47,7 @@ static int class_set(struct ruleset *ruleset, enum class_key key, const char *te
     case KEY_SOURCE_LIMIT:
         if (ruleset->class_count == 1)
             return error_set(error, EINVAL,
-                             "the first class serves the other classes' excess, so it can have no "
+                             "the lowest class serves the other classes' excess, so it can have no "
                              "%s; remove it",
                              class_keys[key]);
         return rate_parse(text, key == KEY_LIMIT ? &class->limit : &class->source_limit, error);

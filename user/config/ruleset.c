@@ -33,7 +33,10 @@ bool rule_needs_ip(const struct rule *rule)
     for (unsigned field = FIELD_DSCP; field <= FIELD_DST; field++)
         if (rule->fields[field].count)
             return true;
-    return rule->fields[FIELD_LENGTH].count;
+    for (unsigned field = FIELD_LENGTH; field <= FIELD_ICMP_TYPE; field++)
+        if (rule->fields[field].count)
+            return true;
+    return false;
 }
 
 bool iface_pattern_matches(const char *pattern, const char *name)

@@ -52,6 +52,9 @@ enum rule_field {
     FIELD_FLEX,      /* flex */
     FIELD_ETHERTYPE, /* range; of the outermost tag, or of what the tags carry */
     FIELD_LENGTH,    /* range; of the IP packet */
+    FIELD_TTL,       /* range; IPv6's hop limit too */
+    FIELD_TCP_FLAGS, /* flex, without an offset; matches no fragment, like the next */
+    FIELD_ICMP_TYPE, /* range; of ICMP and ICMPv6, or a named type from ICMP_FIRST_NAMED on */
     FIELD_IFACE,     /* name */
     FIELD_COUNT,
 };
@@ -103,8 +106,9 @@ struct value_list {
 
 /* Matches a frame if every field that has values does. At least one field has. */
 struct rule {
-    unsigned class_index; /* never 0 */
-    unsigned line;        /* in the rules file, from 1 */
+    unsigned class_index;       /* never 0 */
+    unsigned line;              /* in the rules file, from 1 */
+    char name[CLASS_NAME_SIZE]; /* printable UTF-8; empty if it has none */
     bool names_ipv6_as_protocol;
     struct value_list fields[FIELD_COUNT];
 };

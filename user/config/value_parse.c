@@ -8,6 +8,7 @@
 #include "base/macros.h"
 #include "config/quantity.h"
 #include "config/rule_fields.h"
+#include "config/tcp_flags.h"
 
 #define ECN_BITS 3
 #define DSCP_SHIFT 2
@@ -85,7 +86,7 @@ static bool ends_parse(const struct field_type *type, const char *text, struct v
     for (const char *middle = text; (middle = strpbrk(middle, "-:")); middle++)
         if (end_parse(type, text, middle - text, &range->first) &&
             end_parse(type, middle + 1, strlen(middle + 1), &range->last))
-            return true;
+            return range->first <= type->most && range->last <= type->most;
     return false;
 }
 
@@ -312,6 +313,10 @@ int value_parse(enum rule_field field, const char *text,
         return strchr(text, '-') && !strchr(text, '/')
                    ? value_parse_hosts(type, text, values, error)
                    : value_parse_network(type, text, &value->prefix, error);
+    if (type->kind == VALUE_FLAGS)
+        return tcp_flags_parse(text, values)
+                   ?: error_set(error, EINVAL, "unknown %s \"%s\"; use %s", type->noun, text,
+                                type->hint);
     if (type->kind == VALUE_NAME && name_parse(text, value->name))
         return 1;
     if (type->kind == VALUE_MAC && (mac_parse_as("xx:xx:xx:xx:xx:xx", text, value->mac) ||

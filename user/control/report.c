@@ -100,6 +100,8 @@ static struct json_object *report_rules(const struct ruleset *ruleset, unsigned 
         json_add_count(rule, "line", ruleset->rules[i].line);
         json_add_text(rule, "rule", rule_format(text, sizeof(text), &ruleset->rules[i]));
         json_add_count(rule, "packets", hits->packets[i]);
+        if (ruleset->rules[i].name[0])
+            json_add_text(rule, "name", ruleset->rules[i].name);
         json_object_array_add(rules, rule);
     }
     return rules;

@@ -123,10 +123,11 @@ static void path_follow(struct series series, struct json_object *value, const c
         }
     } else {
         for (size_t i = 0; (item = json_item(value, i)); i++) {
+            bool by_name = json_member(item, "name") &&
+                           strcmp(series.family->labels[series.count], "position") != 0;
+
             snprintf(key, sizeof(key), "%zu", i);
-            path_follow(
-                series_with(series, json_member(item, "name") ? json_text(item, "name") : key),
-                item, rest);
+            path_follow(series_with(series, by_name ? json_text(item, "name") : key), item, rest);
         }
     }
 }

@@ -16,7 +16,8 @@ struct metric_family {
     enum metric_kind kind;
     /*
      * Keys, each followed by a slash. "*" stands for every member or item, and takes the next
-     * label: a member's key, or an item's "name", or else its position. Null gives no sample.
+     * label: a member's key, or an item's "name", or else its position. The label "position" is
+     * always that. Null gives no sample.
      */
     const char *path;
     const char *labels[METRIC_MAX_LABELS + 1];

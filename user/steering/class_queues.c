@@ -45,7 +45,7 @@ int class_queues_init(struct class_queues *queues, const struct options *options
 
         if (index <= 0)
             return error_set(error, EINVAL,
-                             "--class-queue %s=%u: name a class other than the first, which gets "
+                             "--class-queue %s=%u: name a class other than the lowest, which gets "
                              "every queue that is not reserved",
                              wish->name, wish->queue);
         int result = wish_check(queues, wish, options->steer, info->name, error);
@@ -54,7 +54,7 @@ int class_queues_init(struct class_queues *queues, const struct options *options
         queues->of_class[index] = (int)wish->queue;
         if (++reserved == info->rx_queues)
             return error_set(error, EINVAL,
-                             "--class-queue leaves %s no queue for the first class; add queues "
+                             "--class-queue leaves %s no queue for the lowest class; add queues "
                              "with `ethtool -L %s`",
                              info->name, info->name);
     }

@@ -14,6 +14,11 @@ static uint8_t *word_put(uint8_t *next, unsigned word)
     return next + 2;
 }
 
+static unsigned transport_length(const struct sample *sample)
+{
+    return sample->tcp_flags ? 14 : 8;
+}
+
 static uint8_t *ipv4_put(uint8_t *header, const struct sample *sample)
 {
     static const uint16_t fragment_words[] = {0x4000, 0x2000, 0x00b9};
@@ -21,9 +26,9 @@ static uint8_t *ipv4_put(uint8_t *header, const struct sample *sample)
 
     header[0] = 0x40 | length / 4;
     header[1] = sample->dscp << 2 | sample->ecn;
-    word_put(header + 2, length + 8);
+    word_put(header + 2, length + transport_length(sample));
     word_put(header + 6, fragment_words[sample->fragment]);
-    header[8] = 64;
+    header[8] = sample->ttl;
     header[9] = sample->protocol;
     memcpy(header + 12, sample->src, 4);
     memcpy(header + 16, sample->dst, 4);
@@ -38,7 +43,7 @@ static uint8_t *ipv6_put(uint8_t *header, const struct sample *sample)
     uint8_t *next = header + 40;
 
     word_put(header, 0x600f | (sample->dscp << 2 | sample->ecn) << 4);
-    header[7] = 64;
+    header[7] = sample->ttl;
     memcpy(header + 8, sample->src, 16);
     memcpy(header + 24, sample->dst, 16);
     for (unsigned i = 0; i < sample->extras; i++) {
@@ -54,7 +59,7 @@ static uint8_t *ipv6_put(uint8_t *header, const struct sample *sample)
         next += 8;
     }
     *next_header = sample->protocol;
-    word_put(header + 4, next + 8 - (header + 40));
+    word_put(header + 4, next + transport_length(sample) - (header + 40));
     return next;
 }
 
@@ -82,7 +87,9 @@ size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME]
     for (unsigned i = 1; i <= sample->labels; i++)
         next = word_put(word_put(next, 0x4501), 0xfeff | (i == sample->labels) << 8);
     next = sample->version == 4 ? ipv4_put(next, sample) : ipv6_put(next, sample);
-    return word_put(word_put(next, sample->sport), sample->dport) + 4 - frame;
+    word_put(word_put(next, sample->sport), sample->dport);
+    next[13] = sample->tcp_flags;
+    return next + transport_length(sample) - frame;
 }
 
 unsigned sample_ip_length(const struct sample *sample)
@@ -133,7 +140,8 @@ static bool value_matches(const struct sample *sample, enum rule_field field,
                  (sample->protocol == IPPROTO_TCP || sample->protocol == IPPROTO_UDP ||
                   sample->protocol == IPPROTO_SCTP);
 
-    if (sample->other_type && (field <= FIELD_DST || field == FIELD_LENGTH))
+    if (sample->other_type &&
+        (field <= FIELD_DST || (field >= FIELD_LENGTH && field != FIELD_IFACE)))
         return false;
     switch (field) {
     case FIELD_ETHERTYPE:
@@ -163,6 +171,15 @@ static bool value_matches(const struct sample *sample, enum rule_field field,
         return tagged && in_range(sample->pcp, value);
     case FIELD_LENGTH:
         return in_range(sample_ip_length(sample), value);
+    case FIELD_TTL:
+        return in_range(sample->ttl, value);
+    case FIELD_TCP_FLAGS:
+        return ports && sample->protocol == IPPROTO_TCP &&
+               (sample->tcp_flags & value->flex.mask) == value->flex.value;
+    case FIELD_ICMP_TYPE:
+        return sample->fragment == SAMPLE_WHOLE &&
+               sample->protocol == (sample->version == 4 ? IPPROTO_ICMP : IPPROTO_ICMPV6) &&
+               in_range(sample->sport >> 8, value);
     case FIELD_IFACE:
         return sample->ifindex && strcmp(value->name, sample_ifaces[sample->ifindex]) == 0;
     default:
@@ -174,11 +191,12 @@ static bool value_matches(const struct sample *sample, enum rule_field field,
 static bool field_applies(const struct sample *sample, enum rule_field field,
                           const struct value_list *list)
 {
-    const union rule_value any_number = {.range = {0, UINT16_MAX}};
+    const union rule_value any_number = {.range = {0, UINT16_MAX}}, any_flags = {.flex = {0}};
 
     if (field != FIELD_SRC && field != FIELD_DST)
         return field == FIELD_SMAC || field == FIELD_DMAC || field == FIELD_FLEX ||
-               field == FIELD_IFACE || value_matches(sample, field, &any_number);
+               field == FIELD_IFACE ||
+               value_matches(sample, field, field == FIELD_TCP_FLAGS ? &any_flags : &any_number);
     for (unsigned i = 0; i < list->count; i++)
         if (!sample->other_type && list->values[i].prefix.version == sample->version)
             return true;

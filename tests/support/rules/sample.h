@@ -34,6 +34,8 @@ struct sample {
     uint8_t dscp;
     uint8_t ecn;
     uint8_t protocol;
+    uint8_t ttl;
+    uint8_t tcp_flags; /* written whatever the protocol. The ICMP type is `sport`'s first byte */
     uint8_t src[16];
     uint8_t dst[16];
     unsigned extras; /* words of IPv4 options, or IPv6 extension headers; at most 10 */
@@ -42,7 +44,8 @@ struct sample {
     uint16_t dport;
 };
 
-/* Returns the frame's size. It ends four bytes after the ports. */
+/* Returns the frame's size. It ends four bytes after the ports, or after the flags if it has any.
+ */
 size_t sample_build(const struct sample *sample, uint8_t frame[SAMPLE_MAX_FRAME]);
 unsigned sample_ethertype(const struct sample *sample);
 unsigned sample_ip_length(const struct sample *sample);
