@@ -1,6 +1,6 @@
 # `make` builds build/xdp-llrouter and installs nothing. The other targets are in mk/.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD ?= build
 CLANG ?= clang
 BPFTOOL ?= $(firstword $(shell command -v bpftool) /usr/sbin/bpftool)

@@ -3,8 +3,9 @@
  *
  *     parse -> classify -> police -> rank -> admit -> choose a path -> socket, xdp or kernel
  *
- * common/ has what they share. The programs in trace/ watch the kernel on their behalf, and those
- * in query/ are attached to nothing: the daemon runs them to ask a question.
+ * common/ has what they share, and report/ what they note for the operator. The programs in trace/
+ * watch the kernel on their behalf, and those in query/ are attached to nothing: the daemon runs
+ * them to ask a question.
  */
 #pragma once
 
@@ -55,6 +56,7 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     frame_classify(ctx, frame);
     frame_release_headers(frame);
     frame_locate(ctx, frame);
+    frame_log_offer(frame);
 
     if (frame_has_limit(frame))
         frame_police(ctx, frame);
@@ -64,6 +66,9 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
     switch (frame_admit(frame)) {
     case SHED:
         return frame_settle(ctx, frame, LLR_PATH_NONE, frame_discard(ctx, frame, DROP_SHED));
+    case MONITORED:
+        frame_monitor(frame);
+        break;
     case EXEMPT:
         if (!frame->class)
             return XDP_PASS;

@@ -1,5 +1,5 @@
 # Alert rules for Prometheus: list this file under rule_files. They expect the scrape job to be
-# called xdp-llrouter, and the first class be. Change the thresholds to suit your traffic.
+# called xdp-llrouter, and the lowest class be. Change the thresholds to suit your traffic.
 groups:
   - name: xdp-llrouter
     rules:
@@ -16,12 +16,25 @@ groups:
         annotations:
           summary: "Packets missed their priority on {{ $labels.instance }}: {{ $labels.reason }}."
 
+      - alert: RouterIsFlooded
+        expr: llrouter_interface_flooded == 1 or increase(llrouter_interface_floods_total[2m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A flood on {{ $labels.interface }} of {{ $labels.instance }}. `xdp-llrouter status` has its signature."
+
+      - alert: RouterHostLosesPackets
+        expr: rate(llrouter_other_lost_packets_total[2m]) > 10
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} loses packets outside the router: {{ $labels.place }}. `xdp-llrouter status` has the remedy."
+
       - alert: RouterBypassesFirewall
         expr: llrouter_bypass_firewall == 1
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} forwards round netfilter, which breaks NAT and stateful rules."
+          summary: "{{ $labels.instance }} bypasses netfilter, which breaks NAT and stateful rules."
 
       - alert: RouterDropsPriorityPackets
         expr: rate(llrouter_class_dropped_packets_total{class!="be", reason!="blackhole"}[2m]) > 0
@@ -49,7 +62,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "Class {{ $labels.class }} exceeds its limit; the excess is served in the first class."
+          summary: "Class {{ $labels.class }} exceeds its limit; the excess is served in the lowest class."
 
       - alert: RouterWorkerSaturated
         expr: rate(llrouter_worker_busy_seconds_total[5m]) > 0.9

@@ -1,5 +1,7 @@
-# Games and name look-ups go ahead of downloads.
+# Games and name look-ups go ahead of downloads:
+#   xdp-llrouter --iface all --rules gaming.yaml
 # Run `xdp-llrouter classify` on a capture of a session to see which rules your games match.
+# Anyone can send from these ports, so each class has a limit. Its excess is served as be.
 classes:
   - name: be
     budget: 4
@@ -9,15 +11,16 @@ classes:
     budget: 20
     limit: 10kpps
     match:
-      - port: 53                                # DNS
+      - {name: DNS, port: 53}
       - proto: [icmp, icmpv6]
-      - dscp: [AF41, AF42, AF43]                # video calls
+      - {name: video calls, dscp: [AF41, AF42, AF43]}
 
   - name: game
     budget: 40
-    limit-per-source: 2kpps                     # a download on a game's port is served as be
+    limit: 20kpps                               # holds a flood from forged addresses
+    limit-per-source: 2kpps                     # holds a download on a game's port
     match:
       - dscp: [CS4, EF]
-      - {proto: udp, port: 3074}                # Xbox network
-      - {proto: udp, port: 3478-3480}           # STUN and TURN, which consoles use for chat
-      - {proto: udp, port: 27000-27100}         # Steam
+      - {name: Xbox network, proto: udp, port: 3074}
+      - {name: STUN and TURN, proto: udp, port: 3478-3480}
+      - {name: Steam, proto: udp, port: 27000-27100}

@@ -50,8 +50,7 @@ install: $(PROGRAM) $(MANUALS)
 	@$(foreach file,$(DOCUMENTS),install -D -m 644 $(file) $(call installed,$(DOCDIR)/$(file)) &&) :
 	@$(call install_setting,packaging/xdp-llrouter.default.in,$(INSTALLED_DEFAULTS))
 	@$(call install_setting,examples/classes.yaml,$(INSTALLED_RULES))
-	@echo Installed $(INSTALLED_PROGRAM). To run it as a service, set its options in \
-		$(SYSCONFDIR)/default/xdp-llrouter and run: systemctl enable --now xdp-llrouter
+	@echo Installed $(INSTALLED_PROGRAM). To run it as a service: systemctl enable --now xdp-llrouter
 
 uninstall:
 	@rm -f $(INSTALLED_PROGRAM) $(INSTALLED_UNIT) $(INSTALLED_COMPLETION) \

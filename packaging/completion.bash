@@ -24,7 +24,7 @@ _xdp_llrouter_value() {
     local last=${2##*,}
     case $1 in
     FILE) _xdp_llrouter_files "$2" ;;
-    IF) _xdp_llrouter_offer "$last" "${2%"$last"}" < <(_xdp_llrouter_interfaces) ;;
+    IF) _xdp_llrouter_offer "$last" "${2%"$last"}" < <(_xdp_llrouter_interfaces && echo all) ;;
     IF=*)
         compopt -o nospace 2>/dev/null
         _xdp_llrouter_offer "$2" < <(_xdp_llrouter_interfaces | sed 's/$/=/')

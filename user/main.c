@@ -26,10 +26,10 @@ static const struct command commands[] = {
     {"run", "route, in the foreground, until SIGINT or SIGTERM", command_run,
      {.required = OPTIONS_IFACE, .optional = ROUTER_OPTIONS},
      "--iface eth0,eth1 --prb 4,60 --rules classes.yaml"},
-    {"status", "show the running router's classes, rules, paths and counters", command_status,
+    {"status", "show the running router's floods, classes, paths and counters", command_status,
      {.optional = OPTIONS_JSON}, NULL},
-    {"top", "watch rates, drops, waiting times and the workers' load", command_top, {0}, NULL},
-    {"capture", "show or save the packets that it handles, by a pcap filter", command_capture,
+    {"top", "watch floods, rates, drops, waiting times and CPU load", command_top, {0}, NULL},
+    {"capture", "show or save the router's packets that match a pcap filter", command_capture,
      {.optional = OPTIONS_CAPTURE, .operand = "FILTER", .many_operands = true,
       .operand_is_optional = true},
      "--class rt -c 100 -w calls.pcapng udp port 5060"},
@@ -49,8 +49,8 @@ static const struct command commands[] = {
      "--latency-target 20us --rt-load 5% --service-time 1us"},
     {"check-steering", "watch on which hardware queues each class arrives",
      command_check_steering, {0}, NULL},
-    {"doctor", "say whether a run with these options would give priority", command_doctor,
-     {.required = OPTIONS_IFACE, .optional = ROUTER_OPTIONS | OPTIONS_JSON},
+    {"doctor", "check this host and these options; without --iface, every port", command_doctor,
+     {.optional = OPTIONS_IFACE | ROUTER_OPTIONS | OPTIONS_JSON},
      "--iface eth0,eth1 --prb 4,60 --rules classes.yaml"},
     {"cleanup", "undo the NIC settings that a killed router left", command_cleanup, {0}, NULL},
 };
@@ -102,7 +102,7 @@ static void help_print(const struct command *command, bool named)
         puts("\n       " PROGRAM " COMMAND [OPTION]...\n"
              "       " PROGRAM " help [COMMAND]\n\n"
              "A software router that keeps real-time packets fast under a best-effort flood.\n\n"
-             "Commands, each with its own --help (without one, run is meant):");
+             "Commands, each with its own --help (the default is run):");
         for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
             printf("  %-14s %s\n", commands[i].name, commands[i].summary);
     }

@@ -9,10 +9,9 @@
 #include "common/frame.bpf.h"
 #include "common/poll.bpf.h"
 
-static __always_inline __u32 queue_slot(const struct xdp_md *ctx, __u32 cpu_number)
+static __always_inline __u32 queue_slot(const struct xdp_md *ctx, const struct llr_iface *iface,
+                                        __u32 cpu_number)
 {
-    const struct llr_iface *iface = iface_find(ctx, 0);
-
     if (iface && iface->flags & LLR_IFACE_AFTER_RPS)
         return LLR_FIRST_BACKLOG_SLOT + cpu_number % LLR_BACKLOGS;
     return iface && ctx->rx_queue_index < iface->queues ? iface->first_slot + ctx->rx_queue_index
@@ -32,7 +31,8 @@ VERIFIED_ALONE int rps_begin_poll(__u32 slot)
 /* Finds the frame's queue, and notes that a poll of it is under way. */
 VERIFIED_ALONE int poll_begin(struct xdp_md *ctx, struct llr_poll *poll)
 {
-    __u32 number = bpf_get_smp_processor_id(), slot = queue_slot(ctx, number);
+    const struct llr_iface *iface = iface_find(ctx, 0);
+    __u32 number = bpf_get_smp_processor_id(), slot = queue_slot(ctx, iface, number);
     struct llr_ingress *ingress = ingress_find(slot);
     struct llr_cpu *cpu = cpu_find(number);
 
@@ -43,6 +43,7 @@ VERIFIED_ALONE int poll_begin(struct xdp_md *ctx, struct llr_poll *poll)
 
     poll->ifindex = ctx->ingress_ifindex;
     poll->rx_queue_index = ctx->rx_queue_index;
+    poll->port = iface ? iface->port : LLR_NO_PORT;
     poll->filter_slot = slot;
     poll->slot = ingress && ingress->queue.size ? slot : LLR_NO_SLOT;
     if (!ingress || !ingress->queue.size || is_under_way)
@@ -70,6 +71,7 @@ static __always_inline void frame_locate(struct xdp_md *ctx, struct frame *frame
         poll_begin(ctx, poll);
     frame->slot = poll->slot;
     frame->filter_slot = poll->filter_slot;
+    frame->port = poll->port;
     frame->epoch = poll->slot == LLR_NO_SLOT ? llr_epoch(bpf_ktime_get_coarse_ns()) : poll->epoch;
 }
 
@@ -87,13 +89,14 @@ enum admission {
     ADMITTED,
     EXEMPT, /* link control, which goes to Linux at once and is counted only if a rule matches it */
     SHED,
+    MONITORED, /* it passes, though its queue is overloaded */
 };
 
 /*
  * Input: a frame with its final class and rank.
  * Result: an enum admission. This is the only place where a frame is shed.
  */
-VERIFIED_ALONE int frame_admit(const struct frame *frame)
+VERIFIED_ALONE int frame_admit(struct frame *frame)
 {
     if (!frame)
         return ADMITTED;
@@ -103,9 +106,14 @@ VERIFIED_ALONE int frame_admit(const struct frame *frame)
     if (!ingress)
         return frame->fate == LLR_DROPS ? SHED : frame->traits.is_link_control ? EXEMPT : ADMITTED;
 
-    bool is_calm = llr_queue_offer(&ingress->queue, frame->packet.protocol == IPPROTO_TCP &&
-                                                        frame->length > LLR_BULK_LENGTH);
+    bool is_calm = llr_queue_offer(&ingress->queue, frame_is_bulk(frame));
 
+    frame->is_on_trial = ingress->queue.load == LLR_TRIAL;
+    if (ingress->queue.is_monitored) {
+        if (llr_queue_is_far_behind(&ingress->queue) || ingress->rps.has_refused)
+            return MONITORED;
+        return frame->traits.is_link_control ? EXEMPT : ADMITTED;
+    }
     if (frame->fate == LLR_DROPS) {
         llr_queue_skip(&ingress->queue);
         return SHED;

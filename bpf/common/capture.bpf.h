@@ -29,6 +29,11 @@ struct {
     __type(value, struct capture_draft);
 } llr_drafts SEC(".maps");
 
+static __always_inline bool frame_is_of_flood(const struct frame *frame, enum llr_fate fate)
+{
+    return fate == LLR_FATE_DROPPED ? frame_is_floods(frame) : frame->is_flood;
+}
+
 VERIFIED_ALONE int capture_write(struct xdp_md *ctx, const struct frame *frame, __u32 path,
                                  __u32 fate, __u32 detail)
 {
@@ -42,7 +47,8 @@ VERIFIED_ALONE int capture_write(struct xdp_md *ctx, const struct frame *frame, 
     void *ring = bpf_map_lookup_elem(&llr_capture, &zero);
     __u64 size = bpf_xdp_get_buff_len(ctx);
 
-    if (!state || !draft || !counters || !ring)
+    if (!state || !draft || !counters || !ring ||
+        !llr_capture_wants(state->captured_classes, fate, frame_is_of_flood(frame, fate)))
         return 0;
     if (!llr_capture_has_room(bpf_ringbuf_query(ring, BPF_RB_AVAIL_DATA),
                               bpf_ringbuf_query(ring, BPF_RB_RING_SIZE), state->captured_classes,

@@ -41,6 +41,9 @@ struct frame {
     __u32 slot;        /* of its queue, if overload control watches that; or LLR_NO_SLOT */
     __u32 filter_slot; /* the same, watched or not */
     __u32 epoch;
+    __u8 port;        /* its index in llr_floods */
+    bool is_on_trial; /* set by `admit`: if it is shed, that is to find out whether there is a flood
+                       */
 
     /* rank */
     struct llr_flow_id flow;
@@ -98,6 +101,17 @@ static __always_inline struct llr_address frame_destination(const struct frame *
 static __always_inline bool frame_expires(const struct frame *frame)
 {
     return frame->traits.ttl <= 1;
+}
+
+static __always_inline bool frame_is_bulk(const struct frame *frame)
+{
+    return frame->packet.protocol == LLR_PROTOCOL_TCP && frame->length > LLR_BULK_LENGTH;
+}
+
+/* Whether to count a frame that is dropped for lack of CPU time as the flood's, and not as harm. */
+static __always_inline bool frame_is_floods(const struct frame *frame)
+{
+    return frame->is_flood || (frame->is_suspect && !frame->is_on_trial);
 }
 
 /* So many of the frame's bytes; NULL if its first buffer ends before them. */

@@ -3,6 +3,7 @@
 
 #include "common/compiler.bpf.h"
 #include "llr/kernel_path.h"
+#include "llr/waits.h"
 #include "llr/xdp.h"
 
 #include <bpf/bpf_helpers.h>
@@ -109,6 +110,14 @@ struct {
     __type(value, struct llr_ingress);
 } llr_rx_queues SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(map_flags, BPF_F_MMAPABLE);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct llr_waits);
+} llr_waits SEC(".maps");
+
 /* The slots of the queues that have had a full poll, by the address of their napi_struct. */
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
@@ -161,6 +170,13 @@ static __always_inline struct llr_kernel *kernel_find(void)
     __u32 zero = 0;
 
     return bpf_map_lookup_elem(&llr_kernel, &zero);
+}
+
+static __always_inline struct llr_waits *waits_find(void)
+{
+    __u32 zero = 0;
+
+    return bpf_map_lookup_elem(&llr_waits, &zero);
 }
 
 static __always_inline struct llr_cpu *cpu_find(__u32 number)

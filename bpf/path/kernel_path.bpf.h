@@ -9,6 +9,7 @@
 
 #include "common/capture.bpf.h"
 #include "path/checksum.bpf.h"
+#include "report/waits.bpf.h"
 
 #define ETHERTYPE_PTP 0x88f7
 #define PORT_PTP_EVENT 319
@@ -90,7 +91,8 @@ VERIFIED_ALONE int packet_join_backlog(const struct frame *frame)
     __u64 class = frame->class;
 
     opaque(class);
-    return llr_rps_admit(&ingress->rps, kernel->steps, class % LLR_MAX_CLASSES, frame->rank)
+    return llr_rps_admit(&ingress->rps, kernel->steps, class % LLR_MAX_CLASSES, frame->rank) ||
+                   ingress->queue.is_monitored
                ? XDP_PASS
                : XDP_DROP;
 }
@@ -128,6 +130,9 @@ VERIFIED_ALONE int kernel_path_send(struct xdp_md *ctx, const struct frame *fram
     if (verdict == XDP_REDIRECT && frame->offload &&
         !(frame->via.kernel.iface_flags & LLR_IFACE_SKB))
         udp_finish_checksum(ctx, frame);
+    if (frame_is_due_for_sample(frame,
+                                ingress ? ingress->queue.poll_began : bpf_ktime_get_coarse_ns()))
+        wait_begin(ctx, frame, verdict);
 
     __u64 reason = kernel->untraced ? LLR_REASON_UNTRACED : frame->via.kernel.reason;
 

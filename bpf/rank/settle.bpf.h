@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rank/rank.bpf.h"
+#include "report/floods.bpf.h"
 
 /* Has the router watch what leaves, by the frame's port in particular. */
 VERIFIED_ALONE int flood_announce(struct xdp_md *ctx, __u32 epoch)
@@ -39,6 +40,12 @@ static __always_inline void datagram_settle(const struct frame *frame, enum llr_
 
 static __always_inline void frame_settle_drop(struct xdp_md *ctx, const struct frame *frame)
 {
+    struct llr_counters *counters = counters_find(frame->class);
+
+    if (counters)
+        counters->flood_dropped += frame_is_floods(frame);
+    if (!frame->is_on_trial)
+        frame_log_excess(frame);
     datagram_settle(frame, LLR_DROPS);
     if (frame->rank)
         filter_refuse(ctx, frame, frame_queue_filter(frame));
@@ -50,6 +57,8 @@ VERIFIED_ALONE int frame_settle_pass(const struct frame *frame, __u32 path)
     if (!frame)
         return 0;
     datagram_settle(frame, LLR_PASSES);
+    if (frame->is_in_flood && frame->rank == LLR_RANK_SPARSE)
+        frame_log_bystander(frame);
     if (frame->is_in_flood && !frame->is_suspect && path != LLR_PATH_KERNEL &&
         llr_may_ask(&frame->traits))
         flow_invite_reverse(frame->flow.forward, frame->flow.reverse, frame->epoch);

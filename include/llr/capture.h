@@ -33,6 +33,17 @@ struct llr_record {
     __u8 fate;
 };
 
+/* A capture asks for a bit for each class, and may add one of these. */
+#define LLR_CAPTURE_ONLY_FLOOD (1U << LLR_MAX_CLASSES)
+#define LLR_CAPTURE_ONLY_OTHER_DROPS (2U << LLR_MAX_CLASSES)
+
+static inline bool llr_capture_wants(__u32 asked, enum llr_fate fate, bool is_flood)
+{
+    if (asked & LLR_CAPTURE_ONLY_OTHER_DROPS)
+        return fate == LLR_FATE_DROPPED && !is_flood;
+    return is_flood || !(asked & LLR_CAPTURE_ONLY_FLOOD);
+}
+
 /* Half of a ring is kept for the higher classes, so that a flood does not hide them. */
 static inline bool llr_capture_has_room(__u64 used, __u64 size, __u32 classes, __u32 class)
 {

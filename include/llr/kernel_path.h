@@ -23,6 +23,7 @@ struct llr_kernel {
     __u64 seed; /* of its hashes; 0: it is off */
     __u64 netns_cookie;
     __u32 refused_at; /* the epoch in which a filter last saw a drop; 0: that is long ago */
+    __u32 excess_at;  /* the epoch in which llr_floods last changed */
 
     struct llr_backlogs backlogs;
 };
@@ -55,6 +56,7 @@ LLR_INLINE bool llr_ingress_is_overloaded(const struct llr_ingress *ingress)
 #define LLR_FIRST_LIMIT_FILTER (LLR_SLOTS * LLR_MAX_CLASSES)
 
 #define LLR_NO_SLOT 0xffffffffU
+#define LLR_NO_PORT 0xff
 
 /* The queue of the last packet. */
 struct llr_poll {
@@ -63,6 +65,7 @@ struct llr_poll {
     __u32 slot;        /* LLR_NO_SLOT if it is not watched */
     __u32 filter_slot; /* also then */
     __u32 epoch;       /* when its poll began */
+    __u32 port;        /* as in struct llr_iface */
 };
 
 /* llr_tasks, by task_struct: under PREEMPT_RT, what is otherwise kept for each CPU. */

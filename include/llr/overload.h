@@ -135,7 +135,7 @@ LLR_INLINE bool llr_queue_end_poll(struct llr_rx_queue *queue, struct llr_rx_cpu
     }
     if (queue->load == LLR_TRIAL)
         llr_queue_try(queue, queue->excess + llr_queue_excess(queue, cpu, now), now);
-    else if (queue->load == LLR_CALM && is_full)
+    else if (queue->load == LLR_CALM && is_full && !queue->is_monitored)
         llr_queue_suspect(queue, now);
     return now >= queue->window.began + LLR_WINDOW_NS || queue->is_just_proven;
 }

@@ -126,6 +126,7 @@ struct llr_iface {
     /* enum llr_reason: why all its packets take the kernel path, and why those of a family do. */
     __u16 reason;
     __u8 family_reasons[LLR_FAMILIES];
+    __u32 port; /* its index in llr_floods */
 };
 
 /* llr_counters, by class and CPU. */
@@ -141,6 +142,7 @@ struct llr_counters {
     __u64 backlog_full;
     __u64 shed;
     __u64 capture_lost;
+    __u64 flood_dropped; /* of those three kinds of drop for lack of CPU time */
 };
 
 /* llr_split_rx: the receive queues that split long frames, and whether a tail comes next. */

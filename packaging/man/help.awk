@@ -23,7 +23,12 @@ function entry_end() {
 /^Exit status/ { status = substr($0, length("Exit status: ") + 1) }
 /^$/ { part = part == "command" ? part : "" }
 /^Commands/ { part = "" }
-/^Options:/ { part = "options"; if (pages == 1) print "\n# OPTIONS"; next }
+/^Options:/ && pages == 1 {
+    while ((getline line <description) > 0)
+        print line
+    print "\n# OPTIONS"
+}
+/^Options:/ { part = "options"; next }
 /^Example:/ { part = "example"; next }
 /^Exit status/ && pages == 1 { print "\n# COMMANDS" }
 

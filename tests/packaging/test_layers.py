@@ -17,7 +17,7 @@ LAYERS = [
     "doctor capture",
     "daemon",
     "control metrics",
-    "path",
+    "path floods",
     "socket_path",
     "port",
     "steering",

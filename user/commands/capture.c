@@ -23,6 +23,12 @@ struct capturing {
     uint64_t count;
 };
 
+static const uint32_t selections[] = {
+    [CAPTURE_ALL] = 0,
+    [CAPTURE_FLOOD] = LLR_CAPTURE_ONLY_FLOOD,
+    [CAPTURE_OTHER_DROPS] = LLR_CAPTURE_ONLY_OTHER_DROPS,
+};
+
 static volatile sig_atomic_t interrupted;
 
 static void interrupt_note(int number)
@@ -160,7 +166,8 @@ static int capturing_run(struct capturing *capturing, const struct json_object *
         log_error("-w -: pcapng is not for a terminal; pipe it, as into `tcpdump -r -`");
         return EXIT_USAGE;
     }
-    if (stream_open(capturing->classes, &stream, &error) < 0) {
+    if (stream_open(capturing->classes | selections[capturing->options->capture_only], &stream,
+                    &error) < 0) {
         log_error("%s", error.text);
         return EXIT_FAILURE;
     }

@@ -19,7 +19,7 @@ static int verdicts_conclude(struct queue_verdicts verdicts)
         log_error("steering does not work; compare `ethtool -n` and `ethtool -x` with "
                   "`xdp-llrouter status`");
     else if (verdicts.good == 0)
-        log_error("too little traffic in %d s; send packets of a reserved class and of the first "
+        log_error("too little traffic in %d s; send packets of a reserved class and of the lowest "
                   "class through the router meanwhile",
                   WATCH_SECONDS);
     else

@@ -9,6 +9,7 @@
 #include "doctor/diagnosis.h"
 #include "mirror/feed.h"
 #include "nic/info.h"
+#include "port/ports.h"
 
 #define DUMP_TRIES 3 /* a dump that a route change cuts across leaves the mirror stale */
 
@@ -85,6 +86,18 @@ static void port_examine(struct json_object *findings, struct link *link,
     diagnose_tc(&diagnosis, link);
 }
 
+static void all_ports_examine(struct json_object *findings, const struct links *links,
+                              const struct ruleset *ruleset, const struct json_object *status)
+{
+    struct diagnosis host = diagnosis_begin(findings, NULL);
+
+    links_for_each (links, link)
+        if (link_is_port(link) && link->facts.flags & IFF_UP)
+            port_examine(findings, link, ruleset, status);
+    if (!json_item(findings, 0))
+        diagnosis_add(&host, FINDING_PROBLEM, "link", "no Ethernet port is up in this namespace");
+}
+
 static struct json_object *host_examine(const struct options *options,
                                         const struct ruleset *ruleset, struct mirror *mirror)
 {
@@ -93,7 +106,12 @@ static struct json_object *host_examine(const struct options *options,
     struct error ignored;
 
     client_status(&status, &ignored);
+    if (!options->iface_count || options_name_iface(options, ALL_IFACES))
+        all_ports_examine(findings, &mirror->links, ruleset, status);
     for (unsigned i = 0; i < options->iface_count; i++) {
+        if (strcmp(options->ifaces[i], ALL_IFACES) == 0)
+            continue;
+
         struct link *link = links_find(&mirror->links, (int)if_nametoindex(options->ifaces[i]));
         struct link *ports[MAX_INGRESSES] = {link};
 
@@ -123,6 +141,7 @@ static struct json_object *host_examine(const struct options *options,
             diagnosis_add(&diagnosis, FINDING_PROBLEM, "link",
                           "--egress-rate names %s, which is not here",
                           options->egress_rates[i].name);
+    diagnose_coverage(&diagnosis, &mirror->links, ruleset);
     json_object_put(status);
     return findings;
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/losses.h"
 #include "base/macros.h"
 #include "commands/figure.h"
 #include "commands/summary.h"
@@ -75,7 +76,7 @@ static void waits_add(struct table *table, struct delta wait)
 /* Headings as wide as any figure keep the columns from moving about. */
 static void classes_print(struct delta status, FILE *out, int width)
 {
-    struct table table = {.headings = {"CLASS", "BUDGET", "PKT/s", "BIT/s", "PUNT/s", "DROP/s",
+    struct table table = {.headings = {"CLASS", "BUDGET", "PKT/s", "BIT/s", "LINUX/s", "DROP/s",
                                        "RING", "   P50", "   P99", "   MAX"}};
     struct delta class;
 
@@ -95,6 +96,68 @@ static void classes_print(struct delta status, FILE *out, int width)
     table_print(&table, out, width);
 }
 
+static void load_add(struct table *table, struct delta delta, const char *key)
+{
+    table_add(table, "%.0f%%", 100 * MIN(delta_rate(delta, key) / NS_PER_S, 1));
+}
+
+/* The list grows as CPUs get their first packets. One that is new has begun at 0. */
+static const struct json_object *cpu_find(const struct json_object *kernel_path, uint64_t number)
+{
+    struct json_object *cpu;
+
+    json_for_each (cpu, kernel_path, "cpus")
+        if (json_count(cpu, "cpu") == number)
+            return cpu;
+    return NULL;
+}
+
+static void cpus_print(struct delta kernel_path, FILE *out, int width)
+{
+    struct table table = {
+        .headings = {"CPU", "RECEIVE-LOAD", "TO-LINUX/s", "HELPER-LOAD", "HELPED/s"}};
+    struct json_object *after;
+
+    json_for_each (after, kernel_path.after, "cpus") {
+        const struct delta cpu = {cpu_find(kernel_path.before, json_count(after, "cpu")), after,
+                                  kernel_path.seconds};
+
+        table_add(&table, "%s", json_text(after, "cpu"));
+        load_add(&table, cpu, "receive_busy_ns");
+        rate_add(&table, cpu, "to_kernel");
+        load_add(&table, cpu, "helper_busy_ns");
+        rate_add(&table, cpu, "helper_packets");
+    }
+    table_print(&table, out, width);
+}
+
+static bool workers_are_in_use(const struct json_object *status)
+{
+    struct json_object *interface;
+
+    json_for_each (interface, status, "interfaces")
+        if (strcmp(json_text(interface, "path"), "kernel") != 0 &&
+            strcmp(json_text(interface, "path"), "none") != 0)
+            return true;
+    return false;
+}
+
+static void other_losses_print(struct delta losses, FILE *out, int width)
+{
+    struct table table = {.headings = {"LOST OUTSIDE THE ROUTER", "LOST/s", "TOTAL"}};
+
+    for (enum other_loss loss = 0; loss < LOSS_COUNT; loss++) {
+        const struct loss_text text = loss_text(loss);
+
+        if (!json_count(losses.after, text.name))
+            continue;
+        table_add(&table, "%s", text.meaning);
+        rate_add(&table, losses, text.name);
+        table_add(&table, "%s", figure_amount((double)json_count(losses.after, text.name)).text);
+    }
+    table_print(&table, out, width);
+}
+
 static void workers_print(struct delta status, FILE *out, int width)
 {
     struct table table = {
@@ -108,7 +171,7 @@ static void workers_print(struct delta status, FILE *out, int width)
             worker.before = worker.after;
         table_add(&table, "%zu", i);
         table_add(&table, "%s", json_text(worker.after, "cpu"));
-        table_add(&table, "%.0f%%", 100 * MIN(delta_rate(worker, "busy_ns") / NS_PER_S, 1));
+        load_add(&table, worker, "busy_ns");
         rate_add(&table, worker, "packets");
         rate_add(&table, worker, "wakeups");
         table_add(&table, "%s", service_ns ? figure_time(service_ns).text : "-");
@@ -165,6 +228,7 @@ static void heading_print(const struct json_object *status, FILE *out)
             fprintf(out, "; %s shaped to %s", json_text(egress, "name"), rate_format(text, rate));
     }
     fputc('\n', out);
+    summary_print_floods(out, status, 1);
     summary_print_conditions(out, status);
 }
 
@@ -184,8 +248,11 @@ void interval_print(const struct interval *interval, FILE *out, int width)
 
     heading_print(interval->after, out);
     classes_print(status, out, width);
-    workers_print(status, out, width);
+    if (workers_are_in_use(interval->after))
+        workers_print(status, out, width);
+    cpus_print(delta_member(status, "kernel_path"), out, width);
     drops_print(status, out, width);
+    other_losses_print(delta_member(status, "other_losses"), out, width);
     summary_add_features(&features, interval->after, feature_rate_add, &status);
     table_print(&features, out, width);
 }

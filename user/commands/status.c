@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "base/losses.h"
 #include "base/reasons.h"
 #include "commands/commands.h"
 #include "commands/figure.h"
@@ -12,6 +13,8 @@
 #include "config/quantity.h"
 #include "control/client.h"
 #include "datapath/drops.h"
+
+#define FLOODS_SHOWN 5 /* --json has more */
 
 static void count_add(struct table *table, const struct json_object *object, const char *key)
 {
@@ -33,6 +36,7 @@ static void modes_print(const struct json_object *status)
            ipv4 ? (ipv6 ? "IPv4 and IPv6" : "IPv4 only") : (ipv6 ? "IPv6 only" : "OFF"),
            json_text(routes, "ipv4"), json_text(routes, "ipv6"));
     summary_print_conditions(stdout, status);
+    summary_print_floods(stdout, status, FLOODS_SHOWN);
 }
 
 static void interfaces_print(const struct json_object *status)
@@ -121,8 +125,8 @@ static void egresses_print(const struct json_object *status)
 
 static void classes_print(const struct json_object *status)
 {
-    struct table table = {.headings = {"CLASS", "BUDGET", "RECEIVED", "FORWARDED", "PUNTED",
-                                       "DROPPED", "WAIT-P50", "WAIT-P99"}};
+    struct table table = {.headings = {"CLASS", "BUDGET", "RECEIVED", "BY-ROUTER", "BY-LINUX",
+                                       "FLOOD-DROPS", "OTHER-DROPS", "WAIT-P50", "WAIT-P99"}};
     struct json_object *class;
 
     json_for_each (class, status, "classes") {
@@ -138,7 +142,9 @@ static void classes_print(const struct json_object *status)
         count_add(&table, class, "received");
         count_add(&table, class, "forwarded");
         count_add(&table, class, "punted");
-        count_add(&table, class, "dropped");
+        count_add(&table, class, "flood_dropped");
+        table_add(&table, "%" PRIu64,
+                  json_count(class, "dropped") - json_count(class, "flood_dropped"));
         table_add(&table, "%s", sampled ? figure_time(json_count(wait, "p50_ns")).text : "-");
         table_add(&table, "%s", sampled ? figure_time(json_count(wait, "p99_ns")).text : "-");
     }
@@ -196,6 +202,23 @@ static void drops_print(const struct json_object *status)
     table_print(&table, stdout, TABLE_ANY_WIDTH);
 }
 
+static void other_losses_print(const struct json_object *status)
+{
+    const struct json_object *losses = json_member(status, "other_losses");
+    bool is_first = true;
+
+    for (enum other_loss loss = 0; loss < LOSS_COUNT; loss++) {
+        const struct loss_text text = loss_text(loss);
+
+        if (!json_count(losses, text.name))
+            continue;
+        printf("%s  %s packets, because %s.\n    Remedy: %s.\n",
+               is_first ? "\nLost outside the router since it started:\n" : "",
+               json_text(losses, text.name), text.meaning, text.remedy);
+        is_first = false;
+    }
+}
+
 static void reasons_print(const struct json_object *status)
 {
     struct table table = {.headings = {"TO-KERNEL", "PACKETS", "MEANING"}, .left = ~(1U << 1)};
@@ -240,6 +263,7 @@ static void status_print(const struct json_object *status)
     classes_print(status);
     features_print(status);
     drops_print(status);
+    other_losses_print(status);
     reasons_print(status);
     rules_print(status);
     interfaces_print(status);

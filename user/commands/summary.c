@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/clock.h"
 #include "commands/figure.h"
 #include "config/quantity.h"
 
@@ -33,9 +34,33 @@ void summary_print_conditions(FILE *out, const struct json_object *status)
         fputs("--bypass-firewall is in force: any rule for forwarded packets would be BYPASSED\n",
               out);
     json_for_each (cpu, json_member(status, "kernel_path"), "overloaded_cpus")
-        fprintf(out, "CPU %s is overloaded: the classes over their share %s%s\n",
-                json_text(cpu, "cpu"), json_member(cpu, "helper") ? "wait for CPU " : "are shed",
+        fprintf(out, "CPU %s is overloaded, so the classes that are over their share %s%s\n",
+                json_text(cpu, "cpu"),
+                json_member(cpu, "helper") ? "are handed to CPU " : "lose packets",
                 json_text(cpu, "helper"));
+}
+
+void summary_print_floods(FILE *out, const struct json_object *status, size_t most)
+{
+    const struct json_object *floods = json_member(status, "floods"), *flood;
+    size_t count = floods ? json_object_array_length(floods) : 0;
+
+    for (size_t i = 0; (flood = json_item(floods, i)); i++) {
+        time_t began = (time_t)(json_count(flood, "began_unix_ns") / NS_PER_S);
+        bool is_ongoing = json_flag(flood, "ongoing");
+        char when[32];
+
+        if (i + most < count && !is_ongoing)
+            continue;
+        strftime(when, sizeof(when), "%F %T", localtime_r(&began, &(struct tm){0}));
+        fprintf(out, "%s on %s %s %s for %s: peak %s pkt/s, %s dropped\n  signature: %s\n",
+                is_ongoing ? "FLOOD" : "Flood", json_text(flood, "interface"),
+                is_ongoing ? "since" : "at", when,
+                figure_time(json_count(flood, "duration_ns")).text,
+                figure_amount((double)json_count(flood, "peak_pps")).text,
+                figure_amount((double)json_count(flood, "dropped")).text,
+                json_text(flood, "signature"));
+    }
 }
 
 static void limits_add(struct table *table, const struct json_object *class)

@@ -9,6 +9,9 @@
 /* A line each for the latency target, a refused reload, and every thing left to the kernel. */
 void summary_print_conditions(FILE *out, const struct json_object *status);
 
+/* Two lines each for the floods under way, and for the `most` latest. */
+void summary_print_floods(FILE *out, const struct json_object *status, size_t most);
+
 /* A heading for summary_add_features(). */
 #define FEATURES_HEADINGS(counter)                                             \
     {                                                                          \

@@ -11,6 +11,7 @@
 #include "base/policy.h"
 #include "config/ruleset.h"
 
+#define ALL_IFACES "all" /* Linux lets no interface have that name */
 #define MAX_INGRESSES 32 /* eight NICs of four ports */
 #define MAX_WORKERS 64   /* ixgbe's most queues, and more cores than one NIC can feed */
 
@@ -31,6 +32,12 @@ enum steer_mode {
     STEER_NTUPLE,
     STEER_MANUAL,
     STEER_XDP,
+};
+
+enum capture_only {
+    CAPTURE_ALL,
+    CAPTURE_FLOOD,
+    CAPTURE_OTHER_DROPS,
 };
 
 struct class_queue {
@@ -69,6 +76,7 @@ struct options {
     uint64_t latency_target_ns; /* 0: off */
     struct egress_rate egress_rates[MAX_INGRESSES];
     unsigned egress_rate_count;
+    bool monitor;
     bool bypass_firewall;
     bool no_flood_filter;
     bool no_sampling;
@@ -79,6 +87,7 @@ struct options {
     uint64_t service_time_ns; /* 0: ask the daemon */
 
     const char *class_name; /* to capture; NULL: all */
+    enum capture_only capture_only;
     unsigned count;         /* of packets to capture; 0: no limit */
     const char *write_path; /* NULL: print them */
 

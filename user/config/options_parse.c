@@ -160,6 +160,17 @@ static void getopt_tables_fill(const struct syntax *syntax, struct option *long_
     }
 }
 
+/* --monitor can be added to any command line, and overrides whatever would change the NIC. */
+static void options_keep_hands_off(struct options *options)
+{
+    options->steer = STEER_XDP;
+    options->zero_copy = ZERO_COPY_OFF;
+    options->path = PATH_AUTO;
+    options->poll = POLL_MODE_IRQ;
+    options->class_queue_count = options->realtime_priority = 0;
+    options->bypass_firewall = false;
+}
+
 static int row_find(int code)
 {
     for (int i = 0; option_rows[i].name; i++)
@@ -198,6 +209,11 @@ int options_parse(struct options *options, const struct syntax *syntax, int argc
     options->argument_count = argc - optind;
     if (options->help || options->version)
         return 0;
-    return operands_check(options, syntax, error)
-               ?: requirements_check(options, syntax, seen, error);
+
+    int status =
+        operands_check(options, syntax, error) ?: requirements_check(options, syntax, seen, error);
+
+    if (options->monitor)
+        options_keep_hands_off(options);
+    return status;
 }

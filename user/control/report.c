@@ -4,6 +4,7 @@
 
 #include "base/json.h"
 #include "base/reasons.h"
+#include "control/report_floods.h"
 #include "control/report_ports.h"
 #include "path/kernel_path.h"
 
@@ -43,6 +44,7 @@ static struct json_object *report_drops(const uint64_t *drops)
 static void class_sum(const struct report_source *source, unsigned class, struct class_stats *sum)
 {
     *sum = (struct class_stats){.drops[DROP_RX_FAILED] = source->socket_path->rx_failed[class]};
+    histogram_merge(&sum->wait, &source->kernel_waits->classes[class]);
     for (unsigned i = 0; i < source->socket_path->cpu_count; i++) {
         const struct class_stats *part = &source->socket_path->config.stats[i].classes[class];
 
@@ -139,6 +141,7 @@ static struct json_object *report_class(const struct report_source *source, unsi
     json_add_count(report, "forwarded", sum.forwarded + xdp.xdp_forwarded);
     json_add_count(report, "punted", sum.punted + xdp.to_kernel);
     json_add_count(report, "dropped", dropped);
+    json_add_count(report, "flood_dropped", MIN(xdp.flood_dropped, dropped));
     json_object_object_add(report, "drops", report_drops(sum.drops));
     json_object_object_add(report, "ring", report_lane_fill(source->socket_path, lane));
     json_object_object_add(report, "wait", report_wait(&sum.wait));
@@ -223,6 +226,36 @@ static struct json_object *report_overloaded_cpus(const struct program *program)
     return list;
 }
 
+/* Those that have received packets of ours, or have helped. A CPU's `name` is its metrics' label.
+ */
+static struct json_object *report_cpus(const struct program *program)
+{
+    struct json_object *list = json_object_new_array();
+
+    for (unsigned number = 0; number < program->cpu_count; number++) {
+        const struct llr_cpu *cpu = &program->cpus[number];
+        uint64_t packets = 0;
+        char name[16];
+
+        for (enum llr_reason reason = 0; reason < LLR_REASON_COUNT; reason++)
+            packets += load_relaxed(&cpu->reasons[reason]);
+        if (!packets && !load_relaxed(&cpu->rx.busy_ns) && !load_relaxed(&cpu->helper.taken))
+            continue;
+
+        struct json_object *report = json_object_new_object();
+
+        snprintf(name, sizeof(name), "%u", number);
+        json_add_text(report, "name", name);
+        json_add_count(report, "cpu", number);
+        json_add_count(report, "receive_busy_ns", load_relaxed(&cpu->rx.busy_ns));
+        json_add_count(report, "to_kernel", packets);
+        json_add_count(report, "helper_busy_ns", load_relaxed(&cpu->helper.busy_ns));
+        json_add_count(report, "helper_packets", load_relaxed(&cpu->helper.taken));
+        json_object_array_add(list, report);
+    }
+    return list;
+}
+
 static struct json_object *report_kernel_path(const struct program *program)
 {
     struct json_object *report = json_object_new_object();
@@ -232,6 +265,7 @@ static struct json_object *report_kernel_path(const struct program *program)
         overloads += load_relaxed(&program->cpus[cpu].overloads);
     json_add_count(report, "overloads", overloads);
     json_object_object_add(report, "overloaded_cpus", report_overloaded_cpus(program));
+    json_object_object_add(report, "cpus", report_cpus(program));
     return report;
 }
 
@@ -251,6 +285,7 @@ static void report_add_paths(struct json_object *report, const struct report_sou
     json_object_object_add(report, "unscheduled",
                            report_reasons(source, LLR_REASON_FIRST_UNSCHEDULED, LLR_REASON_COUNT));
     json_object_object_add(report, "without_effect", ineffective);
+    json_add_flag(report, "monitor", source->options->monitor);
     json_add_flag(report, "bypass_firewall", source->options->bypass_firewall);
     json_add_flag(report, "flood_filter", source->program->kernel->seed != 0);
     json_add_text(report, "bypassed_rules",
@@ -330,6 +365,8 @@ struct json_object *report_status(const struct report_source *source)
     json_object_object_add(report, "egress_faults", report_egress_faults(source));
     json_object_object_add(report, "classes", classes);
     json_object_object_add(report, "drops", report_drops(drops));
+    json_object_object_add(report, "floods", report_floods(source));
+    json_object_object_add(report, "other_losses", report_other_losses(source, interfaces));
     json_object_object_add(report, "workers", report_workers(source->socket_path));
     report_add_worker_totals(report, source);
     return report;

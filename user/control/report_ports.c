@@ -1,6 +1,7 @@
 #include "control/report_ports.h"
 
 #include "base/json.h"
+#include "control/report_floods.h"
 #include "socket_path/egress_ports.h"
 
 static struct json_object *report_queue(const struct socket_path *path,
@@ -52,6 +53,7 @@ struct json_object *report_port(const struct report_source *source, const struct
     json_add_flag(report, "zero_copy", port->zero_copy);
     json_add_text(report, "copy_reason", port->copy_reason.text[0] ? port->copy_reason.text : NULL);
     json_add_text(report, "steering", open ? steering_mode_name(port->steering) : "xdp");
+    report_add_port_floods(report, source, port);
     json_add_flag(report, "rps", port->has_rps);
     json_add_flag(report, "busy_poll", port->busy_poll);
     json_object_object_add(report, "steering_rules",

@@ -2,12 +2,16 @@
 #pragma once
 
 #include "classifier/classifier.h"
+#include "floods/host_losses.h"
+#include "floods/watch.h"
 #include "path/selector.h"
+#include "path/waits.h"
 #include "path/xdp_path.h"
 
 /* What only the daemon's life cycle knows. */
 struct daemon_facts {
     uint64_t started;
+    struct host_losses losses_before; /* when it started */
     uint64_t reloads;
     bool reload_refused; /* the latest one */
 };
@@ -25,4 +29,6 @@ struct report_source {
     const struct selector *selector;
     const struct socket_path *socket_path;
     const struct xdp_path *xdp_path;
+    const struct flood_watch *floods;
+    const struct kernel_waits *kernel_waits;
 };

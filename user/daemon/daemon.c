@@ -56,6 +56,8 @@ static int daemon_reload(struct daemon *daemon, struct error *error)
 static int answer_status(struct daemon *daemon, const struct request *request, FILE *answer)
 {
     if (request->privileged || clock_now() >= daemon->status_expires) {
+        forwarding_collect(daemon->forwarding);
+
         struct report_source source = forwarding_view(daemon->forwarding);
 
         source.daemon = daemon->facts;
@@ -218,7 +220,8 @@ static int daemon_open(struct daemon *daemon, struct ruleset *ruleset, struct er
 
 int daemon_run(const struct options *options, struct ruleset *ruleset, struct error *error)
 {
-    struct daemon daemon = {.options = options, .facts.started = clock_now()};
+    struct daemon daemon = {.options = options,
+                            .facts = {.started = clock_now(), .losses_before = host_losses_read()}};
 
     notify_open(&daemon.notify);
 

@@ -38,8 +38,16 @@ void forwarding_work(struct forwarding *forwarding, const struct pollfd fds[FORW
         forwarding->next_tick = clock_now() + TICK_NS;
     if (tick || rescan || fds[FD_FEED].revents || forwarding->mirror->phase == MIRROR_STALE)
         forwarding_follow(forwarding, rescan);
-    if (tick)
+    if (tick) {
         forwarding_tick(forwarding);
+        forwarding_collect(forwarding);
+    }
+}
+
+void forwarding_collect(struct forwarding *forwarding)
+{
+    flood_watch_follow(&forwarding->floods, &forwarding->program, &forwarding->ports);
+    kernel_waits_collect(&forwarding->kernel_waits, &forwarding->program);
 }
 
 uint64_t forwarding_deadline(const struct forwarding *forwarding)
@@ -119,5 +127,7 @@ struct report_source forwarding_view(const struct forwarding *forwarding)
         .selector = &forwarding->selector,
         .socket_path = &forwarding->socket_path,
         .xdp_path = &forwarding->xdp_path,
+        .floods = &forwarding->floods,
+        .kernel_waits = &forwarding->kernel_waits,
     };
 }

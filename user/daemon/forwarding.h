@@ -35,3 +35,6 @@ int forwarding_capture(struct forwarding *forwarding, uint32_t classes, struct h
 
 /* Its parts, to read. `daemon` is left zeroed. */
 struct report_source forwarding_view(const struct forwarding *forwarding);
+
+/* Brings the floods and the waiting times up to date, as every tick does. */
+void forwarding_collect(struct forwarding *forwarding);

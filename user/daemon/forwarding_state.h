@@ -3,8 +3,10 @@
 
 #include "classifier/classifier.h"
 #include "control/capture_session.h"
+#include "floods/watch.h"
 #include "mirror/feed.h"
 #include "path/selector.h"
+#include "path/waits.h"
 #include "path/xdp_path.h"
 
 struct forwarding {
@@ -24,6 +26,8 @@ struct forwarding {
     struct xdp_path xdp_path;
     struct selector selector;
     struct capture_session capture;
+    struct flood_watch floods;
+    struct kernel_waits kernel_waits;
 
     struct error socket_error; /* why the socket path is closed */
     uint64_t reopen_at;

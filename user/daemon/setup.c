@@ -116,7 +116,9 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
     startup_log_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
     flood_filter_open(&forwarding->program, options);
-    if (kernel_path_open(&forwarding->program))
+    if (!options->no_sampling)
+        kernel_waits_open(&forwarding->program);
+    if (kernel_path_open(&forwarding->program) && !options->monitor)
         helpers_open(&forwarding->program, options, &forwarding->ports, sockets->cpus,
                      sockets->cpu_count);
     cores_open(&forwarding->selector.cores, sockets, &forwarding->ports);

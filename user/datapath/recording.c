@@ -9,7 +9,7 @@ void recording_add(struct worker *worker, const uint8_t *frame, uint32_t length,
     unsigned class = note_class(frame_note(frame));
     uint32_t size = MIN(length, LLR_ZERO_COPY_FRAME_SIZE);
 
-    if (!(rings->classes >> class & 1))
+    if (!(rings->classes >> class & 1) || !llr_capture_wants(rings->classes, fate, false))
         return;
 
     uint64_t written = ring->written, used = written - load_acquire(&ring->read);

@@ -9,7 +9,7 @@ enum finding_verdict {
     FINDING_OK,
     FINDING_NOTE,    /* a limit, or a choice that the router would make */
     FINDING_UNKNOWN, /* cannot be told by looking */
-    FINDING_WARNING, /* costs speed */
+    FINDING_WARNING, /* costs speed, or leaves some traffic unprotected */
     FINDING_PROBLEM, /* the router would not start, or would give no priority */
 };
 
@@ -45,6 +45,15 @@ void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
 bool diagnose_link(struct diagnosis *diagnosis, const struct link *link);
 
 void diagnose_tc(struct diagnosis *diagnosis, const struct link *link);
+
+/* coverage.c */
+
+struct links;
+
+/* Due once the links that --iface stands for are marked as ingresses. */
+void diagnose_coverage(struct diagnosis *diagnosis, const struct links *links,
+                       const struct ruleset *ruleset);
+void diagnose_conntrack(struct diagnosis *diagnosis, bool is_in_use);
 
 /* priority.c: what would leave the highest class without its priority. */
 

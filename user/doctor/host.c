@@ -55,7 +55,7 @@ void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
     }
     if (findings.firewall[0] && options->bypass_firewall)
         diagnosis_add(diagnosis, FINDING_WARNING, "firewall",
-                      "--bypass-firewall would go round %s, and break any NAT and stateful rules; "
+                      "--bypass-firewall would bypass %s, and break any NAT and stateful rules; "
                       "leave it out",
                       findings.firewall);
     else if (findings.firewall[0])
@@ -70,6 +70,7 @@ void diagnose_firewall(struct diagnosis *diagnosis, const struct mirror *mirror,
     if (!findings.firewall[0] && !findings.hooks[0] && !findings.ipsec[0])
         diagnosis_add(diagnosis, FINDING_OK, "firewall",
                       "no rule or policy sees forwarded packets");
+    diagnose_conntrack(diagnosis, strstr(findings.hooks, "connection tracking"));
 }
 
 bool diagnose_link(struct diagnosis *diagnosis, const struct link *link)

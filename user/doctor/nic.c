@@ -38,8 +38,8 @@ static void queues_check(struct diagnosis *diagnosis, const struct nic *nic,
         return;
     }
     diagnosis_add(diagnosis, most > info->rx_queues ? FINDING_WARNING : FINDING_NOTE, "queues",
-                  "%u RX for %u classes, so a flood in one can fill another's queue",
-                  info->rx_queues, wanted);
+                  "%u RX for %u classes, so the classes share a hardware queue", info->rx_queues,
+                  wanted);
     if (most > info->rx_queues)
         diagnosis_advise(diagnosis, "ethtool -L %s %s %u", diagnosis->word,
                          channels.max_combined ? "combined" : "rx", MIN(most, wanted));
@@ -123,9 +123,10 @@ void diagnose_interrupts(struct diagnosis *diagnosis, const struct nic *nic)
     } else if (nic_query(nic, &info, &ignored) == 0 &&
                placement_shares_interrupts(nic->ifindex, cpu)) {
         sysfs_pci_path(vectors, info.bus, "msi_irqs");
-        diagnosis_add(diagnosis, FINDING_WARNING, "interrupts",
-                      "they reach every CPU that a worker may use, which then "
-                      "loses packets early. Keep irqbalance from undoing this");
+        diagnosis_add(
+            diagnosis, FINDING_WARNING, "interrupts",
+            "they reach every CPU that a worker may use, so the worker would lose packets early. "
+            "Move them to one CPU, and keep irqbalance from moving them back");
         diagnosis_advise(diagnosis,
                          "for i in $(ls %s); do echo %u >/proc/irq/$i/smp_affinity_list; done",
                          vectors, cpu ? 0 : 1);
@@ -184,8 +185,9 @@ void diagnose_offloads(struct diagnosis *diagnosis, const struct nic *nic,
     else
         diagnosis_add(diagnosis, FINDING_OK, "offloads", "LRO is off");
     if (strcmp(info->driver, "veth") == 0)
-        diagnosis_add(diagnosis, FINDING_NOTE, "offloads",
-                      "before Linux 6.8, Linux forwards unless the peer's offloads are off");
+        diagnosis_add(
+            diagnosis, FINDING_NOTE, "offloads",
+            "before Linux 6.8, a veth takes the kernel path unless its peer's offloads are off");
     else if (features.vlan_stripping & features.active & ~features.changeable)
         diagnosis_add(
             diagnosis, FINDING_NOTE, "offloads",

@@ -77,7 +77,7 @@ void diagnose_xdp(struct diagnosis *diagnosis, const struct link *link, const st
 
     if (running) {
         const char *reason = json_member(running, "copy_reason") ? json_text(running, "copy_reason")
-                                                                 : "as it was told";
+                                                                 : "--zero-copy is off";
 
         modes_report(diagnosis, link, info, strcmp(json_text(running, "xdp_mode"), "native") == 0,
                      json_flag(running, "zero_copy") ? NULL : reason, "in the running router");
@@ -108,5 +108,6 @@ void diagnose_xdp(struct diagnosis *diagnosis, const struct link *link, const st
                       why.text);
         return;
     }
-    diagnosis_add(diagnosis, FINDING_UNKNOWN, "zero-copy", "the same holds for zero-copy");
+    diagnosis_add(diagnosis, FINDING_UNKNOWN, "zero-copy",
+                  "before Linux 6.3, only the router's log shows whether the driver has zero-copy");
 }

@@ -14,6 +14,7 @@
 struct series {
     FILE *out;
     const struct metric_family *family;
+    bool *has_heading; /* a family without a sample has none */
     const char *values[METRIC_MAX_LABELS];
     unsigned count;
 };
@@ -78,10 +79,26 @@ static void histogram_print(const struct series *series, const struct json_objec
     sample_print(series, "_count", NULL, json_count(histogram, "count"), 0);
 }
 
+static void heading_print(FILE *out, const struct metric_family *family)
+{
+    static const char *const types[] = {
+        [METRIC_COUNTER] = "counter",
+        [METRIC_GAUGE] = "gauge",
+        [METRIC_INFO] = "gauge",
+        [METRIC_HISTOGRAM] = "histogram",
+    };
+
+    fprintf(out, "# HELP " METRIC_PREFIX "%s %s\n", family->name, family->help);
+    fprintf(out, "# TYPE " METRIC_PREFIX "%s %s\n", family->name, types[family->kind]);
+}
+
 static void value_print(struct series series, const struct json_object *value)
 {
     const struct metric_family *family = series.family;
 
+    if (!*series.has_heading)
+        heading_print(series.out, family);
+    *series.has_heading = true;
     if (family->kind == METRIC_HISTOGRAM) {
         histogram_print(&series, value);
     } else if (family->kind == METRIC_INFO) {
@@ -134,16 +151,7 @@ static void path_follow(struct series series, struct json_object *value, const c
 
 void exposition_print(FILE *out, struct json_object *status)
 {
-    static const char *const types[] = {
-        [METRIC_COUNTER] = "counter",
-        [METRIC_GAUGE] = "gauge",
-        [METRIC_INFO] = "gauge",
-        [METRIC_HISTOGRAM] = "histogram",
-    };
-
-    for (const struct metric_family *family = metric_families; family->name; family++) {
-        fprintf(out, "# HELP " METRIC_PREFIX "%s %s\n", family->name, family->help);
-        fprintf(out, "# TYPE " METRIC_PREFIX "%s %s\n", family->name, types[family->kind]);
-        path_follow((struct series){.out = out, .family = family}, status, family->path);
-    }
+    for (const struct metric_family *family = metric_families; family->name; family++)
+        path_follow((struct series){.out = out, .family = family, .has_heading = &(bool){false}},
+                    status, family->path);
 }

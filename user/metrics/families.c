@@ -7,6 +7,7 @@
 #define EACH(key) key "/*/"
 #define CLASS(key) EACH("classes") key "/"
 #define INTERFACE(key) EACH("interfaces") key "/"
+#define CPU(key) "kernel_path/" EACH("cpus") key "/"
 #define WORKER(key) EACH("workers") key "/"
 
 /* clang-format off */
@@ -45,6 +46,14 @@ const struct metric_family metric_families[] = {
      "Options and class keys that cannot apply on a path in use; the status command lists them."},
     {"bypass_firewall", METRIC_GAUGE, "bypass_firewall/", {0}, 0,
      "Whether --bypass-firewall is in force."},
+    {"monitor", METRIC_GAUGE, "monitor/", {0}, 0,
+     "Whether --monitor is in force, so that nothing gets priority."},
+    {"other_lost_packets_total", METRIC_COUNTER, EACH("other_losses"), {"place"}, 0,
+     "Packets lost outside the router: in a NIC, a backlog, conntrack or a UDP socket."},
+    {"cpu_receive_busy_seconds_total", METRIC_COUNTER, CPU("receive_busy_ns"), {"cpu"}, NS,
+     "Time that a CPU spent receiving from the ports, with XDP and what Linux did at once."},
+    {"cpu_helper_busy_seconds_total", METRIC_COUNTER, CPU("helper_busy_ns"), {"cpu"}, NS,
+     "Time that a CPU spent on packets that an overloaded CPU handed to it."},
     {"device_budget_packets", METRIC_GAUGE, "device_budget/", {0}, 0,
      "Packets for each visit to a device."},
     {"latency_target_seconds", METRIC_GAUGE, "latency_target/ns/", {0}, NS,
@@ -57,6 +66,16 @@ const struct metric_family metric_families[] = {
      "An ingress interface's modes."},
     {"interface_queues", METRIC_GAUGE, INTERFACE("queues"), {"interface"}, 0,
      "Receive queues in use."},
+    {"interface_floods_total", METRIC_COUNTER, INTERFACE("floods"), {"interface"}, 0,
+     "Floods that have begun on the interface."},
+    {"interface_flooded", METRIC_GAUGE, INTERFACE("flooded"), {"interface"}, 0,
+     "Whether a flood has been seen on the interface in the last ten seconds."},
+    {"interface_flood_peak_packets_per_second", METRIC_GAUGE, INTERFACE("flood_peak_pps"),
+     {"interface"}, 0,
+     "The peak rate of that flood; 0 without one."},
+    {"interface_nic_dropped_packets_total", METRIC_COUNTER, INTERFACE("nic_dropped"),
+     {"interface"}, 0,
+     "Packets that the NIC lost before XDP saw them, if its driver says."},
     {"interface_zero_copy", METRIC_GAUGE, INTERFACE("zero_copy"), {"interface"}, 0,
      "Whether the sockets are in zero-copy mode."},
     {"interface_busy_poll", METRIC_GAUGE, INTERFACE("busy_poll"), {"interface"}, 0,
@@ -92,8 +111,10 @@ const struct metric_family metric_families[] = {
     {"class_dropped_packets_total", METRIC_COUNTER, EACH("classes") EACH("drops"),
      {"class", "reason"}, 0,
      "Packets dropped."},
+    {"class_flood_dropped_packets_total", METRIC_COUNTER, CLASS("flood_dropped"), {"class"}, 0,
+     "Those of the dropped packets that belonged to a flood."},
     {"class_over_limit_packets_total", METRIC_COUNTER, CLASS("over_limit"), {"class"}, 0,
-     "Packets above the class's limits, which were served in the first class."},
+     "Packets above the class's limits, which were served in the lowest class."},
     {"rule_packets_total", METRIC_COUNTER, EACH("classes") EACH("rules") "packets/",
      {"class", "position"}, 0,
      "Packets whose class a rule has chosen since the last reload."},
@@ -121,7 +142,7 @@ const struct metric_family metric_families[] = {
     {"class_ring_size_packets", METRIC_GAUGE, CLASS("ring/size"), {"class"}, 0,
      "Slots in each receive ring."},
     {"class_wait_seconds", METRIC_HISTOGRAM, CLASS("wait"), {"class"}, NS,
-     "Time from XDP to the worker, for a sample of the packets."},
+     "Time from XDP until a worker or Linux takes the packet, for a sample of the packets."},
 
     {"worker_info", METRIC_INFO, EACH("workers"), {"worker", "cpu"}, 0,
      "The CPU that a worker is pinned to."},

@@ -92,7 +92,8 @@ static void backlogs_tune(struct program *program, const struct ports *ports, bo
 void kernel_path_tune(struct program *program, const struct options *options,
                       const struct ruleset *ruleset, struct ports *ports)
 {
-    bool has_priority = options->policy != POLICY_SQ && !program->kernel->untraced;
+    bool has_priority =
+        (options->policy != POLICY_SQ || options->monitor) && !program->kernel->untraced;
     uint32_t depth = options->ring_size, prb[LLR_MAX_CLASSES];
 
     for (unsigned i = 0; i < ruleset->class_count && has_priority; i++) {
@@ -103,6 +104,8 @@ void kernel_path_tune(struct program *program, const struct options *options,
         store_relaxed(&program->kernel->weights[i], weight);
         store_relaxed(&program->kernel->steps[i], MAX(LLR_WHOLE_STEP / weight, 1));
     }
+    for (unsigned slot = 0; slot < LLR_SLOTS && options->monitor; slot++)
+        store_relaxed(&program->ingresses[slot].queue.is_monitored, true);
     ports_for_each (ports, port) {
         if (!options->ring_size_given)
             depth = MAX(depth, port->nic.rx_ring_size);

@@ -83,7 +83,10 @@ static void selector_scan_filters(struct selector *selector, const struct links 
 
     store_relaxed(&selector->program->state->reassembles, findings.reassembles);
     selector->filter_reason = LLR_REASON_NONE;
-    if (result < 0) {
+    if (selector->options->monitor) {
+        selector->filter_reason = LLR_REASON_MONITOR;
+        error_format(text, "--monitor only watches, so nothing gets priority");
+    } else if (result < 0) {
         selector->filter_reason = LLR_REASON_FIREWALL;
     } else if (firewall[0] && !selector->options->bypass_firewall) {
         selector->filter_reason = LLR_REASON_FIREWALL;
@@ -229,7 +232,7 @@ static bool port_is_kernels(const struct selector *selector, const struct mirror
     struct fallback first = {0};
 
     if (!ruleset_uses_path(ruleset, PATH_SOCKET) && !ruleset_uses_path(ruleset, PATH_XDP)) {
-        error_format(why, "every class has that path");
+        error_format(why, "every class is set to the kernel path");
         return true;
     }
     if (port_fallback_reason(port, links, why))
@@ -317,7 +320,8 @@ static void port_log_path(struct selector *selector, const struct mirror *mirror
     else if (!port->is_kernels && selector_avoids_workers(selector))
         why = selector->cores.why;
     else if (!port->is_kernels)
-        error_format(&why, "nothing in Linux has to see its plain packets");
+        error_format(&why,
+                     "no firewall, qdisc or other part of Linux has to see its ordinary packets");
     if (strcmp(why.text, port->path_reason.text) != 0)
         log_info("%s: %s path: %s", port->nic.name, path_names[selector_port_path(selector, port)],
                  why.text);
@@ -358,6 +362,7 @@ static void port_enter(const struct port *port, const struct mirror *mirror, int
                                           .vlan = is_own ? 0 : iface->vlan};
         struct llr_iface entry = {
             .id = link->id,
+            .port = port->number,
             .ifindex = link->facts.ifindex,
             .first_slot = port->first_slot,
             .queues = port->nic.rx_queues,
@@ -492,7 +497,7 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
 
     store_relaxed(&selector->program->state->may_avoid_workers,
                   selector_may_avoid_workers(selector));
-    if (selector_avoids_workers(selector))
+    if (selector_avoids_workers(selector) && !selector->filter_reason)
         notices_add(&now, "what XDP cannot send by itself: %s", selector->cores.why.text);
     if (mirror->multipath.hops)
         notices_add(&now, "multipath routes: only Linux knows which hop a flow takes");
@@ -517,7 +522,8 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
     ineffective_list(selector->options, ruleset, leaves, &now);
     ports_for_each (ports, port)
         if (mirror->uses_nic_hash && port->attachment.native)
-            notices_add(&now, "helper CPUs, as a queue would lose the NIC's hash, which "
-                              "fib_multipath_hash_policy 1 uses; policy 3 does not");
-    notices_replace(&selector->ineffective, &now, "without effect", true);
+            notices_add(&now, "helper CPUs. Their queues would lose the NIC's hash, which "
+                              "fib_multipath_hash_policy 1 needs; policy 3 does not need it");
+    if (!selector->options->monitor)
+        notices_replace(&selector->ineffective, &now, "without effect", true);
 }

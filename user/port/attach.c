@@ -93,7 +93,7 @@ int port_attach(struct port *port, const struct port_context *context, struct er
 
     if (result < 0)
         return result;
-    if (!port_is_veth(port) && port->nic.strips_vlan_tags &&
+    if (!port_is_veth(port) && port->nic.strips_vlan_tags && !context->options->monitor &&
         nic_show_vlan_tags(context->journal, port->ifindex, &why) < 0)
         error_format(&port->hidden_offload, "the NIC strips VLAN tags: %s", why.text);
     if (!port_tries_native(port, context->options))

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "nic/info.h"
+#include "nic/losses.h"
 #include "port/attach.h"
 
 const char *port_hidden_offload(const struct port *port, const struct link *link)
@@ -56,7 +57,7 @@ static int port_set_up(struct port *port, const struct link *link,
 
     const unsigned rx_queues = port->nic.rx_queues, tx_queues = port->nic.tx_queues;
 
-    result = tap_open(&port->tap, &link->facts, error)
+    result = (context->options->monitor ? 0 : tap_open(&port->tap, &link->facts, error))
                  ?: steering_open(context->journal, port->ifindex, context->options,
                                   context->ruleset, &port->steering, error);
     if (result < 0)
@@ -70,13 +71,14 @@ static int port_set_up(struct port *port, const struct link *link,
     result = nic_describe(port->ifindex, &port->nic, error);
     if (result < 0)
         return result;
+    port->nic_dropped_before = nic_dropped(port->ifindex, &port->nic);
     port->rx_queues = MIN(rx_queues, port->nic.rx_queues);
     port->tx_queues = MIN(tx_queues, port->nic.tx_queues);
     return port_choose_mode(port, context->options, error);
 }
 
-int port_open(struct port *port, const struct link *link, const struct port_context *context,
-              struct error *error)
+int port_open(struct port *port, unsigned number, const struct link *link,
+              const struct port_context *context, struct error *error)
 {
     if (!link->facts.ethernet)
         return error_set(error, EMEDIUMTYPE,
@@ -92,6 +94,7 @@ int port_open(struct port *port, const struct link *link, const struct port_cont
         .wanted = port->wanted,
         .ifindex = link->facts.ifindex,
         .link_id = link->id,
+        .number = number,
         .attachment.link_fd = -1,
         .attached_mtu = link->facts.mtu,
         .tap.fd = -1,

@@ -15,6 +15,8 @@ struct port {
     } wanted;
     int ifindex; /* 0 while closed */
     uint16_t link_id;
+    unsigned number;            /* below LLR_MAX_PORTS; no other open port has it */
+    int64_t nic_dropped_before; /* when it was opened */
     struct nic_info nic;
     struct attachment attachment;
     bool lacks_redirect;   /* so only the kernel path is open to it, without helpers */
@@ -53,8 +55,8 @@ struct port_context {
 
 /* Leaves nothing behind if it fails. Traffic stays with the kernel until the socket path is open.
  */
-int port_open(struct port *port, const struct link *link, const struct port_context *context,
-              struct error *error);
+int port_open(struct port *port, unsigned number, const struct link *link,
+              const struct port_context *context, struct error *error);
 void port_close(struct port *port, struct journal *journal);
 
 static inline bool port_is_veth(const struct port *port)

@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "llr/flood/log.h"
 #include "nic/info.h"
 #include "port/mtu_bounce.h"
 
@@ -32,13 +33,47 @@ static void wanted_add(struct wanted *wanted, const char name[IF_NAMESIZE])
         wanted->overflowed = true;
 }
 
-/* A name that has no port beneath it stays as it is, to be found or explained later. */
-static void wanted_list(struct wanted *wanted, const struct options *options,
-                        const struct links *links)
+bool link_is_port(const struct link *link)
 {
+    const struct link_facts *facts = &link->facts;
+
+    return facts->ethernet && strncmp(facts->name, TAP_PREFIX, strlen(TAP_PREFIX)) != 0 &&
+           (!facts->kind[0] || strcmp(facts->kind, "veth") == 0 ||
+            strcmp(facts->kind, "tun") == 0 || strcmp(facts->kind, "dsa") == 0);
+}
+
+/* A spare port that has never been up costs nothing. If there are too many, hardware comes first.
+ */
+static void wanted_add_all(struct wanted *wanted, const struct ports *ports,
+                           const struct links *links)
+{
+    for (int is_virtual = 0; is_virtual <= 1; is_virtual++) {
+        links_for_each (links, link) {
+            bool is_served = false;
+
+            ports_for_each (ports, port)
+                is_served |= port->ifindex == link->facts.ifindex;
+            if (link_is_port(link) && (link->facts.kind[0] != 0) == is_virtual &&
+                (link->facts.flags & IFF_UP || is_served))
+                wanted_add(wanted, link->facts.name);
+        }
+    }
+}
+
+/* A name that has no port beneath it stays as it is, to be found or explained later. */
+static void wanted_list(struct wanted *wanted, const struct ports *ports, const struct links *links)
+{
+    const struct options *options = ports->context.options;
+
     *wanted = (struct wanted){0};
     for (unsigned i = 0; i < options->iface_count; i++) {
         const char *name = options->ifaces[i];
+
+        if (strcmp(name, ALL_IFACES) == 0) {
+            wanted_add_all(wanted, ports, links);
+            continue;
+        }
+
         struct link *link =
             links_find_name(links, name) ?: links_find(links, (int)if_nametoindex(name));
         struct link *lower[MAX_INGRESSES];
@@ -59,7 +94,7 @@ static bool ports_keep_wanted(struct ports *ports, const struct links *links, st
     unsigned kept = 0;
     bool changed = false;
 
-    wanted_list(&wanted, ports->context.options, links);
+    wanted_list(&wanted, ports, links);
     if (wanted.overflowed && !ports->overflowed)
         log_warning("--iface comes to more than %d ports; the others get no priority",
                     MAX_INGRESSES);
@@ -110,6 +145,16 @@ static void port_note_problem(struct port *port, const struct error *problem)
     port->problem = *problem;
 }
 
+static unsigned number_find_free(const struct ports *ports)
+{
+    uint64_t used = 0;
+
+    _Static_assert(MAX_INGRESSES <= LLR_MAX_PORTS, "every port has a number");
+    ports_for_each (ports, port)
+        used |= port->ifindex ? UINT64_C(1) << port->number : 0;
+    return __builtin_ctzll(~used);
+}
+
 static int port_try_open(const struct ports *ports, struct port *port, const struct links *links,
                          struct error *error)
 {
@@ -120,7 +165,7 @@ static int port_try_open(const struct ports *ports, struct port *port, const str
                          "no such interface: \"%s\"; `ip link` lists those of this namespace",
                          port->wanted.text);
 
-    int result = port_open(port, link, &ports->context, error);
+    int result = port_open(port, number_find_free(ports), link, &ports->context, error);
 
     port->retry_at = result == 0 || link_has_members(link) ? 0 : clock_now() + REOPEN_GAP_NS;
     return result;
@@ -149,6 +194,8 @@ int ports_open(struct ports *ports, const struct links *links, struct error *err
             return result;
         has_any |= result == 0 || result == -ENOLINK; /* an empty bridge may get its ports later */
     }
+    if (!ports->count)
+        return error_set(error, ENODEV, "--iface all: no Ethernet port is up in this namespace");
     if (!has_any)
         return first_failure;
     for (unsigned i = 0; i < ports->count; i++)
@@ -196,7 +243,7 @@ static bool port_refresh(struct port *port, const struct link *link)
         nic.strips_vlan_tags > port->nic.strips_vlan_tags)
         return false;
     port->nic = nic;
-    return tap_keep(&port->tap, &link->facts);
+    return port->tap.fd < 0 || tap_keep(&port->tap, &link->facts);
 }
 
 bool ports_follow(struct ports *ports, const struct links *links, struct port_user user)

@@ -23,6 +23,9 @@ struct port_user {
     void *context;
 };
 
+/* Whether `--iface all` stands for it, once it is up. */
+bool link_is_port(const struct link *link);
+
 /* Finds the ports that --iface names, or that lie beneath what it names. Opens none. */
 void ports_init(struct ports *ports, struct port_context context, const struct links *links);
 

@@ -13,6 +13,7 @@
 #include "llr_run_queue.skel.h"
 #include "llr_sent.skel.h"
 #include "llr_skb_watch.skel.h"
+#include "llr_stack_entry.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
 #include "nic/journal_file.h"
@@ -63,8 +64,9 @@ int program_load(struct program *program, bool single_ring, struct error *error)
     program->kernel = map_memory(program->skeleton->maps.llr_kernel, sizeof(*program->kernel));
     program->cpus = map_memory(program->skeleton->maps.llr_cpus, cpus * sizeof(*program->cpus));
     program->ingresses = map_memory(program->skeleton->maps.llr_rx_queues, INGRESSES_SIZE);
-    if (!program->state || !program->rings || !program->kernel || !program->cpus ||
-        !program->ingresses)
+    program->waits = map_memory(program->skeleton->maps.llr_waits, sizeof(*program->waits));
+    if (!program->waits || !program->state || !program->rings || !program->kernel ||
+        !program->cpus || !program->ingresses)
         return error_set(error, errno, "cannot map the XDP program's state: %m");
     program->kernel->is_preemptible = kernel_is_realtime();
     program->state->single_ring = single_ring;
@@ -84,6 +86,9 @@ void program_unload(struct program *program)
         munmap(program->cpus, program->cpu_count * sizeof(*program->cpus));
     if (program->ingresses)
         munmap(program->ingresses, INGRESSES_SIZE);
+    if (program->waits)
+        munmap(program->waits, sizeof(*program->waits));
+    llr_stack_entry__destroy(program->stack_watch);
     llr_rps_watch__destroy(program->backlog_watch);
     llr_sent__destroy(program->sent_watch);
     llr_skb_watch__destroy(program->skb_watch);
@@ -183,6 +188,16 @@ int program_watch_sent(struct program *program, struct error *error)
         llr_sent__attach(watch) == 0)
         return 0;
     return trace_failure_explain(error, "sent packets");
+}
+
+int program_watch_stack_entry(struct program *program, struct error *error)
+{
+    struct llr_stack_entry *watch = program->stack_watch = llr_stack_entry__open();
+
+    if (watch && object_share_maps(watch->obj, program) && llr_stack_entry__load(watch) == 0 &&
+        llr_stack_entry__attach(watch) == 0)
+        return 0;
+    return trace_failure_explain(error, "received packets");
 }
 
 int program_watch_backlogs(struct program *program, bool wanted, struct error *error)
@@ -391,6 +406,7 @@ static void counters_add(struct llr_counters *sum, const struct llr_counters *mo
     sum->to_kernel += more->to_kernel;
     sum->backlog_full += more->backlog_full;
     sum->shed += more->shed;
+    sum->flood_dropped += more->flood_dropped;
     sum->capture_lost += more->capture_lost;
 }
 

@@ -36,6 +36,7 @@ struct llr_rx_queue {
     __u32 cpu;     /* of the last poll */
     __u32 cost_ns; /* of a packet that passes */
     __u32 sending_cost_ns; /* the part of that which is spent after the poll */
+    bool is_monitored;     /* --monitor: it stays calm, whatever comes */
     __u32 unsent;          /* the packets that this poll has passed in a flood */
     __u64 poll_began, poll_ended;
     __u64 cpu_busy_ns; /* the CPU's count, when the last poll ended */

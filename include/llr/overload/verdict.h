@@ -49,6 +49,12 @@ LLR_INLINE bool llr_queue_has_lapsed(const struct llr_rx_queue *queue, __u64 nee
            (elapsed >= LLR_WINDOW_NS && 2 * needed_ns < elapsed && !queue->is_standing);
 }
 
+/* All that can be told without a trial. Bursts below capacity seldom make so long a run. */
+LLR_INLINE bool llr_queue_is_far_behind(const struct llr_rx_queue *queue)
+{
+    return queue->suspect >= LLR_LONG_RUN * queue->size;
+}
+
 /* Due at the end of a full poll, while the queue is calm. */
 LLR_INLINE void llr_queue_suspect(struct llr_rx_queue *queue, __u64 now)
 {
@@ -60,7 +66,7 @@ LLR_INLINE void llr_queue_suspect(struct llr_rx_queue *queue, __u64 now)
     queue->load = LLR_TRIAL;
     llr_queue_learn(queue, queue->suspect, now);
     /* After a flood, or after so long a run, a ring that proves to be nearly full is enough. */
-    queue->proof = llr_queue_is_alert(queue, now) || queue->suspect >= LLR_LONG_RUN * queue->size
+    queue->proof = llr_queue_is_alert(queue, now) || llr_queue_is_far_behind(queue)
                        ? queue->size * 3 / 4
                        : LLR_PROOF * queue->size;
     queue->excess = queue->most_excess = queue->merit = 0;
