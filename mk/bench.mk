@@ -13,8 +13,7 @@ BPF_FLAGS += -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
 tools: $(TOOLS) $(BUILD)/tools/peers/pass.bpf.o
 
-micro: $(patsubst tools/micro/%.c,$(BUILD)/tools/micro-%, \
-	$(wildcard $(addprefix tools/micro/,classifier.c fib.c worker.c)))
+micro: $(addprefix $(BUILD)/tools/micro-,classifier drop fib worker)
 
 $(BUILD)/tools/traffic-generator: \
 	$(addprefix $(BUILD)/tools/traffic/,generator.o amplifier.o blank.o load.o shape.o \

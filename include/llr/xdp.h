@@ -74,6 +74,8 @@ struct llr_state {
     __u32 reassembles;       /* netfilter does, so it has to have every fragment */
     __u32 may_avoid_workers; /* no setting needs them, so `--path auto` may do without */
     __u32 captured_classes;  /* a bit for each that `capture` wants */
+    __u32 ifaces_version;    /* rises after each change to llr_ifaces */
+    __u32 takes_redirects;   /* llr_tx_ports is not empty */
     struct llr_worker_watch workers;
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];

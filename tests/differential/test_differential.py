@@ -120,6 +120,16 @@ def test_the_kernel_path_agrees_and_classifies(binary, mode, nat):
     assert all(entry["punted"] == entry["received"] > 500 for entry in status["classes"])
 
 
+def test_monitoring_agrees_and_classifies(binary):
+    with Twins() as twins:
+        twins.start_router(binary, "--monitor")
+        check_all_cases(twins)
+        check_random_frames(twins, 3000, seed="monitor")
+        status = twins.router.status()
+    assert status["to_kernel"]["monitor"] > 1000
+    assert all(entry["punted"] == entry["received"] > 500 for entry in status["classes"])
+
+
 def test_linux_agrees_with_itself():
     """If this fails, the harness is at fault and not the router."""
     with Twins() as twins:

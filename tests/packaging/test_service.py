@@ -9,6 +9,11 @@ from pathlib import Path
 
 import pytest
 from lab import Process, wait_for
+from lab.napi import receive_on
+from scenarios.flooding import GENERATOR_CPU, ROUTER_CPU, suffer
+from scenarios.flooding import RULES as RULES_IN_CHAIN
+from traffic import Load
+from traffic.victim import NAT, Victim
 
 from .support import assert_routes, journal_name, make, run
 
@@ -118,9 +123,19 @@ def test_it_starts_routes_reloads_and_stops(lab, machine):
     assert "not permitted" not in machine.log() and "denied" not in machine.log()
 
 
-def test_unconfigured_it_says_what_is_missing_and_is_not_restarted(machine):
-    with pytest.raises(RuntimeError, match="--iface"):
-        machine.systemctl("start")
+@pytest.mark.alone
+def test_with_no_file_edited_it_protects_unmarked_calls_behind_nat(lab, machine):
+    victim = Victim(lab, NAT, GENERATOR_CPU, RULES_IN_CHAIN)
+    machine.systemctl("start")
+    receive_on(lab.router, "eth0", ROUTER_CPU, is_realtime=True)
+    found = suffer(victim, Load(shape="like-calls"), 0.5)
+    assert found["call_lost"] < 0.15 * found["call_sent"]
+    assert machine.status()["floods"][0]["dropped"] > 10_000
+
+
+def test_a_bad_option_is_named_and_not_tried_again(machine):
+    with pytest.raises(RuntimeError, match="--polcy"):
+        machine.start("--polcy sq")
     assert (machine.show("ActiveState"), machine.show("NRestarts")) == ("failed", "0")
 
 

@@ -3,11 +3,14 @@
 import json
 import platform
 import re
+from pathlib import Path
 
 import pytest
 from traffic import tool_path
 
 from .operating import as_nobody
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
 @pytest.fixture
@@ -115,3 +118,26 @@ def test_without_privileges_it_says_what_it_cannot_see(binary, doctor):
     with as_nobody(binary) as command:
         found = verdicts(doctor(command=command))
     assert (found["firewall"], found["forwarding"]) == ("unknown", "ok")
+
+
+def test_without_iface_it_looks_at_every_port(lab, binary):
+    findings = json.loads(lab.router.run(binary, "doctor", "--json").stdout)["findings"]
+    assert {entry["interface"] for entry in findings} == {None, "eth0", "eth1"}
+
+
+def test_it_warns_of_an_uplink_that_iface_leaves_out(lab, doctor):
+    lab.router.ip(f"route add default via {lab.sink_port.ipv4}")
+    [finding] = complaints(doctor("eth0"))
+    assert (finding["interface"], finding["topic"]) == ("eth1", "uplink")
+    assert complaints(doctor("eth0,eth1")) == complaints(doctor("all")) == []
+
+
+def test_it_warns_of_an_examples_placeholders(lab, binary):
+    def warnings():
+        return lab.router.run(binary, "doctor", "--rules", EXAMPLES / "edge-router.yaml"
+                              ).stdout.count("placeholder")
+
+    lab.router.ip(f"route add default via {lab.sink_port.ipv4}")
+    assert warnings() == 6
+    lab.router.ip("address add 192.0.2.1/30 dev eth1")
+    assert warnings() == 0

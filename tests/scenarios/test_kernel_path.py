@@ -6,8 +6,8 @@ import struct
 from contextlib import contextmanager
 
 import pytest
-from bench.machine import kernel_threads
 from lab import wait_for
+from lab.napi import kernel_threads
 from traffic import Generator, Load, Traffic
 
 from .classes import EF, SO_RCVBUFFORCE, rules

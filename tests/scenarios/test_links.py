@@ -185,3 +185,17 @@ def test_queues_are_added(lab, start, traffic):
 
     assert_forwards(router, traffic, be_queue=0, rt_queue=1)
     assert_forwards(router, traffic, be_queue=2, rt_queue=3)
+
+
+def test_all_stands_for_the_ports_as_they_come_and_go(lab, start):
+    def wait_for_ports(*names):
+        wait_for(lambda: {port["name"] for port in router.status()["interfaces"]
+                          if port["xdp_mode"] != "none"} == set(names), f"the ports {names}")
+
+    lab.router.ip("link add br0 type bridge", "link set br0 up")
+    router = start("--iface", "all")
+    wait_for_ports("eth0", "eth1")
+    lab.add_link(lab.router, "eth2", lab.add_host("side"))
+    wait_for_ports("eth0", "eth1", "eth2")
+    lab.router.ip("link delete eth2")
+    wait_for_ports("eth0", "eth1")

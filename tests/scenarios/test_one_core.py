@@ -4,8 +4,9 @@ import os
 from dataclasses import replace
 
 import pytest
-from bench.machine import kernel_threads, process_seconds
+from bench.machine import process_seconds
 from lab import wait_for
+from lab.napi import receive_on
 from traffic import Generator, Load, Traffic
 
 from .observe import FLOODED_WORKER, assert_forwards, at_rest, counting, wait_for_status
@@ -15,13 +16,6 @@ pytestmark = pytest.mark.alone
 
 GENERATOR_CPU, SHARED_CPU = 0, 1
 FLOOD = Load(seconds=0.1, rt_share=0.05, copies=64, amplify_rt=True)
-
-
-def move_receive_work(lab, cpu, name="eth0"):
-    others = kernel_threads(f"napi/{name}-")
-    lab.router.run("tee", f"/sys/class/net/{name}/threaded", input="1")
-    for thread in kernel_threads(f"napi/{name}-") - others:
-        os.sched_setaffinity(thread, {cpu})
 
 
 def port(router):
@@ -34,7 +28,7 @@ def test_every_path_sheds_the_lower_class_and_starves_none(lab, start, path):
     lab.sink.run("ethtool", "-K", "eth0", "gro", "on")
     with Traffic(lab, GENERATOR_CPU, quiet=0.1) as traffic:
         router = start("--iface", "eth0", "--cpus", SHARED_CPU, "--path", path)
-        move_receive_work(lab, SHARED_CPU)
+        receive_on(lab.router, "eth0", SHARED_CPU)
         with traffic.running(replace(FLOOD, seconds=20)) as result:
             wait_for(lambda: router.classes()["be"]["drops"]["shed"] > 10_000, "BE to be shed")
             flooded = result(at_once=True)
@@ -53,7 +47,7 @@ def test_a_flood_on_one_port_drops_nothing_of_anothers(lab, start):
     with Traffic(lab, GENERATOR_CPU) as traffic:
         router = start("--iface", "eth0,eth2", "--cpus", SHARED_CPU, "--path", "kernel")
         for name in "eth0", "eth2":
-            move_receive_work(lab, SHARED_CPU, name)
+            receive_on(lab.router, name, SHARED_CPU)
         with traffic.running(replace(FLOOD, seconds=20)):
             wait_for(lambda: router.classes()["be"]["drops"]["shed"], "BE to be shed")
             calm = traffic.run(Load(count=200, rate=1000, burst=10, constant=True, tag=1),
@@ -66,7 +60,7 @@ def test_auto_leaves_a_worker_without_a_core_and_comes_back(lab, start, takes_fr
     lab.pin_neighbours()
     with Traffic(lab, GENERATOR_CPU, xdp_sink=takes_frames, quiet=0.1) as traffic:
         router = start("--iface", "eth0", "--cpus", SHARED_CPU)
-        move_receive_work(lab, SHARED_CPU)
+        receive_on(lab.router, "eth0", SHARED_CPU)
         traffic.run(FLOOD)
         router.process.wait_for_output("eth0: xdp path: the worker has no core of its own: CPU 1")
         before = at_rest(router)

@@ -145,4 +145,4 @@ def test_what_a_hung_daemon_leaves_to_linux_is_counted(start, traffic):
     unscheduled = at_rest(router)["unscheduled"]
     assert unscheduled["worker_hung"] + unscheduled["daemon_hung"] == arrived
     assert unscheduled["worker_hung"] > 0 and unscheduled["daemon_hung"] > 0
-    wait_for(lambda: "went to Linux unscheduled: the daemon's lease" in router.log(), "a warning")
+    wait_for(lambda: "went to Linux unscheduled: the daemon had not" in router.log(), "a warning")

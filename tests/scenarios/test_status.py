@@ -30,8 +30,8 @@ def test_it_shows_modes_counters_and_only_the_drops_that_happened(lab, start):
     assert "rt {dscp: [CS5, VOICE-ADMIT, EF, CS6, CS7]}: in XDP only" in shown
     classes = next(index for index, line in enumerate(shown) if line.startswith("CLASS BUDGET"))
     assert classes < shown.index("eth0 veth 1 skb no no xdp socket")
-    assert [line.split()[:6] for line in shown[classes + 1:classes + 3]] == [
-        ["be", "4", "3", "0", "0", "3"], ["rt", "60", "5", "5", "0", "0"]]
+    assert [line.split()[:7] for line in shown[classes + 1:classes + 3]] == [
+        ["be", "4", "3", "0", "0", "0", "3"], ["rt", "60", "5", "5", "0", "0", "0"]]
     drops = shown.index("CLASS DROPPED REASON MEANING")
     assert shown[drops + 1:drops + 3] == ["be 3 blackhole the route is a blackhole", ""]
 

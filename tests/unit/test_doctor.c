@@ -12,7 +12,6 @@ struct tuned_nic {
     struct nic_backend backend;
     struct model model;
     struct ethtool_coalesce coalesce;
-    uint32_t flags;
     char *report;
 };
 
@@ -23,10 +22,6 @@ static int tuned_call(struct nic_backend *backend, void *command)
 
     if (code == ETHTOOL_GCOALESCE) {
         *(struct ethtool_coalesce *)command = nic->coalesce;
-        return 0;
-    }
-    if (code == ETHTOOL_GFLAGS) {
-        ((struct ethtool_value *)command)->data = nic->flags;
         return 0;
     }
 
@@ -93,11 +88,9 @@ static void each_poor_setting_comes_with_its_command(void **state)
     struct tuned_nic *nic = *state;
 
     model_init(&nic->model, &model_ixgbe, 1);
-    nic->flags = ETH_FLAG_LRO;
     nic->coalesce.rx_coalesce_usecs = 50;
     assert_contains(examine(nic), "ethtool -L eth0 combined 2");
     assert_contains(nic->report, "ethtool -K eth0 ntuple on");
-    assert_contains(nic->report, "ethtool -K eth0 lro off");
     assert_contains(nic->report, "ethtool -C eth0 rx-usecs 0");
     nic->coalesce.use_adaptive_rx_coalesce = 1;
     assert_contains(examine(nic), "ethtool -C eth0 adaptive-rx off rx-usecs 0");

@@ -202,7 +202,7 @@ static void budgets_come_from_prb_then_the_file_then_the_defaults(void **state)
     assert_settles(three, "--prb 4,60", "has 3 classes; give one for each");
     assert_settles(NULL, "--class-queue RT=1", "4,60");
     assert_settles(NULL, "--class-queue voice=1", "has no class \"voice\"");
-    assert_settles(NULL, "--class-queue be=1", "is the first class");
+    assert_settles(NULL, "--class-queue be=1", "is the lowest class");
     (void)state;
 }
 

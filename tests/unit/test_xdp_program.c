@@ -695,6 +695,7 @@ static void tally_add(struct tally *tally, const struct row *row, size_t size)
     counters->ring_full += row->outcome == RING_FULL;
     counters->backlog_full += row->outcome == BACKLOG_FULL;
     counters->shed += row->outcome == SHED;
+    counters->flood_dropped += row->outcome == SHED || row->outcome == BACKLOG_FULL;
     counters->split_frames += row->outcome == SPLIT;
     tally->classes[row->frame.dscp].over_limit += row->is_over_limit;
     tally->admitted[state()->single_ring ? BE : row_class(row)] += row->outcome == SOCKET;

@@ -4,7 +4,6 @@ import os
 import platform
 import re
 import time
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -41,16 +40,6 @@ def idle_seconds(cpu: int) -> float:
 def process_seconds(pid: int) -> float:
     """CPU time of all of a process's threads: clock_getcpuclockid(3), which Python lacks."""
     return time.clock_gettime((~pid << 3) | 2)
-
-
-def kernel_threads(prefix: str) -> set[int]:
-    """Those whose names begin so, whatever namespace they work for."""
-    found = set()
-    for path in Path("/proc").glob("[0-9]*/comm"):
-        with suppress(OSError):
-            if path.read_bytes().startswith(prefix.encode()):
-                found.add(int(path.parent.name))
-    return found
 
 
 def describe() -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Iterator, Optional
 
 from lab import Lab
+from lab.napi import kernel_threads, receive_on
 from traffic import Generator, Load, Result, Traffic
 
 from . import machine
@@ -42,10 +43,10 @@ class Station:
             self.lab.router.run("nft", NAT_GATEWAY)
         if contender.acl_rules:
             self.lab.router.run("nft", slow_chain(contender.acl_rules))
-        helpers = machine.kernel_threads("cpumap/")
+        helpers = kernel_threads("cpumap/")
         self.started = contender.start(self.lab, cleanup, binary)
         self._pids = [self.started.process.pid] if self.started.process else []
-        self._pids += machine.kernel_threads("cpumap/") - helpers
+        self._pids += kernel_threads("cpumap/") - helpers
         if layout == ONE_CORE:
             for near, _ in self.lab.links if contender.has_all_ports else self.lab.links[:1]:
                 self._pids += self._move_napi(near.name)
@@ -110,14 +111,11 @@ class Station:
 
     def _move_napi(self, port: str) -> list[int]:
         """Give an ingress a NAPI thread per queue, on the router's core."""
-        others = machine.kernel_threads(f"napi/{port}-")
-        self.lab.router.run("tee", f"/sys/class/net/{port}/threaded", input="1")
-        threads = sorted(machine.kernel_threads(f"napi/{port}-") - others)
+        threads = receive_on(self.lab.router, port, machine.router_cpu())
         if len(threads) != self.lab.queues:
             raise RuntimeError(f"expected {self.lab.queues} new NAPI threads and saw "
                                f"{len(threads)}; the one-core layout cannot run in a container")
         for thread in threads:
-            os.sched_setaffinity(thread, {machine.router_cpu()})
             os.setpriority(os.PRIO_PROCESS, thread, os.nice(0))  # as the contender, which inherits
         if self.contender.has_rt_queue:
             # Nothing tells which thread serves which queue, so see which one RT keeps busy.

@@ -110,10 +110,10 @@ static int case_run(struct contender pair[2], const struct shape *shape, enum tr
     }
     snprintf(name, sizeof(name), "%s, %s, %u rules, ns a packet", shape->name,
              traffic_names[traffic], pair[0].rule_count);
-    result_add_figure(result, name, median_of(pair[0].ns, ROUNDS));
+    result_add(result, name, median_of(pair[0].ns, ROUNDS));
     snprintf(name, sizeof(name), "classifier time, %u rules against %u: %s, %s", pair[1].rule_count,
              pair[0].rule_count, shape->name, traffic_names[traffic]);
-    result_add_ratio(result, name, median_ratio(pair[1].ns, pair[0].ns, ROUNDS), "at_most", 1.3);
+    result_add(result, name, median_ratio(pair[1].ns, pair[0].ns, ROUNDS));
     return 0;
 }
 

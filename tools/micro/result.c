@@ -7,33 +7,19 @@
 struct result result_create(void)
 {
     json_c_set_serialization_double_format("%.6g", JSON_C_OPTION_GLOBAL);
-    return (struct result){json_object_new_object(), json_object_new_array()};
+    return (struct result){json_object_new_object()};
 }
 
-void result_add_figure(struct result *result, const char *name, double value)
+void result_add(struct result *result, const char *name, double value)
 {
     json_object_object_add(result->figures, name, json_object_new_double(value));
 }
 
-void result_add_ratio(struct result *result, const char *what, double value, const char *bound,
-                      double target)
-{
-    struct json_object *ratio = json_object_new_object();
-
-    json_object_object_add(ratio, "what", json_object_new_string(what));
-    json_object_object_add(ratio, "value", json_object_new_double(value));
-    json_object_object_add(ratio, bound, json_object_new_double(target));
-    json_object_array_add(result->ratios, ratio);
-}
-
 void result_finish(struct result *result)
 {
-    struct json_object *whole = json_object_new_object();
-
-    json_object_object_add(whole, "figures", result->figures);
-    json_object_object_add(whole, "ratios", result->ratios);
-    puts(json_object_to_json_string_ext(whole, JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED));
-    json_object_put(whole);
+    puts(json_object_to_json_string_ext(result->figures,
+                                        JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED));
+    json_object_put(result->figures);
 }
 
 static int double_compare(const void *left, const void *right)

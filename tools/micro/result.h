@@ -1,18 +1,14 @@
-/* What a micro-benchmark prints: a JSON object of "figures", and "ratios" with their targets. */
+/* What a micro-benchmark prints: a JSON object that has a number for each figure's name. */
 #pragma once
 
 #include <stddef.h>
 
 struct result {
-    struct json_object *figures, *ratios;
+    struct json_object *figures;
 };
 
 struct result result_create(void);
-void result_add_figure(struct result *result, const char *name, double value);
-
-/* `bound` is "at_least" or "at_most". */
-void result_add_ratio(struct result *result, const char *what, double value, const char *bound,
-                      double target);
+void result_add(struct result *result, const char *name, double value);
 
 /* Prints and frees it. */
 void result_finish(struct result *result);

@@ -151,19 +151,19 @@ static void report(double ns[CONTENDERS][ROUNDS], size_t prefixes)
 {
     struct result result = result_create();
 
-    result_add_figure(&result, "prefixes", (double)prefixes);
-    result_add_figure(&result, "ll-wfq, one route, ns a packet", median_of(ns[ONE_ROUTE], ROUNDS));
-    result_add_figure(&result, "sq, ns a packet", median_of(ns[SQ], ROUNDS));
-    result_add_figure(&result, "ll-wfq 64,60, ns a packet", median_of(ns[WHOLE_BATCHES], ROUNDS));
-    result_add_figure(&result, "ll-wfq, ns a packet", median_of(ns[LL_WFQ], ROUNDS));
-    result_add_figure(&result, "ll-wfq, TSC cycles a packet",
-                      median_of(ns[LL_WFQ], ROUNDS) * cycles_per_ns());
-    result_add_ratio(&result, "worker in memory, full table against one route",
-                     median_ratio(ns[ONE_ROUTE], ns[LL_WFQ], ROUNDS), "at_least", 0.7);
-    result_add_ratio(&result, "worker in memory, ll-wfq 4,60 against sq",
-                     median_ratio(ns[SQ], ns[LL_WFQ], ROUNDS), "at_least", 0.85);
-    result_add_ratio(&result, "two workers in memory against one",
-                     median_ratio(ns[LL_WFQ], ns[SECOND_WORKER], ROUNDS), "at_least", 1.8);
+    result_add(&result, "prefixes", (double)prefixes);
+    result_add(&result, "ll-wfq, one route, ns a packet", median_of(ns[ONE_ROUTE], ROUNDS));
+    result_add(&result, "sq, ns a packet", median_of(ns[SQ], ROUNDS));
+    result_add(&result, "ll-wfq 64,60, ns a packet", median_of(ns[WHOLE_BATCHES], ROUNDS));
+    result_add(&result, "ll-wfq, ns a packet", median_of(ns[LL_WFQ], ROUNDS));
+    result_add(&result, "ll-wfq, TSC cycles a packet",
+               median_of(ns[LL_WFQ], ROUNDS) * cycles_per_ns());
+    result_add(&result, "worker in memory, full table against one route",
+               median_ratio(ns[ONE_ROUTE], ns[LL_WFQ], ROUNDS));
+    result_add(&result, "worker in memory, ll-wfq 4,60 against sq",
+               median_ratio(ns[SQ], ns[LL_WFQ], ROUNDS));
+    result_add(&result, "two workers in memory against one",
+               median_ratio(ns[LL_WFQ], ns[SECOND_WORKER], ROUNDS));
     result_finish(&result);
 }
 

@@ -341,8 +341,8 @@ static uint16_t iface_flags(const struct port *port, const struct mirror *mirror
 }
 
 /* Enters the port and its VLANs in llr_ifaces, and marks their ids in `entered`. */
-static void port_enter(const struct port *port, const struct mirror *mirror, int map, bool *entered,
-                       struct notices *reasons)
+static void port_enter(const struct port *port, const struct mirror *mirror,
+                       struct program *program, bool *entered, struct notices *reasons)
 {
     const struct links *links = &mirror->links;
     struct error why;
@@ -375,15 +375,16 @@ static void port_enter(const struct port *port, const struct mirror *mirror, int
         for (unsigned family = 0; family < LLR_FAMILIES; family++)
             entry.family_reasons[family] = family_find_fallback(mirror, link, family).reason;
         memcpy(entry.mac, iface->mac, sizeof(entry.mac));
-        bpf_map_update_elem(map, &key, &entry, BPF_F_LOCK);
+        program_set_iface(program, key, &entry);
         entered[link->id] = true;
         if (!fallback && !link->forwards[LLR_IPV4])
             notices_add(reasons, "%s: IPv4 forwarding is off on it", link->facts.name);
     }
 }
 
-static void ifaces_remove_others(int map, const bool *entered)
+static void ifaces_remove_others(struct program *program, const bool *entered)
 {
+    int map = program_map_fd(program, "llr_ifaces");
     struct llr_iface_key key, next;
     bool more = bpf_map_get_next_key(map, NULL, &next) == 0;
 
@@ -393,7 +394,7 @@ static void ifaces_remove_others(int map, const bool *entered)
         key = next;
         more = bpf_map_get_next_key(map, &key, &next) == 0;
         if (bpf_map_lookup_elem(map, &key, &entry) == 0 && !entered[entry.id % LLR_MAX_IFACES])
-            bpf_map_delete_elem(map, &key);
+            program_set_iface(program, key, NULL);
     }
 }
 
@@ -467,7 +468,6 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
                      const char *socket_error)
 {
     const struct ruleset *ruleset = ports->context.ruleset;
-    int map = program_map_fd(selector->program, "llr_ifaces");
     bool entered[LLR_MAX_IFACES] = {0};
     struct notices now = selector->hooked;
     bool leaves = now.count;
@@ -509,12 +509,12 @@ void selector_update(struct selector *selector, const struct mirror *mirror,
             notices_add(&now, "%s", port->problem.text);
             continue;
         }
-        port_enter(port, mirror, map, entered, &now);
+        port_enter(port, mirror, selector->program, entered, &now);
         port_log_path(selector, mirror, ruleset, port);
         selector->uses_sockets |= !port->is_kernels;
         leaves |= port->is_kernels;
     }
-    ifaces_remove_others(map, entered);
+    ifaces_remove_others(selector->program, entered);
     egresses_enter(selector->program, &mirror->links, &now);
     selector->changes += notices_replace(&selector->reasons, &now, "left to the kernel", false);
 

@@ -53,12 +53,6 @@ struct port_context {
     struct journal *journal;
 };
 
-/* Leaves nothing behind if it fails. Traffic stays with the kernel until the socket path is open.
- */
-int port_open(struct port *port, unsigned number, const struct link *link,
-              const struct port_context *context, struct error *error);
-void port_close(struct port *port, struct journal *journal);
-
 static inline bool port_is_veth(const struct port *port)
 {
     return strcmp(port->nic.driver, "veth") == 0;

@@ -7,6 +7,7 @@
 #include "llr/flood/log.h"
 #include "nic/info.h"
 #include "port/mtu_bounce.h"
+#include "port/opening.h"
 
 /* The names of the ports that --iface comes to at present. */
 struct wanted {

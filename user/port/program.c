@@ -367,6 +367,17 @@ int program_set_multipath_prefix(struct program *program, const struct llr_prefi
     return set_update(program->skeleton->maps.llr_ecmp_nets, prefix, present);
 }
 
+int program_set_iface(struct program *program, struct llr_iface_key key,
+                      const struct llr_iface *iface)
+{
+    int map = bpf_map__fd(program->skeleton->maps.llr_ifaces);
+    int result =
+        iface ? bpf_map_update_elem(map, &key, iface, BPF_F_LOCK) : bpf_map_delete_elem(map, &key);
+
+    store_release(&program->state->ifaces_version, program->state->ifaces_version + 1);
+    return result;
+}
+
 int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd)
 {
     char name[BPF_OBJ_NAME_LEN];

@@ -59,6 +59,9 @@ int program_set_local(struct program *program, const struct llr_address *address
 int program_set_multipath_hop(struct program *program, const struct llr_hop *hop, bool present);
 int program_set_multipath_prefix(struct program *program, const struct llr_prefix *prefix,
                                  bool present);
+/* NULL removes the entry. */
+int program_set_iface(struct program *program, struct llr_iface_key key,
+                      const struct llr_iface *iface);
 int program_set_socket(struct program *program, unsigned slot, unsigned lane, int fd);
 
 /* Starts the program that tells overload control when polls end. */

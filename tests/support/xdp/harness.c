@@ -109,10 +109,10 @@ void harness_write_iface(struct harness *harness)
     struct llr_iface_key key = {.ifindex = harness->ingress};
     struct llr_iface vlan = harness->iface;
 
-    harness_map_set(harness, "llr_ifaces", &key, &harness->iface);
+    assert_int_equal(program_set_iface(&harness->program, key, &harness->iface), 0);
     key.vlan = HARNESS_VLAN;
     vlan.id = HARNESS_VLAN_ID;
-    harness_map_set(harness, "llr_ifaces", &key, &vlan);
+    assert_int_equal(program_set_iface(&harness->program, key, &vlan), 0);
 }
 
 void harness_reset(struct harness *harness)
