@@ -20,9 +20,14 @@ VERIFIED_ALONE int frame_take_skb_note(struct xdp_md *ctx, struct frame *frame)
 SEC("xdp") /* the loader adds BPF_F_XDP_HAS_FRAGS for native mode */
 int llr_xdp(struct xdp_md *ctx)
 {
-    struct frame frame = {};
+    struct llr_poll *poll = poll_find();
+
+    if (!poll)
+        return XDP_PASS;
+
+    struct frame *frame = frame_begin(poll);
 
     if (is_for_skb_mode)
-        frame_take_skb_note(ctx, &frame);
-    return frame_route(ctx, &frame);
+        frame_take_skb_note(ctx, frame);
+    return frame_route(ctx, poll, frame);
 }

@@ -33,11 +33,17 @@ static __always_inline enum llr_offload veth_offload(struct xdp_md *ctx)
 SEC("xdp.frags")
 int llr_xdp_veth(struct xdp_md *ctx)
 {
-    struct frame frame = {.offload = veth_offload(ctx)};
+    struct llr_poll *poll = poll_find();
     __be16 protocol = 0;
     __u16 tci = 0;
 
+    if (!poll)
+        return XDP_PASS;
+
+    struct frame *frame = frame_begin(poll);
+
+    frame->offload = veth_offload(ctx);
     if (bpf_xdp_metadata_rx_vlan_tag(ctx, &protocol, &tci) == 0)
-        frame_set_outer_tag(&frame, protocol, tci);
-    return frame_route(ctx, &frame);
+        frame_set_outer_tag(frame, protocol, tci);
+    return frame_route(ctx, poll, frame);
 }

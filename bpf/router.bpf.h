@@ -48,35 +48,40 @@ static __always_inline int frame_send(struct xdp_md *ctx, struct frame *frame, e
 }
 
 /* Returns the XDP verdict. `frame` is zeroed, except for what came beside the data. */
-static __always_inline int frame_route(struct xdp_md *ctx, struct frame *frame)
+static __always_inline int frame_route(struct xdp_md *ctx, struct llr_poll *poll,
+                                       struct frame *frame)
 {
     if (!frame_parse(ctx, frame))
         return frame_discard(ctx, frame, DROP_SPLIT_FRAME);
+    stage_end();
 
     frame_classify(ctx, frame);
+    stage_end();
     frame_release_headers(frame);
-    frame_locate(ctx, frame);
+    frame_locate(ctx, poll, frame);
     frame_log_offer(frame);
+    stage_end();
 
     if (frame_has_limit(frame))
-        frame_police(ctx, frame);
+        frame_police(frame);
 
     frame_rank(frame, frame_queue_filter(frame));
+    stage_end();
 
-    switch (frame_admit(frame)) {
-    case SHED:
-        return frame_settle(ctx, frame, LLR_PATH_NONE, frame_discard(ctx, frame, DROP_SHED));
-    case MONITORED:
+    enum admission admission = frame_admit(frame);
+
+    stage_end();
+    if (admission == SHED)
+        return frame_settle(frame, LLR_PATH_NONE, frame_discard(ctx, frame, DROP_SHED));
+    if (admission == MONITORED)
         frame_monitor(frame);
-        break;
-    case EXEMPT:
-        if (!frame->class)
-            return XDP_PASS;
-        choose_kernel(frame, LLR_IFACE_NO_QUEUE, LLR_REASON_NOT_IP); /* so that it is counted */
-        return kernel_path_send(ctx, frame);
-    }
+    if (admission == EXEMPT && !frame->class)
+        return XDP_PASS;
+    frame->is_exempt = admission == EXEMPT;
+    stage_end();
 
     enum llr_path path = frame_choose_path(ctx, frame);
 
-    return frame_settle(ctx, frame, path, frame_send(ctx, frame, path));
+    stage_end();
+    return frame_settle(frame, path, frame_send(ctx, frame, path));
 }

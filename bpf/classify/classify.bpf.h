@@ -17,10 +17,10 @@ static __always_inline void frame_set_class(struct frame *frame, __u32 class)
  * Result: its class, with that class's flags. Rules do not apply to IGMP, MLD and neighbour
  * discovery, which many hosts mark as network control. They stay in the lowest class.
  */
-VERIFIED_ALONE int frame_classify(struct xdp_md *ctx, struct frame *frame)
+static __always_inline void frame_classify(struct xdp_md *ctx, struct frame *frame)
 {
-    if (!frame || (frame->is_ip && frame->traits.is_link_control))
-        return 0;
+    if (frame->traits.is_link_control && frame->is_ip)
+        return;
 
     __u32 bank;
     __u32 class = packet_classify(ctx, frame->headers_are_copied, ctx->ingress_ifindex,
@@ -28,5 +28,4 @@ VERIFIED_ALONE int frame_classify(struct xdp_md *ctx, struct frame *frame)
 
     frame->bank = bank;
     frame_set_class(frame, class);
-    return 0;
 }

@@ -276,12 +276,11 @@ static __always_inline void match_length(const struct llr_tables *tables,
 }
 
 /* The TTL, and what the traits hold in one byte: TCP's flags, or the ICMP type. */
-VERIFIED_ALONE int match_details(const struct llr_tables *tables, const struct llr_packet *packet,
-                                 const union llr_traits *traits, struct llr_rule_set *rules)
+static __always_inline void match_details(const struct llr_tables *tables,
+                                          const struct llr_packet *packet,
+                                          const union llr_traits *traits,
+                                          struct llr_rule_set *rules)
 {
-    if (!tables || !packet || !traits || !rules)
-        return 0;
-
     const __u16 *roots = tables->roots;
     __u8 icmp = packet->version == 4 ? LLR_PROTOCOL_ICMP : LLR_PROTOCOL_ICMPV6;
 
@@ -295,7 +294,6 @@ VERIFIED_ALONE int match_details(const struct llr_tables *tables, const struct l
                         ? trie_leaf(tables, trie_walk_word(tables, roots[LLR_KEY_ICMP_TYPE],
                                                            packet->version << 8 | traits->flags))
                         : &tables->without_icmp_type);
-    return 0;
 }
 
 static __always_inline void match_iface(const struct llr_tables *tables, __u32 ifindex,
@@ -314,34 +312,15 @@ static __always_inline void match_iface(const struct llr_tables *tables, __u32 i
         rules_intersect(rules, &tables->without_arrival);
 }
 
-/* Sets *rules to all those that match. The longest walks start first, and are needed last. */
-static __always_inline void rules_match(const struct llr_tables *tables, struct xdp_md *ctx,
-                                        bool is_copied, __u32 ifindex,
-                                        const struct llr_packet *packet,
-                                        const union llr_traits *traits, struct llr_rule_set *rules)
+/* The fields that few rules files use. */
+VERIFIED_ALONE int match_others(const struct llr_tables *tables, const struct llr_packet *packet,
+                                const union llr_traits *traits, __u32 ifindex,
+                                struct llr_rule_set *rules)
 {
-    struct leaves addresses = {};
-
-    if (packet->version && keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
-        addresses = walk_network(tables, traits);
-
-    __u64 dscp = trie_step(tables, tables->roots[LLR_KEY_DSCP], packet->dscp);
-    __u64 protocol = trie_step(tables, tables->roots[LLR_KEY_PROTO], packet->protocol);
-
-    *rules = *trie_leaf(tables, dscp);
-    rules_intersect(rules, trie_leaf(tables, protocol));
-    if (keys_in_use(tables, LLR_KEY_SPORT, LLR_KEY_PORT))
-        match_ports(tables, packet, rules);
+    if (!tables || !packet || !traits || !rules)
+        return 0;
     if (keys_in_use(tables, LLR_KEY_VLAN, LLR_KEY_PCP))
         match_tag(tables, packet, rules);
-    if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC))
-        match_macs(ctx, is_copied, tables, rules);
-    if (keys_in_use(tables, LLR_KEY_FLEX, LLR_KEY_FLEX))
-        match_flex(ctx, is_copied, tables, rules);
-    if (!packet->version)
-        rules_intersect(rules, &tables->without_ip);
-    else if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
-        rules_narrow(tables, addresses, rules);
     if (keys_in_use(tables, LLR_KEY_LENGTH, LLR_KEY_LENGTH))
         match_length(tables, traits, rules);
     if (keys_in_use(tables, LLR_KEY_ETHERTYPE, LLR_KEY_ETHERTYPE))
@@ -350,6 +329,57 @@ static __always_inline void rules_match(const struct llr_tables *tables, struct 
         match_details(tables, packet, traits, rules);
     if (keys_in_use(tables, LLR_KEY_IFACE, LLR_KEY_IFACE))
         match_iface(tables, ifindex, packet, rules);
+    return 0;
+}
+
+VERIFIED_ALONE int match_addresses(const struct llr_tables *tables, const union llr_traits *traits,
+                                   struct llr_rule_set *rules)
+{
+    if (tables && traits && rules)
+        rules_narrow(tables, walk_network(tables, traits), rules);
+    return 0;
+}
+
+static __always_inline bool rules_are_left(const struct llr_rule_set *rules)
+{
+    __u64 any = 0;
+
+#pragma unroll
+    for (int i = 0; i < LLR_RULE_SET_WORDS; i++)
+        any |= rules->words[i];
+    return any;
+}
+
+/*
+ * Sets *rules to all those that match, and returns false if it knows that none does. Most of a
+ * flood is ruled out by its DSCP, protocol and ports, which are the quickest to look up.
+ */
+static __always_inline bool rules_match(const struct llr_tables *tables, struct xdp_md *ctx,
+                                        bool is_copied, __u32 ifindex,
+                                        const struct llr_packet *packet,
+                                        const union llr_traits *traits, struct llr_rule_set *rules)
+{
+    __u64 dscp = trie_step(tables, tables->roots[LLR_KEY_DSCP], packet->dscp);
+    __u64 protocol = trie_step(tables, tables->roots[LLR_KEY_PROTO], packet->protocol);
+
+    *rules = *trie_leaf(tables, dscp);
+    rules_intersect(rules, trie_leaf(tables, protocol));
+    if (keys_in_use(tables, LLR_KEY_SPORT, LLR_KEY_PORT))
+        match_ports(tables, packet, rules);
+    if (!rules_are_left(rules))
+        return false;
+    if (!packet->version)
+        rules_intersect(rules, &tables->without_ip);
+    else if (keys_in_use(tables, LLR_KEY_SRC4, LLR_KEY_DST6))
+        match_addresses(tables, traits, rules);
+    if (keys_in_use(tables, LLR_KEY_SMAC, LLR_KEY_DMAC))
+        match_macs(ctx, is_copied, tables, rules);
+    if (keys_in_use(tables, LLR_KEY_FLEX, LLR_KEY_FLEX))
+        match_flex(ctx, is_copied, tables, rules);
+    if (keys_in_use(tables, LLR_KEY_VLAN, LLR_KEY_ICMP_TYPE) ||
+        keys_in_use(tables, LLR_KEY_IFACE, LLR_KEY_IFACE))
+        match_others(tables, packet, traits, ifindex, rules);
+    return true;
 }
 
 static __always_inline __u32 rules_choose(const struct llr_tables *tables,
@@ -389,8 +419,9 @@ static __always_inline __u32 packet_classify(struct xdp_md *ctx, bool is_copied,
         return 0;
     *bank = tables->bank & 1;
     if (tables->keys & ~LLR_KEY_BIT(LLR_KEY_DSCP)) {
-        rules_match(tables, ctx, is_copied, ifindex, packet, traits, &rules);
-        choice = rules_choose(tables, &rules);
+        choice = rules_match(tables, ctx, is_copied, ifindex, packet, traits, &rules)
+                     ? rules_choose(tables, &rules)
+                     : 0;
     } else {
         __u64 dscp = packet->dscp;
 

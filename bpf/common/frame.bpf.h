@@ -12,7 +12,12 @@
 /* Offsets are masked with this to bound them for the verifier. No header lies further in. */
 #define OFFSET_MASK (LLR_FRAME_SIZE - 1)
 
-/* Each group is written by one stage, and only read by the later ones. It holds no pointers. */
+/*
+ * Each group is written by one stage, and only read by the later ones. It holds no pointers.
+ *
+ * It lies in a map and not on the stack, because the verifier does not follow a map's contents. So
+ * the ways through one stage all look alike to it at the next, which it then checks only once.
+ */
 struct frame {
     /* What came beside the data. The entry point fills it in, and zeroes the rest. */
     __u32 outer_tag;     /* protocol and TCI of a tag that the driver has stripped; or 0 */
@@ -40,10 +45,10 @@ struct frame {
     /* Where and when it has come, as admit/admit.bpf.h finds it for the stages from here on. */
     __u32 slot;        /* of its queue, if overload control watches that; or LLR_NO_SLOT */
     __u32 filter_slot; /* the same, watched or not */
+    __u64 tick;        /* a coarse clock */
     __u32 epoch;
-    __u8 port;        /* its index in llr_floods */
-    bool is_on_trial; /* set by `admit`: if it is shed, that is to find out whether there is a flood
-                       */
+    bool is_exempt;   /* link control, which waits in no queue */
+    bool is_on_trial; /* if it is shed, that is to find out whether there is a flood */
 
     /* rank */
     struct llr_flow_id flow;
@@ -59,7 +64,7 @@ struct frame {
     union {
         struct {
             __u32 ring; /* its index in llr_rings */
-            __u16 iface_id;
+            bool is_refused;
         } socket;
         struct {
             __u32 ifindex;
@@ -67,10 +72,28 @@ struct frame {
         } xdp;
         struct {
             __u32 reason; /* enum llr_reason */
-            __u16 iface_flags;
         } kernel;
     } via;
+
+    /* Its port or VLAN. This group is kept from frame to frame, to spare a look-up. */
+    struct arrival {
+        __u32 ifindex, vlan, version; /* what it was looked up by */
+        bool is_own;                  /* false for an unknown VLAN: `iface` is then the port's */
+        struct llr_iface iface;
+    } __attribute__((aligned(8))) arrival;
 };
+
+_Static_assert(sizeof(struct frame) <= LLR_FRAME_WORDS * sizeof(__u64), "raise LLR_FRAME_WORDS");
+
+/* Ends a stage. The compiler may carry nothing over it in a register, where the verifier looks. */
+#define stage_end() asm volatile("" ::: "memory")
+
+/* The frame of this poll, with every group but the last zeroed. */
+static __always_inline struct frame *frame_begin(struct llr_poll *poll)
+{
+    __builtin_memset(poll->frame, 0, __builtin_offsetof(struct frame, arrival));
+    return (struct frame *)poll->frame;
+}
 
 static __always_inline void frame_set_outer_tag(struct frame *frame, __be16 protocol, __u16 tci)
 {
@@ -101,6 +124,11 @@ static __always_inline struct llr_address frame_destination(const struct frame *
 static __always_inline bool frame_expires(const struct frame *frame)
 {
     return frame->traits.ttl <= 1;
+}
+
+static __always_inline bool frame_is_skb(const struct frame *frame)
+{
+    return frame->arrival.iface.flags & LLR_IFACE_SKB;
 }
 
 static __always_inline bool frame_is_bulk(const struct frame *frame)

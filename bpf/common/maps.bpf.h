@@ -20,7 +20,7 @@ struct {
     __uint(type, BPF_MAP_TYPE_HASH);
     __uint(max_entries, LLR_MAX_IFACES);
     __type(key, struct llr_iface_key);
-    __type(value, struct llr_iface);
+    __type(value, struct llr_iface_entry);
 } llr_ifaces SEC(".maps");
 
 struct {
@@ -189,11 +189,12 @@ static __always_inline struct llr_ingress *ingress_find(__u32 slot)
     return bpf_map_lookup_elem(&llr_rx_queues, &slot);
 }
 
-static __always_inline const struct llr_iface *iface_find(const struct xdp_md *ctx, __u32 vlan)
+static __always_inline const struct llr_iface *iface_find(__u32 ifindex, __u32 vlan)
 {
-    struct llr_iface_key key = {.ifindex = ctx->ingress_ifindex, .vlan = vlan};
+    struct llr_iface_key key = {ifindex, vlan};
+    const struct llr_iface_entry *entry = bpf_map_lookup_elem(&llr_ifaces, &key);
 
-    return bpf_map_lookup_elem(&llr_ifaces, &key);
+    return entry ? &entry->iface : NULL;
 }
 
 static __always_inline struct llr_ring *ring_find(__u32 index)

@@ -9,7 +9,7 @@
 
 __noinline int task_enter(__u64 task)
 {
-    const struct llr_task fresh = {};
+    static const struct llr_task fresh;
 
     return (int)bpf_map_update_elem(&llr_tasks, &task, &fresh, BPF_NOEXIST);
 }
@@ -42,7 +42,10 @@ static __always_inline struct llr_poll *poll_find(void)
 
     struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
 
-    return cpu ? &cpu->poll : NULL;
+    if (!cpu)
+        return NULL;
+    opaque(cpu); /* or clang adds the offset before the test, which Linux 6.1 refuses */
+    return &cpu->poll;
 }
 
 static __always_inline struct llr_skb *skb_note_find(void)

@@ -26,7 +26,7 @@ static __always_inline __u32 endpoint_hash(struct llr_address address, __u16 por
 }
 
 /* Whether a TCP frame with ports, whose ring is in frame->via, takes the kernel path instead. */
-VERIFIED_ALONE int frame_is_bulk_tcp(struct xdp_md *ctx, const struct frame *frame, __u64 now)
+VERIFIED_ALONE int frame_is_bulk_tcp(struct xdp_md *ctx, const struct frame *frame)
 {
     if (!frame)
         return false;
@@ -51,5 +51,5 @@ VERIFIED_ALONE int frame_is_bulk_tcp(struct xdp_md *ctx, const struct frame *fra
     struct llr_tcp_flow *flow = bpf_map_lookup_elem(&llr_tcp_flows, &index);
     struct llr_ring *ring = ring_find(frame->via.socket.ring);
 
-    return flow && ring && llr_tcp_flow_moves(flow, &segment, ring, now);
+    return flow && ring && llr_tcp_flow_moves(flow, &segment, ring, frame->tick);
 }

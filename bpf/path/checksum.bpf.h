@@ -20,8 +20,11 @@ static __always_inline __u16 pseudo_header_sum(const struct frame *frame)
  * Whether it is the checksum that we would finish: that of TCP or UDP, right behind IPv6's fixed
  * header, and holding the pseudo-header's sum. Only the kernel knows where any other is.
  */
-static __always_inline bool checksum_is_plain(const struct xdp_md *ctx, const struct frame *frame)
+VERIFIED_ALONE int checksum_is_plain(struct xdp_md *ctx, const struct frame *frame)
 {
+    if (!frame)
+        return false;
+
     const struct llr_packet *packet = &frame->packet;
     __u32 offset = packet->l4_offset + (packet->protocol == IPPROTO_TCP ? LLR_TCP_CHECKSUM_OFFSET
                                                                         : LLR_UDP_CHECKSUM_OFFSET);

@@ -24,81 +24,90 @@ static __always_inline enum llr_reason frame_own_reason(const struct frame *fram
 }
 
 /* Work that a virtual sender has left undone is Linux's, unless it is a plain checksum. */
-static __always_inline void frame_check_offload(const struct xdp_md *ctx, struct frame *frame,
-                                                __u32 iface_flags)
+static __always_inline void frame_check_offload(struct xdp_md *ctx, struct frame *frame)
 {
-    if ((iface_flags & LLR_IFACE_SKB && !frame->skb_is_known) ||
+    if ((frame_is_skb(frame) && !frame->skb_is_known) ||
         (frame->offload == LLR_OFFLOAD_CHECKSUM && !checksum_is_plain(ctx, frame)))
         frame->offload = LLR_OFFLOAD_OTHER;
 }
 
-static __always_inline enum llr_path choose_kernel(struct frame *frame, __u32 iface_flags,
-                                                   enum llr_reason reason)
+static __always_inline enum llr_path choose_kernel(struct frame *frame, enum llr_reason reason)
 {
     frame->via.kernel.reason = reason;
-    frame->via.kernel.iface_flags = iface_flags;
     return LLR_PATH_KERNEL;
+}
+
+static __always_inline bool frame_is_auto(const struct frame *frame, const struct llr_state *state)
+{
+    return frame->class_flags & LLR_CLASS_PATH_AUTO && state->may_avoid_workers;
+}
+
+static __always_inline bool frame_avoids_workers(const struct frame *frame,
+                                                 const struct llr_state *state)
+{
+    return llr_workers_are_avoided(&state->workers, frame->tick) && frame_is_auto(frame, state);
+}
+
+static __always_inline bool frame_prefers_xdp(const struct frame *frame,
+                                              const struct llr_state *state)
+{
+    return state->takes_redirects &&
+           (frame->class_flags & LLR_CLASS_PATH_XDP || frame_avoids_workers(frame, state));
 }
 
 /* For a frame that the socket and xdp paths would treat exactly as Linux does. */
 static __always_inline enum llr_path choose_fastest(struct xdp_md *ctx, struct frame *frame,
-                                                    const struct llr_iface *iface,
                                                     const struct llr_state *state)
 {
-    __u64 now = bpf_ktime_get_coarse_ns();
-    bool is_auto = frame->class_flags & LLR_CLASS_PATH_AUTO && state->may_avoid_workers;
+    const struct llr_iface *iface = &frame->arrival.iface;
 
-    if (now >= state->lease)
-        return choose_kernel(frame, iface->flags, LLR_REASON_DAEMON_HUNG);
+    if (frame->tick >= state->lease)
+        return choose_kernel(frame, LLR_REASON_DAEMON_HUNG);
     if (ctx->rx_queue_index >= iface->queues)
-        return choose_kernel(frame, iface->flags, LLR_REASON_NOT_READY);
+        return choose_kernel(frame, LLR_REASON_NOT_READY);
 
-    socket_path_select(ctx, frame, iface, state);
-    if (is_auto && frame->packet.protocol == IPPROTO_TCP && frame->packet.has_ports &&
-        iface->flags & LLR_IFACE_COPIES && frame_is_bulk_tcp(ctx, frame, now))
-        return choose_kernel(frame, iface->flags, LLR_REASON_BULK_TCP);
-
-    if ((frame->class_flags & LLR_CLASS_PATH_XDP ||
-         (is_auto && llr_workers_are_avoided(&state->workers, now))) &&
-        xdp_path_suits(frame, iface) && xdp_path_prepare(ctx, frame, iface->ifindex))
+    socket_path_select(ctx, frame, state);
+    if (frame->packet.protocol == IPPROTO_TCP && frame->packet.has_ports &&
+        frame_is_auto(frame, state) && iface->flags & LLR_IFACE_COPIES &&
+        frame_is_bulk_tcp(ctx, frame))
+        return choose_kernel(frame, LLR_REASON_BULK_TCP);
+    if (frame_prefers_xdp(frame, state) && xdp_path_prepare(ctx, frame))
         return LLR_PATH_XDP;
 
-    bool is_stalled = ring_watch(frame->via.socket.ring, now); /* which may leave the workers */
+    struct llr_ring *ring = ring_find(frame->via.socket.ring);
 
-    if (is_auto && llr_workers_are_avoided(&state->workers, now))
-        return choose_kernel(frame, iface->flags, LLR_REASON_NO_CORE);
-    if (is_stalled)
-        return choose_kernel(frame, iface->flags, LLR_REASON_WORKER_HUNG);
-    return ring_redirect(frame->via.socket.ring)
-               ? LLR_PATH_SOCKET
-               : choose_kernel(frame, iface->flags, LLR_REASON_NOT_READY);
+    if (!ring)
+        return choose_kernel(frame, LLR_REASON_NOT_READY);
+    ring_watch(ring, frame, state); /* which may leave the workers */
+    stage_end();
+    if (frame_avoids_workers(frame, state))
+        return choose_kernel(frame, LLR_REASON_NO_CORE);
+    if (llr_ring_is_stalled(ring, frame->tick))
+        return choose_kernel(frame, LLR_REASON_WORKER_HUNG);
+    return socket_path_prepare(ring, frame) ? LLR_PATH_SOCKET
+                                            : choose_kernel(frame, LLR_REASON_NOT_READY);
 }
 
 /*
  * Input: an admitted frame.
- * Result: an enum llr_path, and in frame->via what that path needs. The bytes are unchanged.
+ * Result: its path, and in frame->via what that path needs. The bytes are unchanged.
  */
-VERIFIED_ALONE int frame_choose_path(struct xdp_md *ctx, struct frame *frame)
+static __always_inline enum llr_path frame_choose_path(struct xdp_md *ctx, struct frame *frame)
 {
     const struct llr_state *state = state_find();
+    const struct llr_iface *iface = &frame->arrival.iface;
 
-    if (!frame || !state)
+    if (!state)
         return LLR_PATH_KERNEL;
-
-    const struct llr_iface *own =
-        frame->tag_is_foreign ? NULL : iface_find(ctx, frame->packet.vlan);
-    const struct llr_iface *iface = own ?: iface_find(ctx, 0);
-
-    if (!iface)
-        return choose_kernel(frame, LLR_IFACE_NO_QUEUE, LLR_REASON_NOT_READY);
-    frame_check_offload(ctx, frame, iface->flags);
+    frame_check_offload(ctx, frame);
 
     enum llr_reason reason = frame_own_reason(frame) ?: iface->reason ?: state->reason;
 
     if (!reason)
-        reason = own ? frame_check(ctx, frame, iface, state) : LLR_REASON_ENCAPSULATION;
+        reason = frame->arrival.is_own ? frame_check(ctx, frame, iface, state)
+                                       : LLR_REASON_ENCAPSULATION;
     if (!reason && state->kernel_egresses | state->multipath_hops)
         reason = frame_check_route(ctx, frame, iface->ifindex);
-    return reason ? choose_kernel(frame, iface->flags, reason)
-                  : choose_fastest(ctx, frame, iface, state);
+    stage_end();
+    return reason ? choose_kernel(frame, reason) : choose_fastest(ctx, frame, state);
 }

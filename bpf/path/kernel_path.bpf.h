@@ -67,10 +67,10 @@ static __always_inline bool frame_needs_timestamp(const struct frame *frame)
  */
 static __always_inline bool frame_may_queue(const struct frame *frame)
 {
-    __u32 flags = frame->via.kernel.iface_flags;
+    __u32 flags = frame->arrival.iface.flags;
 
     /* The helper's kernel thread would crash on a first buffer without an Ethernet header. */
-    if (frame->first_length < LLR_ETH_LENGTH || frame->headers_are_copied ||
+    if (frame->first_length < LLR_ETH_LENGTH || frame->headers_are_copied || frame->is_exempt ||
         frame_needs_timestamp(frame))
         return false;
     return flags & LLR_IFACE_SKB ||
@@ -107,12 +107,12 @@ static __always_inline int frame_take_turn(const struct frame *frame, struct llr
 }
 
 /* Passes the frame or queues it for a helper, and returns the verdict. */
-VERIFIED_ALONE int kernel_path_send(struct xdp_md *ctx, const struct frame *frame)
+static __always_inline int kernel_path_send(struct xdp_md *ctx, const struct frame *frame)
 {
     const struct llr_kernel *kernel = kernel_find();
     struct llr_cpu *cpu = cpu_find(bpf_get_smp_processor_id());
 
-    if (!frame || !kernel || !cpu)
+    if (!kernel || !cpu)
         return XDP_PASS;
 
     struct llr_counters *counters = frame_count(frame);
@@ -127,11 +127,9 @@ VERIFIED_ALONE int kernel_path_send(struct xdp_md *ctx, const struct frame *fram
         counters->backlog_full++;
         return frame_drop(ctx, frame, LLR_PATH_KERNEL, DROP_BACKLOG_FULL);
     }
-    if (verdict == XDP_REDIRECT && frame->offload &&
-        !(frame->via.kernel.iface_flags & LLR_IFACE_SKB))
+    if (verdict == XDP_REDIRECT && frame->offload && !frame_is_skb(frame))
         udp_finish_checksum(ctx, frame);
-    if (frame_is_due_for_sample(frame,
-                                ingress ? ingress->queue.poll_began : bpf_ktime_get_coarse_ns()))
+    if (frame_is_due_for_sample(frame))
         wait_begin(ctx, frame, verdict);
 
     __u64 reason = kernel->untraced ? LLR_REASON_UNTRACED : frame->via.kernel.reason;

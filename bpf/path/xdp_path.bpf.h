@@ -42,8 +42,9 @@ static __always_inline bool xdp_path_redirect(__u32 ifindex, __u32 class)
 }
 
 /* Whether the frame is so plain that nothing but its route can keep it from this path. */
-static __always_inline bool xdp_path_suits(const struct frame *frame, const struct llr_iface *iface)
+static __always_inline bool xdp_path_suits(const struct frame *frame)
 {
+    const struct llr_iface *iface = &frame->arrival.iface;
     const struct llr_packet *packet = &frame->packet;
 
     if (!(iface->flags &
@@ -56,13 +57,17 @@ static __always_inline bool xdp_path_suits(const struct frame *frame, const stru
 }
 
 /* True if the next hop is found and the redirect is set up. Then xdp_path_send() has to follow. */
-VERIFIED_ALONE int xdp_path_prepare(struct xdp_md *ctx, struct frame *frame, __u32 ingress)
+VERIFIED_ALONE int xdp_path_prepare(struct xdp_md *ctx, struct frame *frame)
 {
     const struct iphdr *ip = xdp_bytes(ctx, LLR_ETH_LENGTH, sizeof(*ip));
     struct bpf_fib_lookup route;
 
-    if (!frame || !ip || (frame->packet.version == 4 && !llr_ipv4_checksum_is_valid(ip)))
+    if (!frame || !ip || !xdp_path_suits(frame) ||
+        (frame->packet.version == 4 && !llr_ipv4_checksum_is_valid(ip)))
         return false;
+
+    const __u32 ingress = frame->arrival.iface.ifindex;
+
     if (frame_look_up(ctx, frame, ingress, frame->ip_length, &route) != BPF_FIB_LKUP_RET_SUCCESS)
         return false;
     if (route.ifindex == ingress) /* may call for an ICMP redirect */

@@ -53,7 +53,7 @@ VERIFIED_ALONE int flow_learn(struct frame *frame)
     if ((frame->history.is_invited || llr_flows_note(bucket, frame->flow.forward, frame->epoch)) &&
         llr_flows_enter(bucket, frame->flow.forward, frame->epoch, frame->is_in_flood))
         frame->history = (struct llr_history){.packets = 1};
-    return 0;
+    return hint_refresh(frame->flow.forward, frame->epoch);
 }
 
 VERIFIED_ALONE int fragment_follow(struct frame *frame, __u64 seed)
@@ -78,12 +78,18 @@ static __always_inline void frame_recall(struct frame *frame, const struct llr_k
     frame->is_in_flood = llr_is_recent(kernel->refused_at, frame->epoch);
     frame->flow = llr_flow_id(&frame->traits, kernel->seed);
 
+    if (frame->is_in_flood && !flow_may_be_known(frame->flow.forward))
+        return;
+
     struct llr_flow_bucket *bucket = flows_find(frame->flow.forward);
 
     if (bucket)
         frame->history = llr_flows_recall(bucket, frame->flow.forward, frame->epoch);
+    stage_end();
     if (frame->history.is_invited)
         flow_learn(frame);
+    else if (frame->is_in_flood && !frame->history.packets && !frame->history.is_repeat)
+        hint_refresh(frame->flow.forward, frame->epoch);
 }
 
 static __always_inline enum llr_rank frame_filter(struct frame *frame, __u32 index)
@@ -114,19 +120,20 @@ static __always_inline __u32 frame_queue_filter(const struct frame *frame)
  * Input: a frame, and the index of its class's filter. `police` asks that of the limit first.
  * Result: the `rank` group of *frame. One that is no suspect helps its flow towards standing.
  */
-VERIFIED_ALONE int frame_rank(struct frame *frame, __u32 index)
+static __always_inline void frame_rank(struct frame *frame, __u32 index)
 {
     const struct llr_kernel *kernel = kernel_find();
 
-    if (!frame || !kernel || !kernel->seed)
-        return 0;
+    if (!kernel || !kernel->seed)
+        return;
     if (frame->rank == LLR_RANK_NONE)
         frame_recall(frame, kernel);
+    stage_end();
 
     enum llr_rank rank = frame_filter(frame, index);
 
     frame->rank = llr_fragment_rank(frame->fate, rank);
+    stage_end();
     if (!frame->history.packets && !frame->is_suspect && index == frame_queue_filter(frame))
         flow_learn(frame);
-    return 0;
 }

@@ -5,10 +5,9 @@
 #include "report/floods.bpf.h"
 
 /* Has the router watch what leaves, by the frame's port in particular. */
-VERIFIED_ALONE int flood_announce(struct xdp_md *ctx, __u32 epoch)
+VERIFIED_ALONE int flood_announce(__u32 first_slot, __u32 epoch)
 {
-    const struct llr_iface *iface = iface_find(ctx, 0);
-    struct llr_ingress *first = iface ? ingress_find(iface->first_slot) : NULL;
+    struct llr_ingress *first = ingress_find(first_slot);
     struct llr_kernel *kernel = kernel_find();
 
     if (first && kernel)
@@ -17,8 +16,7 @@ VERIFIED_ALONE int flood_announce(struct xdp_md *ctx, __u32 epoch)
 }
 
 /* Due when a frame that a filter has ranked is dropped, or is over its limit. */
-static __always_inline void filter_refuse(struct xdp_md *ctx, const struct frame *frame,
-                                          __u32 index)
+static __always_inline void filter_refuse(const struct frame *frame, __u32 index)
 {
     struct llr_filter *filter = filter_find(index);
     __u32 epoch = frame->epoch;
@@ -26,7 +24,7 @@ static __always_inline void filter_refuse(struct xdp_md *ctx, const struct frame
     if (!filter)
         return;
     if (filter->refused_at != epoch)
-        flood_announce(ctx, epoch);
+        flood_announce(frame->arrival.iface.first_slot, epoch);
     llr_filter_refuse(filter, frame->fate ? LLR_RANK_PLAIN : frame->rank, epoch);
 }
 
@@ -38,7 +36,7 @@ static __always_inline void datagram_settle(const struct frame *frame, enum llr_
         datagram->fate = fate;
 }
 
-static __always_inline void frame_settle_drop(struct xdp_md *ctx, const struct frame *frame)
+static __always_inline void frame_settle_drop(const struct frame *frame)
 {
     struct llr_counters *counters = counters_find(frame->class);
 
@@ -48,7 +46,7 @@ static __always_inline void frame_settle_drop(struct xdp_md *ctx, const struct f
         frame_log_excess(frame);
     datagram_settle(frame, LLR_DROPS);
     if (frame->rank)
-        filter_refuse(ctx, frame, frame_queue_filter(frame));
+        filter_refuse(frame, frame_queue_filter(frame));
 }
 
 /* What Linux sends may have been through NAT, so trace/llr_sent.bpf.c looks at it as it leaves. */
@@ -70,17 +68,17 @@ VERIFIED_ALONE int frame_settle_pass(const struct frame *frame, __u32 path)
 
     if (strangers)
         llr_strangers_add(strangers, frame->flow.forward, frame->is_suspect, frame->epoch);
-    if (bucket && frame->is_suspect)
-        llr_flows_note_suspect(bucket, frame->flow.forward, frame->epoch);
-    return 0;
+    if (!bucket || !frame->is_suspect)
+        return 0;
+    llr_flows_note_suspect(bucket, frame->flow.forward, frame->epoch);
+    return hint_refresh(frame->flow.forward, frame->epoch);
 }
 
 /* Returns the verdict. */
-static __always_inline int frame_settle(struct xdp_md *ctx, const struct frame *frame,
-                                        enum llr_path path, int verdict)
+static __always_inline int frame_settle(const struct frame *frame, enum llr_path path, int verdict)
 {
     if (verdict == XDP_DROP)
-        frame_settle_drop(ctx, frame);
+        frame_settle_drop(frame);
     else if (frame->traits.piece | frame->is_in_flood)
         frame_settle_pass(frame, path);
     return verdict;

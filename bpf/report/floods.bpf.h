@@ -13,7 +13,7 @@ struct {
 
 static __always_inline struct llr_flood_log *flood_log_find(const struct frame *frame)
 {
-    __u32 port = frame->port;
+    __u32 port = frame->arrival.iface.port;
 
     return bpf_map_lookup_elem(&llr_floods, &port);
 }

@@ -13,11 +13,11 @@ static __always_inline struct llr_class_waits *class_waits(struct llr_waits *wai
 }
 
 /* GRO may merge a long segment into the one before, and it would then never be seen again. */
-static __always_inline bool frame_is_due_for_sample(const struct frame *frame, __u64 about_now)
+static __always_inline bool frame_is_due_for_sample(const struct frame *frame)
 {
     struct llr_waits *waits = waits_find();
 
-    return waits && waits->is_on && about_now >= class_waits(waits, frame)->next_at &&
+    return waits && waits->is_on && frame->tick >= class_waits(waits, frame)->next_at &&
            !frame_is_bulk(frame);
 }
 
@@ -36,7 +36,7 @@ VERIFIED_ALONE int wait_begin(struct xdp_md *ctx, const struct frame *frame, __u
     if (now < due || __sync_val_compare_and_swap(&own->next_at, due, now + LLR_WAIT_MOST_NS) != due)
         return 0;
     own->began_at = now;
-    if (verdict == XDP_PASS && frame->via.kernel.iface_flags & LLR_IFACE_SKB) {
+    if (verdict == XDP_PASS && frame_is_skb(frame)) {
         llr_waits_add(own, now);
         return 0;
     }

@@ -52,8 +52,7 @@ __noinline int sent_invite(__u32 length, __u32 epoch)
 /* A bond's answers can come back on any of its ports. */
 static __always_inline bool port_is_flooded(const struct net_device *device, __u32 epoch)
 {
-    struct llr_iface_key key = {.ifindex = device->ifindex};
-    const struct llr_iface *iface = bpf_map_lookup_elem(&llr_ifaces, &key);
+    const struct llr_iface *iface = iface_find(device->ifindex, 0);
     const struct llr_ingress *first = iface ? ingress_find(iface->first_slot) : NULL;
 
     return first && (llr_is_recent(first->refused_at, epoch) || device->flags & IFF_SLAVE);

@@ -58,14 +58,17 @@ LLR_INLINE bool llr_ingress_is_overloaded(const struct llr_ingress *ingress)
 #define LLR_NO_SLOT 0xffffffffU
 #define LLR_NO_PORT 0xff
 
+#define LLR_TICK_NS (1 << 22) /* about a tick of the kernel's coarse clock */
+#define LLR_FRAME_WORDS 32
+
 /* The queue of the last packet. */
 struct llr_poll {
     __u32 ifindex; /* 0 once its poll has ended */
     __u32 rx_queue_index;
-    __u32 slot;        /* LLR_NO_SLOT if it is not watched */
-    __u32 filter_slot; /* also then */
-    __u32 epoch;       /* when its poll began */
-    __u32 port;        /* as in struct llr_iface */
+    __u32 slot;                   /* LLR_NO_SLOT if it is not watched */
+    __u32 filter_slot;            /* also then */
+    __u64 tick;                   /* when its poll began, rounded down to LLR_TICK_NS */
+    __u64 frame[LLR_FRAME_WORDS]; /* the XDP program's struct frame */
 };
 
 /* llr_tasks, by task_struct: under PREEMPT_RT, what is otherwise kept for each CPU. */

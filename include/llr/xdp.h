@@ -75,7 +75,7 @@ struct llr_state {
     __u32 may_avoid_workers; /* no setting needs them, so `--path auto` may do without */
     __u32 captured_classes;  /* a bit for each that `capture` wants */
     __u32 ifaces_version;    /* rises after each change to llr_ifaces */
-    __u32 takes_redirects;   /* llr_tx_ports is not empty */
+    __u32 takes_redirects;   /* 0: llr_tx_ports is empty */
     struct llr_worker_watch workers;
     /* Zero where no address of llr_locals hashes, which spares most packets that look-up. */
     __u8 local_filter[1 << LLR_LOCAL_FILTER_BITS];
@@ -111,12 +111,8 @@ struct llr_iface_key {
     __u32 vlan;    /* 0: untagged */
 };
 
-/*
- * llr_ifaces: an ingress port, or a VLAN on one. Write it with BPF_F_LOCK, which works in place. A
- * replaced entry's memory would go to the next key at once, under a program that still reads it.
- */
+/* An ingress port, or a VLAN on one. */
 struct llr_iface {
-    struct bpf_spin_lock in_place; /* readers do not take it */
     __u8 mac[6];
     __u16 id;
     __u32 ifindex;
@@ -129,6 +125,15 @@ struct llr_iface {
     __u16 reason;
     __u8 family_reasons[LLR_FAMILIES];
     __u32 port; /* its index in llr_floods */
+};
+
+/*
+ * llr_ifaces. Write it with BPF_F_LOCK, which works in place. A replaced entry's memory would go to
+ * the next key at once, under a program that still reads it.
+ */
+struct llr_iface_entry {
+    struct bpf_spin_lock in_place; /* readers do not take it */
+    struct llr_iface iface;
 };
 
 /* llr_counters, by class and CPU. */

@@ -124,7 +124,8 @@ static struct llr_flood_sample udp(uint32_t source, uint16_t sport, uint16_t dpo
                                                 .ttl = 40 + source % 23}};
 }
 
-static void a_signature_names_what_is_common_and_ignores_a_few_strays(void **state)
+static void a_signature_names_what_is_common_and_ignores_a_few_strays(void **state
+                                                                      __attribute__((unused)))
 {
     static struct samples flood, none;
 
@@ -139,7 +140,8 @@ static void a_signature_names_what_is_common_and_ignores_a_few_strays(void **sta
                         "{dscp: CS0, proto: udp, sport: [53, 123], dst: 10.0.1.1}");
 }
 
-static void a_signature_leaves_out_calls_that_look_like_the_flood(void **state)
+static void a_signature_leaves_out_calls_that_look_like_the_flood(void **state
+                                                                  __attribute__((unused)))
 {
     static struct samples flood, calls;
 

@@ -26,9 +26,9 @@
 #include "port/program.h"
 #include "result.h"
 
-#define ROUNDS 15
-#define RUNS (16 * MICRO_FRAMES) /* in one timing: about 10 ms */
-#define LOOPBACK 1               /* the ingress of a test run */
+#define ROUNDS 9
+#define RUNS (8 * MICRO_FRAMES) /* in one timing: about 10 ms */
+#define LOOPBACK 1              /* the ingress of a test run */
 #define RING_SIZE 512
 
 static const struct shape five_tuples = {"", 4,
@@ -131,13 +131,10 @@ static int bench_time(const struct bench *bench, int subject, double *ns, struct
     uint32_t zero = 0;
 
     bpf_map_update_elem(bpf_map__fd(bench->feeder->maps.llr_subject), &zero, &subject, BPF_ANY);
-
-    uint64_t began = clock_now();
-
     if (bpf_prog_test_run_opts(bpf_program__fd(bench->feeder->progs.llr_feed), &run) ||
         run.retval == XDP_ABORTED)
         return error_set(error, errno, "cannot run the BPF program: %m");
-    *ns = (double)(clock_now() - began) / RUNS;
+    *ns = run.duration;
     return 0;
 }
 

@@ -389,11 +389,12 @@ static void ifaces_remove_others(struct program *program, const bool *entered)
     bool more = bpf_map_get_next_key(map, NULL, &next) == 0;
 
     while (more) {
-        struct llr_iface entry;
+        struct llr_iface_entry entry;
 
         key = next;
         more = bpf_map_get_next_key(map, &key, &next) == 0;
-        if (bpf_map_lookup_elem(map, &key, &entry) == 0 && !entered[entry.id % LLR_MAX_IFACES])
+        if (bpf_map_lookup_elem(map, &key, &entry) == 0 &&
+            !entered[entry.iface.id % LLR_MAX_IFACES])
             program_set_iface(program, key, NULL);
     }
 }

@@ -118,8 +118,13 @@ void xdp_path_follow(struct xdp_path *xdp, const struct socket_path *path,
     }
     wanted &= !xdp->untraceable;
 
-    links_for_each (links, link)
+    bool any_takes = false;
+
+    links_for_each (links, link) {
         link_allow_redirects(path->program, link, wanted && link_takes_frames(xdp, path, link));
+        any_takes |= link->redirects.allowed;
+    }
+    store_relaxed(&path->program->state->takes_redirects, any_takes);
     if (wanted)
         redirects_forget_gone(path->program, links);
 }

@@ -371,8 +371,9 @@ int program_set_iface(struct program *program, struct llr_iface_key key,
                       const struct llr_iface *iface)
 {
     int map = bpf_map__fd(program->skeleton->maps.llr_ifaces);
-    int result =
-        iface ? bpf_map_update_elem(map, &key, iface, BPF_F_LOCK) : bpf_map_delete_elem(map, &key);
+    int result = iface ? bpf_map_update_elem(map, &key, &(struct llr_iface_entry){.iface = *iface},
+                                             BPF_F_LOCK)
+                       : bpf_map_delete_elem(map, &key);
 
     store_release(&program->state->ifaces_version, program->state->ifaces_version + 1);
     return result;

@@ -35,6 +35,14 @@ struct llr_flow_bucket {
     struct llr_flow_note invited, seen;
 };
 
+/*
+ * For each bucket, a Bloom filter of the flows in it. It fits a CPU's cache, as the buckets do not,
+ * and spares most of a spoofed flood a cache miss.
+ */
+struct llr_flow_hints {
+    __u16 buckets[1 << LLR_FLOW_BUCKET_BITS];
+};
+
 /* What the table knows of a packet's flow. */
 struct llr_history {
     __u16 packets;   /* 0: it has no standing */
@@ -65,6 +73,35 @@ LLR_INLINE struct llr_flow *llr_flows_find(struct llr_flow_bucket *bucket, __u32
             llr_age(bucket->flows[way].epoch, epoch, 16) < LLR_FLOW_LIFE)
             return &bucket->flows[way];
     return 0;
+}
+
+LLR_INLINE __u32 llr_hint_bit(__u16 tag)
+{
+    return 1U << tag % 16;
+}
+
+/* Without a branch, of which the verifier would follow every combination. */
+LLR_INLINE __u32 llr_hint_if_live(__u16 tag, __u32 since, __u32 life)
+{
+    __u64 is_live = ((__u64)since - life) & -(__u64)tag;
+
+    asm("" : "+r"(is_live));
+    return is_live >> 63 << tag % 16;
+}
+
+/* The bucket's entry in struct llr_flow_hints. It is due after each change of a tag. */
+LLR_INLINE __u16 llr_flows_hint(const struct llr_flow_bucket *bucket, __u32 epoch)
+{
+    const struct llr_flow_note invited = bucket->invited, seen = bucket->seen;
+    __u32 hint =
+        llr_hint_if_live(invited.tag, (epoch + 1 - invited.epoch) % (1 << 14), LLR_RECENT + 1) |
+        llr_hint_if_live(seen.tag, (epoch + 1 - seen.epoch) % (1 << 14), LLR_RECENT + 1);
+
+    LLR_UNROLL
+    for (int way = 0; way < LLR_FLOW_WAYS; way++)
+        hint |= llr_hint_if_live(bucket->tags[way], (__u16)(epoch + 1 - bucket->flows[way].epoch),
+                                 LLR_FLOW_LIFE + 1);
+    return hint;
 }
 
 /* Takes the place of the flow that has been silent longest. In a flood, only that of a dead one. */

@@ -64,8 +64,8 @@ LLR_INLINE void llr_queue_measure_spacing(struct llr_rx_queue *queue, __u64 now)
     }
 }
 
-/* Whether llr_queue_admit() will look at the time. */
-LLR_INLINE bool llr_queue_needs_clock(const struct llr_rx_queue *queue)
+/* Whether llr_queue_keep_pace() is due before llr_queue_admit(). */
+LLR_INLINE bool llr_queue_needs_pace(const struct llr_rx_queue *queue)
 {
     return queue->load == LLR_FLOOD && !queue->to_drain;
 }
@@ -98,14 +98,12 @@ LLR_INLINE void llr_queue_skip(struct llr_rx_queue *queue)
 
 /* Returns false if the packet is to be shed. */
 LLR_INLINE bool llr_queue_admit(struct llr_rx_queue *queue, const __u32 *steps, __u32 class,
-                                enum llr_rank rank, __u64 now)
+                                enum llr_rank rank)
 {
     /* A trial has to be quick, and a flood of known flows is still favoured in it. */
     __u32 depth = queue->load == LLR_TRIAL ? queue->size / 8 : queue->size;
     enum llr_opening opening = LLR_ROOM;
 
-    if (llr_queue_needs_clock(queue))
-        llr_queue_keep_pace(queue, now);
     if (queue->to_drain) {
         llr_queue_skip(queue);
         /* If the ring never empties, one packet in each poll keeps the classes' credit coming. */

@@ -164,9 +164,12 @@ static enum llr_turn packet_decide(struct world *world, struct llr_ingress *ingr
 
     if (world->is_linux || !ingress->queue.size)
         return LLR_AT_ONCE;
-    if (!llr_queue_offer(&ingress->queue, packet->is_bulk) &&
-        !llr_queue_admit(&ingress->queue, world->steps, packet->class, packet->rank,
-                         EPOCH + world->now))
+
+    bool is_calm = llr_queue_offer(&ingress->queue, packet->is_bulk);
+
+    if (llr_queue_needs_pace(&ingress->queue))
+        llr_queue_keep_pace(&ingress->queue, EPOCH + world->now);
+    if (!is_calm && !llr_queue_admit(&ingress->queue, world->steps, packet->class, packet->rank))
         return LLR_REFUSED;
     ingress->deferral.for_stack++;
     if (!ingress->deferral.helper)

@@ -37,7 +37,7 @@ static bool bottleneck_run(struct bottleneck *bottleneck, const struct frame_spe
     struct frame_bytes frame;
 
     harness_cpu(harness)->poll.slot = harness_cpu(harness)->poll.filter_slot = slot;
-    harness_cpu(harness)->poll.epoch = llr_epoch(bottleneck->now);
+    harness_cpu(harness)->poll.tick = bottleneck->now;
     for (unsigned class = 0; class < LLR_MAX_CLASSES; class += 1)
         harness_ring(harness, class)->consumed = harness_ring(harness, class)->admitted;
     frame_build(spec, &frame);

@@ -135,7 +135,8 @@ void harness_reset(struct harness *harness)
     harness->first_buffer = 0;
     program->kernel->depth = HARNESS_RING_CAPACITY;
     program->kernel->seed = llr_mix(++harness->resets); /* which forgets every flow */
-    program->state->lease = clock_now() + 3600 * NS_PER_S;
+    program->state->lease = UINT64_MAX;
+    program->state->takes_redirects = true;
     for (uint32_t class = 0; class < LLR_MAX_CLASSES; class += 1) {
         harness_map_set(harness, "llr_counters", &class, zeroes);
         harness_map_set(harness, "llr_limits", &class, zeroes);
