@@ -1,6 +1,6 @@
 # The traffic tools, the peers, and the measurements that use them. See docs/benchmark.md.
 
-TOOLS := $(addprefix $(BUILD)/tools/,traffic-generator traffic-sink peer-bounce peer-xdp)
+TOOLS := $(addprefix $(BUILD)/tools/,traffic-generator traffic-sink peer-bounce)
 TOOL_BPF_SOURCES := $(wildcard tools/traffic/*.bpf.c tools/peers/*.bpf.c)
 TOOL_SOURCES := $(filter-out %.bpf.c,$(wildcard tools/traffic/*.c tools/peers/*.c))
 TOOL_SKELETONS := $(patsubst %.bpf.c,$(BUILD)/skel/%.skel.h,$(notdir $(TOOL_BPF_SOURCES)))
@@ -9,7 +9,7 @@ TOOL_BASE := $(addprefix $(BUILD)/user/base/,error.o log.o text.o)
 # The tools' BPF programs use the kernel's UAPI headers, whose asm/ Debian keeps apart.
 BPF_FLAGS += -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
-.PHONY: tools micro demo bench bench-ordinary bench-beyond paper
+.PHONY: tools micro demo bench bench-beyond paper
 
 tools: $(TOOLS) $(BUILD)/tools/peers/pass.bpf.o
 
@@ -20,7 +20,6 @@ $(BUILD)/tools/traffic-generator: \
 	transmitter.o)
 $(BUILD)/tools/traffic-sink: $(BUILD)/tools/traffic/sink.o
 $(BUILD)/tools/peer-bounce: $(BUILD)/tools/peers/bounce.o
-$(BUILD)/tools/peer-xdp: $(BUILD)/tools/peers/forwarder.o
 
 $(TOOLS): $(TOOL_BASE)
 	$(call say,LINK) $(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs libxdp libbpf) -lm
@@ -46,11 +45,6 @@ bench:
 	@tools/install-packages build demo bench
 	@$(MAKE) --no-print-directory all tools micro
 	@$(BENCH) bench $(if $(TABLE),--table '$(TABLE)') $(BENCH_FLAGS)
-
-bench-ordinary:
-	@tools/install-packages build demo bench
-	@$(MAKE) --no-print-directory all tools
-	@$(BENCH) ordinary $(BENCH_FLAGS)
 
 bench-beyond:
 	@tools/install-packages build demo bench

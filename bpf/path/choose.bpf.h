@@ -48,11 +48,15 @@ static __always_inline bool frame_avoids_workers(const struct frame *frame,
     return llr_workers_are_avoided(&state->workers, frame->tick) && frame_is_auto(frame, state);
 }
 
+/* A class that has not asked for the xdp path does not overtake its own packets on the socket. */
 static __always_inline bool frame_prefers_xdp(const struct frame *frame,
-                                              const struct llr_state *state)
+                                              const struct llr_state *state,
+                                              const struct llr_ring *ring)
 {
-    return state->takes_redirects &&
-           (frame->class_flags & LLR_CLASS_PATH_XDP || frame_avoids_workers(frame, state));
+    if (!state->takes_redirects)
+        return false;
+    return frame->class_flags & LLR_CLASS_PATH_XDP || frame_avoids_workers(frame, state) ||
+           (frame->class_flags & LLR_CLASS_PREFERS_XDP && llr_ring_has_sent_all(ring));
 }
 
 /* For a frame that the socket and xdp paths would treat exactly as Linux does. */
@@ -71,13 +75,13 @@ static __always_inline enum llr_path choose_fastest(struct xdp_md *ctx, struct f
         frame_is_auto(frame, state) && iface->flags & LLR_IFACE_COPIES &&
         frame_is_bulk_tcp(ctx, frame))
         return choose_kernel(frame, LLR_REASON_BULK_TCP);
-    if (frame_prefers_xdp(frame, state) && xdp_path_prepare(ctx, frame))
-        return LLR_PATH_XDP;
 
     struct llr_ring *ring = ring_find(frame->via.socket.ring);
 
     if (!ring)
         return choose_kernel(frame, LLR_REASON_NOT_READY);
+    if (frame_prefers_xdp(frame, state, ring) && xdp_path_prepare(ctx, frame))
+        return LLR_PATH_XDP;
     ring_watch(ring, frame, state); /* which may leave the workers */
     stage_end();
     if (frame_avoids_workers(frame, state))

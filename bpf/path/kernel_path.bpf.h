@@ -129,8 +129,8 @@ static __always_inline int kernel_path_send(struct xdp_md *ctx, const struct fra
     }
     if (verdict == XDP_REDIRECT && frame->offload && !frame_is_skb(frame))
         udp_finish_checksum(ctx, frame);
-    if (frame_is_due_for_sample(frame))
-        wait_begin(ctx, frame, verdict);
+    if (ingress && frame_is_due_for_sample(frame))
+        wait_begin(frame, verdict);
 
     __u64 reason = kernel->untraced ? LLR_REASON_UNTRACED : frame->via.kernel.reason;
 

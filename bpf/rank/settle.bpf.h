@@ -4,14 +4,23 @@
 #include "rank/rank.bpf.h"
 #include "report/floods.bpf.h"
 
+/* Wakes the daemon, which then attaches trace/llr_sent.bpf.c. */
+struct {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, 64 * 1024); /* the largest page */
+} llr_alarm SEC(".maps");
+
 /* Has the router watch what leaves, by the frame's port in particular. */
 VERIFIED_ALONE int flood_announce(__u32 first_slot, __u32 epoch)
 {
     struct llr_ingress *first = ingress_find(first_slot);
     struct llr_kernel *kernel = kernel_find();
 
-    if (first && kernel)
-        first->refused_at = kernel->refused_at = epoch;
+    if (!first || !kernel)
+        return 0;
+    first->refused_at = kernel->refused_at = epoch;
+    if (!kernel->watches_sent)
+        bpf_ringbuf_output(&llr_alarm, &epoch, sizeof(epoch), 0);
     return 0;
 }
 

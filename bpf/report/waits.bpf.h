@@ -1,7 +1,8 @@
-/* Begins the samples of llr/waits.h. */
+/* Begins the samples of llr/waits.h. trace/llr_overload.bpf.c ends them. */
 #pragma once
 
 #include "common/frame.bpf.h"
+#include "common/poll.bpf.h"
 
 static __always_inline struct llr_class_waits *class_waits(struct llr_waits *waits,
                                                            const struct frame *frame)
@@ -12,22 +13,20 @@ static __always_inline struct llr_class_waits *class_waits(struct llr_waits *wai
     return &waits->classes[class % LLR_MAX_CLASSES];
 }
 
-/* GRO may merge a long segment into the one before, and it would then never be seen again. */
 static __always_inline bool frame_is_due_for_sample(const struct frame *frame)
 {
     struct llr_waits *waits = waits_find();
 
-    return waits && waits->is_on && frame->tick >= class_waits(waits, frame)->next_at &&
-           !frame_is_bulk(frame);
+    return waits && frame->tick >= class_waits(waits, frame)->next_at && waits->is_on;
 }
 
-/* In skb mode a packet that passes at once is in the stack already, and has not waited. */
-VERIFIED_ALONE int wait_begin(struct xdp_md *ctx, const struct frame *frame, __u32 verdict)
+VERIFIED_ALONE int wait_begin(const struct frame *frame, __u32 verdict)
 {
+    const struct llr_ingress *ingress = frame ? ingress_find(frame->slot) : NULL;
     struct llr_waits *waits = waits_find();
-    const __u64 *words = xdp_data(ctx) + LLR_ETH_LENGTH;
+    struct llr_poll *poll = poll_find();
 
-    if (!frame || !waits || (void *)(words + LLR_SHORT_PRINT_WORDS) > xdp_data_end(ctx))
+    if (!ingress || !waits || !poll)
         return 0;
 
     struct llr_class_waits *own = class_waits(waits, frame);
@@ -36,17 +35,9 @@ VERIFIED_ALONE int wait_begin(struct xdp_md *ctx, const struct frame *frame, __u
     if (now < due || __sync_val_compare_and_swap(&own->next_at, due, now + LLR_WAIT_MOST_NS) != due)
         return 0;
     own->began_at = now;
-    if (verdict == XDP_PASS && frame_is_skb(frame)) {
-        llr_waits_add(own, now);
-        return 0;
-    }
-    own->ifindex = ctx->ingress_ifindex;
-    own->words = LLR_SHORT_PRINT_WORDS;
-    __builtin_memcpy(own->print, words, LLR_SHORT_PRINT_WORDS * sizeof(*words));
-    if ((void *)(words + LLR_PRINT_WORDS) <= xdp_data_end(ctx)) {
-        own->words = LLR_PRINT_WORDS;
-        __builtin_memcpy(own->print, words, sizeof(own->print));
-    }
-    __sync_fetch_and_or(&waits->pending, 1U << frame->class % LLR_MAX_CLASSES);
+    own->position = ingress->deferral.head;
+    own->helper = verdict == XDP_REDIRECT ? ingress->deferral.helper : 0;
+    if (verdict == XDP_PASS)
+        poll->sampled |= 1U << frame->class % LLR_MAX_CLASSES;
     return 0;
 }

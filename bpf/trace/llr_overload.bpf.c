@@ -122,6 +122,30 @@ __noinline int poll_end(__u32 slot, __u32 is_full)
     return 0;
 }
 
+__noinline int waits_end(__u32 classes)
+{
+    struct llr_waits *waits = waits_find();
+    __u64 now = bpf_ktime_get_ns();
+
+    for (__u32 class = 0; class < LLR_MAX_CLASSES && waits; class += 1)
+        if (classes >> class & 1)
+            llr_waits_add(&waits->classes[class], now);
+    return 0;
+}
+
+static __always_inline void helper_end_waits(const struct llr_helper *helper, __u32 number)
+{
+    const struct llr_waits *waits = waits_find();
+    __u32 classes = 0;
+
+    for (__u32 class = 0; class < LLR_MAX_CLASSES && waits; class += 1)
+        classes |= (waits->classes[class].helper == number + 1 &&
+                    waits->classes[class].position <= helper->taken)
+                   << class;
+    if (classes)
+        waits_end(classes);
+}
+
 /* A poll without a packet of ours. It has found one of our rings empty, or is another device's. */
 static __always_inline void other_poll_end(struct llr_cpu *cpu, __u64 napi, __u32 work,
                                            bool is_full)
@@ -157,7 +181,9 @@ int llr_poll_end(const __u64 *arguments)
     __u32 slot = cpu->last_slot = poll->slot;
     struct llr_ingress *ingress = ingress_find(slot);
 
-    poll->ifindex = 0;
+    if (poll->sampled)
+        waits_end(poll->sampled);
+    poll->ifindex = poll->sampled = 0;
     cpu->has_just_polled = true;
     if (!ingress)
         return 0;
@@ -203,5 +229,6 @@ int llr_helper_took(const __u64 *arguments)
         cpu->helper.has_strayed = true;
     llr_helper_note_batch(&cpu->helper, taken, (__u32)arguments[3], bpf_ktime_get_ns());
     __sync_fetch_and_add(&cpu->helper.taken, taken); /* after those */
+    helper_end_waits(&cpu->helper, number);
     return 0;
 }

@@ -63,18 +63,14 @@ int llr_skb_leaves(const __u64 *arguments)
 {
     const struct sk_buff *skb = (const void *)arguments[0];
     const struct net_device *device = (const void *)arguments[1];
-    struct llr_kernel *kernel = kernel_find();
+    const struct llr_kernel *kernel = kernel_find();
 
-    if (!kernel || !kernel->refused_at || device->nd_net.net->net_cookie != kernel->netns_cookie)
+    if (!kernel || device->nd_net.net->net_cookie != kernel->netns_cookie)
         return 0;
 
     __u32 epoch = llr_epoch(bpf_ktime_get_ns());
 
-    if (!llr_is_recent(kernel->refused_at, epoch)) {
-        kernel->refused_at = 0; /* which spares the next packets the clock */
-        return 0;
-    }
-    if (!port_is_flooded(device, epoch))
+    if (!llr_is_recent(kernel->refused_at, epoch) || !port_is_flooded(device, epoch))
         return 0;
 
     struct header_copy *sent = sent_find();

@@ -22,8 +22,9 @@ struct llr_kernel {
     /* The flood filter's. */
     __u64 seed; /* of its hashes; 0: it is off */
     __u64 netns_cookie;
-    __u32 refused_at; /* the epoch in which a filter last saw a drop; 0: that is long ago */
-    __u32 excess_at;  /* the epoch in which llr_floods last changed */
+    __u32 refused_at;   /* the epoch in which a filter last saw a drop */
+    __u32 watches_sent; /* trace/llr_sent.bpf.c is attached */
+    __u32 excess_at;    /* the epoch in which llr_floods last changed */
 
     struct llr_backlogs backlogs;
 };
@@ -67,6 +68,7 @@ struct llr_poll {
     __u32 rx_queue_index;
     __u32 slot;                   /* LLR_NO_SLOT if it is not watched */
     __u32 filter_slot;            /* also then */
+    __u32 sampled;                /* a bit for each class whose wait ends with it */
     __u64 tick;                   /* when its poll began, rounded down to LLR_TICK_NS */
     __u64 frame[LLR_FRAME_WORDS]; /* the XDP program's struct frame */
 };

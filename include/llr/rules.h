@@ -120,6 +120,7 @@ enum llr_class_flag {
     LLR_CLASS_MAX_DELAY = 1 << 3,
     LLR_CLASS_PATH_KERNEL = 1 << 4,
     LLR_CLASS_PATH_AUTO = 1 << 5,
+    LLR_CLASS_PREFERS_XDP = 1 << 6, /* auto has chosen it */
 };
 
 /* Of each pair of limits at most one is set. "bps" is bits per second. */

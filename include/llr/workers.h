@@ -91,6 +91,11 @@ LLR_INLINE __u32 llr_ring_gone(const struct llr_ring *ring)
     return *(const volatile __u32 *)&ring->consumed + ring->lost;
 }
 
+LLR_INLINE bool llr_ring_has_sent_all(const struct llr_ring *ring)
+{
+    return *(const volatile __u32 *)&ring->sent + ring->lost == (__u32)ring->admitted;
+}
+
 /* Whether so many packets wait. The worker's cache line is read only if they may. */
 LLR_INLINE bool llr_ring_holds(struct llr_ring *ring, __u32 count)
 {

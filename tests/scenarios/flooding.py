@@ -32,7 +32,8 @@ def raise_site(lab, start, kind, *options, one_core=True):
 
 
 def suffer(victim, shape, seconds, late=10, only_calls=False, pps=PPS):
-    """Twenty calls, of which `late` begin in the flood. Its first ONSET seconds do not count."""
+    """Twenty calls, of which `late` begin in the flood. They have its DSCP."""
     with on_generator_cpu():
         return victim.suffer(shape, seconds, pps, onset=ONSET, only_calls=only_calls,
+                             dscp=shape.be_dscp or 0,
                              calls=generated_calls(20, late, LEAD + ONSET, seconds))

@@ -14,7 +14,7 @@ def test_a_full_socket_buffer_is_shown_with_its_remedy(lab, start):
         server.bind((lab.ingress.ipv4, 27015))
         for _ in range(50):
             client.sendto(bytes(1000), server.getsockname())
-        status = wait_for_status(router, lambda status: status["other_losses"]["socket_buffer"] > 40,
+        status = wait_for_status(router, lambda seen: seen["other_losses"]["socket_buffer"] > 40,
                                  "the socket's losses")
     assert status["interfaces"][0]["nic_dropped"] is None, "a veth does not say"
     assert "Remedy: find it with `ss -uam`" in router.command("status").stdout

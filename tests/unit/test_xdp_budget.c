@@ -95,7 +95,7 @@ static void the_overload_programs_have_room(void **state __attribute__((unused))
 
     assert_int_equal(program_watch_overload(&harness.program, &error), 0);
     object_check(harness.program.overload_watch->obj);
-    assert_int_equal(program_watch_sent(&harness.program, &error), 0);
+    assert_int_equal(program_load_sent_watch(&harness.program, &error), 0);
     object_check(harness.program.sent_watch->obj);
 }
 

@@ -3,45 +3,22 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, Iterable, Optional, Sequence
+from typing import Any, Iterable, Mapping, Sequence
 
 from . import machine
-from .sample import Spread
+from .sample import Sample, Spread, pooled_loss_percent, spread
 from .session import Session
 
 MOST_STOLEN = 15  # per cent; at 30 and above, throughput was seen to fall to a tenth
 
 
 @dataclass(frozen=True)
-class Target:
+class Figure:
+    """One number that sums an experiment up, mostly a ratio."""
+
     what: str
     measured: Spread
-    at_least: Optional[float] = None
-    at_most: Optional[float] = None
     note: str = ""
-
-    @property
-    def verdict(self) -> str:
-        if math.isnan(self.measured.median):
-            return "not measured"
-        return "missed" if self._side(self.measured.median) else "met"
-
-    @property
-    def caveat(self) -> str:
-        """Says so if another run could well give the other verdict."""
-        low, high = map(self._side, self.measured.likely)
-        return "" if low == high else "within noise"
-
-    def _side(self, value: float) -> int:
-        """-1 below the bounds, 0 within, 1 above."""
-        return ((self.at_most is not None and value > self.at_most)
-                - (self.at_least is not None and value < self.at_least))
-
-    @property
-    def bounds(self) -> str:
-        return ", ".join(f"{words} {bound:g}" for words, bound in
-                         (("at least", self.at_least), ("at most", self.at_most))
-                         if bound is not None)
 
 
 @dataclass
@@ -50,7 +27,7 @@ class Section:
 
     title: str
     blocks: list[str] = field(default_factory=list)
-    targets: list[Target] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
 
 
@@ -76,12 +53,22 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
 
 
+def runs_table(runs: Mapping[str, Sequence[Sample]], columns: Mapping[str, str]) -> str:
+    """A row for each contender, with the median of its runs and their range. `columns` maps a
+    heading to a figure, or to a class, whose loss is then taken over all runs together."""
+    def cell(samples: Sequence[Sample], figure: str) -> str:
+        if figure in ("rt", "be"):
+            return number(pooled_loss_percent(samples, figure))
+        return with_spread(spread(samples, figure))
+
+    return table(["contender", *columns],
+                 ([name.removesuffix("/split"),
+                   *(cell(samples, figure) for figure in columns.values())]
+                  for name, samples in runs.items()))
+
+
 def markdown(session: Session, sections: Sequence[Section]) -> str:
-    settings = session.settings
-    blocks = [f"Measured on {machine.describe()}, over veth with AF_XDP in copy mode. No physical "
-              f"NIC was measured. Frames are {settings.size} B. Figures are the median, and in "
-              f"brackets the range, of up to {settings.repeats} interleaved runs of "
-              f"{settings.seconds:g} s."]
+    blocks = [f"Measured over veth on {machine.describe()}. No physical NIC took part."]
     if (stolen := session.stolen_percent()) >= 1:
         blocks.append(f"The hypervisor took {stolen:.0f} % of the CPU time."
                       + " These figures say little; run it again later." * (stolen > MOST_STOLEN))
@@ -89,14 +76,12 @@ def markdown(session: Session, sections: Sequence[Section]) -> str:
         names = ", ".join(sorted({sample.station for sample in void}))
         blocks.append(f"{len(void)} of {len(session.samples)} runs are left out, because the "
                       f"contender did not carry the traffic itself: {names}.")
-    if targets := [target for section in sections for target in section.targets]:
-        blocks += ["## Targets", table(
-            ["what", "target", "measured", "verdict"],
-            ([each.what, each.bounds, with_spread(each.measured),
-              "; ".join(filter(None, (each.verdict, each.caveat, each.note)))]
-             for each in targets))]
     for section in sections:
         blocks += [f"## {section.title}", *section.blocks]
+        if section.figures:
+            blocks.append(table(["figure", "measured"], (
+                [each.what, "; ".join(filter(None, (with_spread(each.measured), each.note)))]
+                for each in section.figures)))
     return "\n\n".join(blocks) + "\n"
 
 
@@ -107,8 +92,7 @@ def as_json(session: Session, sections: Sequence[Section]) -> str:
         "machine": machine.describe(),
         "settings": {"seconds": settings.seconds, "repeats": settings.repeats,
                      "size": settings.size},
-        "targets": [{**asdict(target), "verdict": target.verdict}
-                    for section in sections for target in section.targets],
+        "figures": [figure for section in sections for figure in section.figures],
         "sections": {section.title: section.data for section in sections},
         "samples": [sample.as_json() for sample in session.samples],
     }, default=asdict)

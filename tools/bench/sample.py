@@ -9,6 +9,7 @@ from typing import Any, Iterable, Optional, Sequence
 from traffic import Histogram, Load, Result
 
 OVERLOAD = 1.25  # offered over forwarded, from which a run counts as overload
+SATURATED = 1.05  # the same, from which it shows a contender's capacity
 Status = dict[str, Any]
 
 
@@ -24,13 +25,12 @@ class Sample:
     def __getitem__(self, name: str) -> float:
         return self.figures.get(name, math.nan)
 
-    @property
-    def is_overloaded(self) -> bool:
-        return self["overload"] >= OVERLOAD
-
     def as_json(self) -> dict[str, Any]:
         load = {name: value for name, value in asdict(self.load).items() if value is not None}
         return {**asdict(self), "load": load}
+
+
+Runs = dict[str, list[Sample]]  # by contender
 
 
 def quotient(numerator: float, denominator: float) -> float:

@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Callable, Iterator, Optional, Sequence, TypeVar
@@ -14,7 +14,7 @@ from traffic import Generator, Load
 from . import machine
 from .contenders import Contender
 from .sample import Sample
-from .station import LAYOUTS, SPLIT, Station
+from .station import SPLIT, Station
 
 T = TypeVar("T")
 FLOWS = 256
@@ -31,7 +31,6 @@ class Settings:
     repeats: int
     size: int = 128
     only: Optional[Sequence[str]] = None  # contenders' names
-    layouts: Sequence[str] = LAYOUTS
     table: Optional[Path] = None
     extra: Sequence[Contender] = ()
 
@@ -44,6 +43,7 @@ class Session:
         self.samples: list[Sample] = []
         self._stations: dict[tuple[Contender, str], Station] = {}
         self._cleanup = ExitStack()
+        self._raised = ExitStack()
         self._start = time.monotonic()
         self._ticks = machine.cpu_ticks()
 
@@ -56,8 +56,14 @@ class Session:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        with self._cleanup:
+            self.clear()
+
+    def clear(self) -> None:
+        """Removes the stations. A router's tracepoints cost everything else a little."""
         with stop_signals_deferred():
-            self._cleanup.close()
+            self._stations.clear()
+            self._raised.close()
 
     def stolen_percent(self) -> float:
         """How much of the CPU time wanted so far went to a hypervisor's other guests."""
@@ -70,10 +76,17 @@ class Session:
     def station(self, contender: Contender, layout: str = SPLIT) -> Station:
         """Raised and warmed up on first use."""
         if (contender, layout) not in self._stations:
-            station = Station(contender, layout, self.settings.binary, self._cleanup)
+            station = Station(contender, layout, self.settings.binary, self._raised)
             station.measure(replace(self.flood(layout=layout), seconds=0.02))
             self._stations[contender, layout] = station
         return self._stations[contender, layout]
+
+    @contextmanager
+    def alone(self, contender: Contender, layout: str = SPLIT) -> Iterator[Station]:
+        """A station with no other beside it, for differences that those tracepoints would hide."""
+        self.clear()
+        yield self.station(contender, layout)
+        self.clear()
 
     def load(self, mpps: Optional[float], rt_share: float, copies: int = 1,
              amplify_rt: bool = False) -> Load:

@@ -4,7 +4,6 @@ import os
 import signal
 import time
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Iterator, Optional
 
@@ -13,11 +12,10 @@ from lab.napi import kernel_threads, receive_on
 from traffic import Generator, Load, Result, Traffic
 
 from . import machine
-from .contenders import NAT_GATEWAY, RT_QUEUE, Contender, slow_chain
+from .contenders import NAT_GATEWAY, Contender, slow_chain
 from .sample import Sample, Status, figures_of
 
 SPLIT, ONE_CORE = "split", "one-core"
-LAYOUTS = (SPLIT, ONE_CORE)
 DRAIN_SECONDS = 0.02  # several times what the deepest ring, testpmd's, takes to empty
 STRAY_SHARE = 0.001  # of a run's packets that may take another path than the contender's
 
@@ -29,7 +27,7 @@ class Station:
         self.contender = contender
         self.layout = layout
         self.name = f"{contender.name}/{layout}"
-        self.lab = cleanup.enter_context(Lab(queues=2 if contender.has_rt_queue else 1))
+        self.lab = cleanup.enter_context(Lab())
         if contender.has_all_ports:
             self.lab.add_link(self.lab.router, "eth2", self.lab.add_host("side"))
         self.lab.pin_neighbours()
@@ -38,7 +36,7 @@ class Station:
         # An MLD report from the router's core would move the veth's receive work there.
         self.lab.source.sysctl("net.ipv6.conf.eth0.disable_ipv6", 1)
         self.traffic = cleanup.enter_context(Traffic(
-            self.lab, machine.GENERATOR_CPU, contender.needs_xdp_sink, DRAIN_SECONDS))
+            self.lab, machine.GENERATOR_CPU, contender.has_xdp_sink, DRAIN_SECONDS))
         if contender.has_nat:
             self.lab.router.run("nft", NAT_GATEWAY)
         if contender.acl_rules:
@@ -65,8 +63,6 @@ class Station:
                 self.signal(signal.SIGSTOP)
 
     def measure(self, load: Load, generator: Optional[Generator] = None) -> Sample:
-        if self.contender.has_rt_queue:
-            load = replace(load, rt_queue=RT_QUEUE, amplify_rt=False)
         with self.awake():
             before, by_kernel = self._status(), self.lab.router.forwarded()
             cpu_seconds = self._cpu_seconds()
@@ -117,11 +113,6 @@ class Station:
                                f"{len(threads)}; the one-core layout cannot run in a container")
         for thread in threads:
             os.setpriority(os.PRIO_PROCESS, thread, os.nice(0))  # as the contender, which inherits
-        if self.contender.has_rt_queue:
-            # Nothing tells which thread serves which queue, so see which one RT keeps busy.
-            self.traffic.run(Load(count=5000, rate=1e5, rt_share=1, rt_queue=RT_QUEUE))
-            os.sched_setscheduler(max(threads, key=machine.process_seconds), os.SCHED_FIFO,
-                                  os.sched_param(1))
         return threads
 
 

@@ -28,7 +28,8 @@ REQUEST_GAP = 0.01
 PATIENCE = 0.1  # for a first try. TCP waits longer before its second
 SO_TIMESTAMPNS, SO_MAX_PACING_RATE = 35, 47  # <asm-generic/socket.h>
 TCP_CONGESTION = 13  # <linux/tcp.h>
-STAMP = struct.Struct("?Q")  # whether it counts, and when it was sent
+EF = 46
+STAMP = struct.Struct("??Q")  # whether it counts, whether it is marked, and when it was sent
 
 
 @dataclass(frozen=True, order=True)
@@ -37,17 +38,20 @@ class CallPacket:
     call: int
     is_inbound: bool
     size: int = CALL_BYTES
+    is_marked: bool = False  # EF. It then counts as "marked", and not as "call"
 
 
-def generated_calls(calls: int, late: int, lead: float, seconds: float) -> Iterator[CallPacket]:
-    """The last so many begin during the flood. The inside speaks first."""
+def generated_calls(calls: int, late: int, lead: float, seconds: float, marked: int = 0
+                    ) -> Iterator[CallPacket]:
+    """The first calls are marked, and the last begin in the flood. The inside speaks first."""
     draw = random.Random(calls)
     for call in range(calls):
         start = draw.uniform(0, seconds / 2) if call >= calls - late else draw.uniform(
             -lead, CALL_GAP - lead)
         for number in range(int((seconds - start) / CALL_GAP)):
-            yield CallPacket(start + number * CALL_GAP, call, False)
-            yield CallPacket(start + (number + draw.uniform(0.4, 0.6)) * CALL_GAP, call, True)
+            for is_inbound, phase in (False, 0), (True, draw.uniform(0.4, 0.6)):
+                yield CallPacket(start + (number + phase) * CALL_GAP, call, is_inbound,
+                                 is_marked=call < marked)
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class People:
     def __init__(self, place: Place, dscp: int = 0, only_calls: bool = False) -> None:
         self._place = place
         self._only_calls = only_calls
-        self._tos = dscp << 2
+        self._dscp = dscp
         self._family = socket.AF_INET6 if ":" in place.peer else socket.AF_INET
         self._cleanup = ExitStack()
         self._selector = self._cleanup.enter_context(selectors.EpollSelector())
@@ -136,24 +140,28 @@ class People:
     def _send(self, kind: str, sender: socket.socket, to: tuple[str, int], size: int) -> None:
         counts = bool(kind) and self._counts()
         self._tried.update([kind] * counts)
+        level, option = ((socket.IPPROTO_IPV6, socket.IPV6_TCLASS)
+                         if self._family == socket.AF_INET6 else (socket.IPPROTO_IP, socket.IP_TOS))
+        dscp = {"marked": EF, "call": self._dscp}.get(kind, 0)
         try:
-            sender.sendto(STAMP.pack(counts, time.time_ns()).ljust(size, b"."), to)
+            sender.sendmsg([STAMP.pack(counts, kind == "marked", time.time_ns()).ljust(size, b".")],
+                           [(level, option, struct.pack("i", dscp << 2))], 0, to)
         except BlockingIOError:
             pass  # and so it is lost
 
     def _receive(self, kind: str, receiver: socket.socket) -> None:
         data, [(_, _, stamp)], _, _ = receiver.recvmsg(STAMP.size, socket.CMSG_SPACE(16))
-        counts, sent = STAMP.unpack(data)
+        counts, is_marked, sent = STAMP.unpack(data)
         seconds, nanoseconds = struct.unpack("qq", stamp)
         if counts and kind:
-            self._delays[kind].append((seconds * 10**9 + nanoseconds - sent) / 1e9)
+            self._delays["marked" if is_marked else kind].append(
+                (seconds * 10**9 + nanoseconds - sent) / 1e9)
 
     def _plan_calls(self, packets: Iterable[CallPacket]) -> None:
         place = self._place
 
         def end(is_inside: bool, port: int = 0) -> socket.socket:
             each = self._socket(place.inside if is_inside else place.outside, port)
-            each.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, self._tos)
             return self._watch(each, partial(self._receive, "call" if is_inside else ""))
 
         server = end(place.is_server, CALL_PORT)
@@ -163,8 +171,8 @@ class People:
             sender, receiver = ((client, server) if packet.is_inbound == place.is_server
                                 else (server, client))
             to = place.public if packet.is_inbound else place.peer, receiver.getsockname()[1]
-            self._plan(packet.at, partial(self._send, "call" * packet.is_inbound, sender, to,
-                                          packet.size))
+            kind = ("marked" if packet.is_marked else "call") * packet.is_inbound
+            self._plan(packet.at, partial(self._send, kind, sender, to, packet.size))
 
     def _plan_requests(self, lead: float) -> None:
         place = self._place

@@ -90,11 +90,11 @@ class Victim:
         return statistics.median(once() for _ in range(3))
 
     def suffer(self, shape: Load, seconds: float, pps: Optional[float],
-               calls: Iterable[CallPacket], only_calls: bool = False, onset: float = 0
-               ) -> dict[str, float]:
-        """The flood's first `onset` seconds do not count. Calls have its DSCP, or `rt_dscp`."""
+               calls: Iterable[CallPacket], only_calls: bool = False, onset: float = 0,
+               dscp: int = 0) -> dict[str, float]:
+        """The flood's first `onset` seconds do not count. `dscp` is that of all calls."""
         floods: list[Process] = []
-        people = People(self.place(shape.ipv6), shape.be_dscp or shape.rt_dscp or 0, only_calls)
+        people = People(self.place(shape.ipv6), dscp, only_calls)
         figures = people.run(calls, LEAD + onset, seconds, lambda: floods.append(
             self.flood(replace(shape, seconds=seconds + onset, rate=pps))), onset)
         offered = Generator.finish(floods[0])

@@ -100,6 +100,8 @@ static int settings_write(int classes, uint32_t bank, const struct ruleset *rule
 
         if (i < ruleset->class_count)
             settings = class_compile(&ruleset->classes[i]);
+        if (i < ruleset->class_count && ruleset_prefers_xdp(ruleset, i))
+            settings.flags |= LLR_CLASS_PREFERS_XDP;
         status = bpf_map_update_elem(classes, &key, &settings, BPF_ANY);
     }
     return status;

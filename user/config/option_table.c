@@ -48,7 +48,8 @@ const struct option_row option_rows[MAX_OPTIONS] = {
 
     {"prb", "N,N,...", .group = OPTIONS_PRB, .set = option_set_prb, .heading = "Scheduling",
      .help = "per-ring budgets: the packets that each class may send in its turn, lowest priority "
-             "first (default: the file's budget keys, else 4,60 for two classes)"},
+             "first (default: the file's budget keys, else 4,60 for two classes, which the router "
+             "raises while it can do so without delaying the higher class)"},
     {"policy", .choices = policies, .preset = "ll-wfq", .group = OPTIONS_DAEMON, AT(policy),
      .help = "the scheduler: low-latency weighted fair queueing or, for comparison, equal budgets, "
              "round robin, or a single queue"},

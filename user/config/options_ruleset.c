@@ -25,6 +25,16 @@ static uint32_t budget_default(const struct options *options, unsigned index, un
     return MAX(LOWEST_BUDGET, HIGHER_BUDGETS * index / (count * (count - 1) / 2));
 }
 
+/* Due before the defaults are filled in. */
+static bool tuning_is_left_to_us(const struct options *options, const struct ruleset *ruleset)
+{
+    for (unsigned i = 0; i < ruleset->class_count; i++)
+        if (ruleset->classes[i].budget || ruleset->classes[i].path)
+            return false;
+    return !options->prb_count && !options->path && options->policy == POLICY_LL_WFQ &&
+           !options->latency_target_ns && !options->egress_rate_count;
+}
+
 static int budgets_settle(const struct options *options, const char *source,
                           struct ruleset *ruleset, struct error *error)
 {
@@ -111,9 +121,10 @@ int options_load_ruleset(const struct options *options, struct ruleset **ruleset
 
     if (status)
         return status;
-    status = budgets_settle(options, source, result, error)
-                 ?: class_queues_check(options, source, result, error)
- ?: latency_target_check(options, source, result, error);
+    result->tunes_itself = tuning_is_left_to_us(options, result);
+    status = budgets_settle(options, source, result, error);
+    status = status ?: class_queues_check(options, source, result, error);
+    status = status ?: latency_target_check(options, source, result, error);
     for (unsigned i = 0; i < result->class_count; i++)
         result->classes[i].path = result->classes[i].path ?: options->path;
     if (status) {

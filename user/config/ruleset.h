@@ -122,10 +122,21 @@ struct ruleset {
     unsigned class_count;
     struct rule rules[LLR_MAX_RULES];
     unsigned rule_count;
+    /*
+     * Nobody has given a budget or a path. The higher classes then go straight from XDP where they
+     * can, and the lowest gets whole batches for as long as no other needs the worker.
+     */
+    bool tunes_itself;
 };
 
 /* Frees the ruleset and its value lists. Takes NULL. */
 void ruleset_free(struct ruleset *ruleset);
+
+/* Whether `tunes_itself` gives the class the xdp path. Only a worker can keep a max-delay. */
+static inline bool ruleset_prefers_xdp(const struct ruleset *ruleset, unsigned class)
+{
+    return ruleset->tunes_itself && class > 0 && !ruleset->classes[class].max_delay_ns;
+}
 
 /* Whether some class has that path. One with PATH_AUTO has the socket. */
 bool ruleset_uses_path(const struct ruleset *ruleset, enum path_kind path);

@@ -109,6 +109,15 @@ static struct json_object *report_rules(const struct ruleset *ruleset, unsigned 
     return rules;
 }
 
+/* The path that the class takes wherever Linux need not see its packets. */
+static enum path_kind class_path(const struct report_source *source, unsigned class)
+{
+    if (ruleset_prefers_xdp(source->ruleset, class) && source->selector->uses_sockets &&
+        load_relaxed(&source->program->state->takes_redirects))
+        return PATH_XDP;
+    return source->ruleset->classes[class].path ?: PATH_SOCKET;
+}
+
 /* Adds the class's drops to `all_drops`. */
 static struct json_object *report_class(const struct report_source *source, unsigned class,
                                         const struct llr_rule_hits *hits, uint64_t *all_drops)
@@ -150,7 +159,7 @@ static struct json_object *report_class(const struct report_source *source, unsi
     json_add_count(report, "over_limit", xdp.over_limit);
     json_add_count(report, "max_delay_ns", settings->max_delay_ns);
     json_add_count(report, "ecn_marked", sum.ecn_marked);
-    json_add_text(report, "path", path_names[settings->path ?: PATH_SOCKET]);
+    json_add_text(report, "path", path_names[class_path(source, class)]);
     json_add_count(report, "xdp_forwarded", xdp.xdp_forwarded);
     json_add_count(report, "capture_lost", sum.capture_lost + xdp.capture_lost);
     json_object_object_add(report, "rules", report_rules(source->ruleset, class, hits));

@@ -14,6 +14,7 @@ enum {
     FD_GUARD,
     FD_FEATURES,
     FD_CAPTURE,
+    FD_FLOOD,
 };
 
 void forwarding_prepare_fds(const struct forwarding *forwarding, struct pollfd fds[FORWARDING_FDS])
@@ -21,6 +22,7 @@ void forwarding_prepare_fds(const struct forwarding *forwarding, struct pollfd f
     fds[FD_FEED] = (struct pollfd){feed_fd(&forwarding->feed), POLLIN, 0};
     fds[FD_GUARD] = (struct pollfd){guard_fd(forwarding->selector.guard), POLLIN, 0};
     fds[FD_FEATURES] = (struct pollfd){xdp_features_fd(&forwarding->xdp_path.features), POLLIN, 0};
+    fds[FD_FLOOD] = (struct pollfd){flood_filter_fd(&forwarding->filter), POLLIN, 0};
     fds[FD_CAPTURE] = (struct pollfd){
         forwarding->capture.rings.memory ? forwarding->capture.lease : -1, POLLIN, 0};
 }
@@ -31,6 +33,8 @@ void forwarding_work(struct forwarding *forwarding, const struct pollfd fds[FORW
     bool rescan = fds[FD_GUARD].revents || fds[FD_FEATURES].revents ||
                   (tick && ++forwarding->ticks % TICKS_PER_RESCAN == 0);
 
+    if (tick || fds[FD_FLOOD].revents)
+        flood_filter_follow(&forwarding->filter, &forwarding->program);
     if (fds[FD_CAPTURE].revents)
         forwarding_end_capture(forwarding);
     /* Before the lease is renewed, so that no pause in between lets it lapse unnoticed. */

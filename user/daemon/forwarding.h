@@ -9,7 +9,7 @@
 #include "control/protocol.h"
 #include "control/report_source.h"
 
-#define FORWARDING_FDS 4
+#define FORWARDING_FDS 5
 
 struct forwarding;
 

@@ -5,6 +5,7 @@
 #include "control/capture_session.h"
 #include "floods/watch.h"
 #include "mirror/feed.h"
+#include "path/flood_filter.h"
 #include "path/selector.h"
 #include "path/waits.h"
 #include "path/xdp_path.h"
@@ -26,6 +27,7 @@ struct forwarding {
     struct xdp_path xdp_path;
     struct selector selector;
     struct capture_session capture;
+    struct flood_filter filter;
     struct flood_watch floods;
     struct kernel_waits kernel_waits;
 

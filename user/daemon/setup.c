@@ -115,9 +115,8 @@ static int forwarding_connect(struct forwarding *forwarding, struct error *error
     arrivals_follow(forwarding->classifier, &forwarding->ports, links, true);
     startup_log_ports(links);
     socket_path_choose_cpus(sockets, &forwarding->ports);
-    flood_filter_open(&forwarding->program, options);
-    if (!options->no_sampling)
-        kernel_waits_open(&forwarding->program);
+    flood_filter_open(&forwarding->filter, &forwarding->program, options);
+    forwarding->program.waits->is_on = !options->no_sampling;
     if (kernel_path_open(&forwarding->program) && !options->monitor)
         helpers_open(&forwarding->program, options, &forwarding->ports, sockets->cpus,
                      sockets->cpu_count);
@@ -167,6 +166,7 @@ void forwarding_close(struct forwarding *forwarding)
     journal_close(forwarding->journal);
     mirror_destroy(forwarding->mirror);
     classifier_close(forwarding->classifier);
+    flood_filter_close(&forwarding->filter);
     program_unload(&forwarding->program);
     xdp_features_close(&forwarding->xdp_path.features);
     feed_close(&forwarding->feed);

@@ -7,7 +7,7 @@ void forwarding_tune(struct forwarding *forwarding, struct record_rings capture)
     const struct ruleset *ruleset = forwarding->ruleset;
     struct tuning *tuning = &forwarding->tunings[forwarding->tuning == forwarding->tunings];
 
-    *tuning = (struct tuning){.capture = capture};
+    *tuning = (struct tuning){.widens_lowest = ruleset->tunes_itself, .capture = capture};
     for (unsigned i = 0; i < ruleset->class_count; i++) {
         tuning->prb[i] = ruleset->classes[i].budget;
         tuning->max_delay_ns[i] = ruleset->classes[i].max_delay_ns;

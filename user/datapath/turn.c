@@ -6,7 +6,7 @@
 /* Takes up to `budget` packets, and returns how many. Those to be sent wait for egress_flush(). */
 static unsigned serve_ring(struct worker *worker, struct rx_ring *rx, unsigned budget)
 {
-    if (unlikely(worker->awaits_top) && rx->lane == worker->lane_count - 1)
+    if (unlikely(rx->lane >= worker->awaited_lane))
         worker_notice_top(worker, clock_now());
     if (unlikely(worker->delays[rx->lane].target_ns))
         return serve_ring_shedding(worker, rx, budget);

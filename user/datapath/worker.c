@@ -14,11 +14,18 @@ static void worker_set_budgets(struct worker *worker)
         scheduler->budgets[lane] =
             policy_budget(config->policy, worker->tuning.prb, lane, config->device_budget);
 
-    if (config->latency_target_ns)
+    const bool is_absent = controller_awaits_top(&worker->controller);
+
+    worker->awaited_lane = LLR_MAX_CLASSES;
+    if (config->latency_target_ns) {
         store_relaxed(&config->stats->target_missed,
                       !controller_apply(&worker->controller, config->latency_target_ns,
                                         worker->lane_count, scheduler));
-    worker->awaits_top = config->latency_target_ns && controller_awaits_top(&worker->controller);
+        worker->awaited_lane = is_absent ? worker->lane_count - 1 : LLR_MAX_CLASSES;
+    } else if (worker->tuning.widens_lowest && is_absent) {
+        scheduler->budgets[0] = MAX(scheduler->budgets[0], config->device_budget);
+        worker->awaited_lane = 1;
+    }
 
     for (unsigned lane = 0; lane < worker->lane_count; lane++)
         store_relaxed(&config->stats->budgets[lane], scheduler->budgets[lane]);
@@ -112,6 +119,17 @@ void worker_refresh(struct worker *worker)
     worker_read_tuning(worker);
 }
 
+static void worker_watch_higher_lanes(struct worker *worker, uint64_t now)
+{
+    uint64_t served = 0;
+
+    for (unsigned lane = 1; lane < worker->lane_count; lane++)
+        served += worker->ingress.lanes[lane].served;
+    if (served != worker->higher_served)
+        controller_notice_top(&worker->controller, now);
+    worker->higher_served = served;
+}
+
 void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets)
 {
     struct worker_stats *stats = worker->config.stats;
@@ -135,6 +153,8 @@ void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsig
     controller_observe(controller, &reading);
     store_relaxed(&stats->service_ns, (uint32_t)MIN(controller->service_ns, UINT32_MAX));
     store_relaxed(&stats->top_load_ppm, (uint32_t)(controller->top_load * 1e6));
-    if (worker->config.latency_target_ns)
+    if (worker->tuning.widens_lowest)
+        worker_watch_higher_lanes(worker, now);
+    if (worker->config.latency_target_ns || worker->tuning.widens_lowest)
         worker_set_budgets(worker);
 }

@@ -15,6 +15,7 @@
 /* What a reload or a capture changes. The control thread replaces it, then calls fib_settle(). */
 struct tuning {
     uint32_t prb[LLR_MAX_CLASSES];
+    bool widens_lowest; /* to the device budget, while no higher lane has packets */
     uint64_t max_delay_ns[LLR_MAX_CLASSES];
     struct record_rings capture;
 };
@@ -39,7 +40,8 @@ struct worker {
     struct egress *active; /* the egresses that hold frames */
     bool busy_poll;        /* some queue has it; set by the control thread */
     bool has_unsent;       /* packets have been served since the last round ended */
-    bool awaits_top;       /* --latency-target has given the lower classes full batches */
+    unsigned awaited_lane; /* those below it have full batches, until it or a higher has a packet */
+    uint64_t higher_served; /* by all lanes but the lowest, at the last reading */
     uint64_t fib_version;
     struct tuning tuning;
     struct controller controller;
@@ -69,7 +71,7 @@ void worker_refresh(struct worker *worker);
 /* Notes that `packets` took `busy_ns`. Once a period, adapts the budgets and watches egresses. */
 void worker_account(struct worker *worker, uint64_t now, uint64_t busy_ns, unsigned packets);
 
-/* Under `awaits_top`, the highest class has a packet: shrinks the budgets before the next batch. */
+/* An awaited lane has a packet: shrinks the budgets before the next batch. */
 void worker_notice_top(struct worker *worker, uint64_t now);
 
 /* Gives every device a turn (turn.c). Returns the number of packets taken. */

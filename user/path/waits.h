@@ -9,8 +9,5 @@ struct kernel_waits {
     uint64_t taken[LLR_MAX_CLASSES];
 };
 
-/* A kernel that cannot sample costs a warning. */
-void kernel_waits_open(struct program *program);
-
 /* Due at every tick, and before a report. */
 void kernel_waits_collect(struct kernel_waits *waits, const struct program *program);

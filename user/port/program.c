@@ -13,7 +13,6 @@
 #include "llr_run_queue.skel.h"
 #include "llr_sent.skel.h"
 #include "llr_skb_watch.skel.h"
-#include "llr_stack_entry.skel.h"
 #include "llr_xdp.skel.h"
 #include "llr_xdp_veth.skel.h"
 #include "nic/journal_file.h"
@@ -88,7 +87,6 @@ void program_unload(struct program *program)
         munmap(program->ingresses, INGRESSES_SIZE);
     if (program->waits)
         munmap(program->waits, sizeof(*program->waits));
-    llr_stack_entry__destroy(program->stack_watch);
     llr_rps_watch__destroy(program->backlog_watch);
     llr_sent__destroy(program->sent_watch);
     llr_skb_watch__destroy(program->skb_watch);
@@ -178,26 +176,24 @@ int program_watch_overload(struct program *program, struct error *error)
                      "cannot trace NAPI polls: %m; that needs a kernel with CONFIG_BPF_EVENTS");
 }
 
-int program_watch_sent(struct program *program, struct error *error)
+int program_load_sent_watch(struct program *program, struct error *error)
 {
     program->kernel->netns_cookie = namespace_cookie();
 
     struct llr_sent *watch = program->sent_watch = llr_sent__open();
 
-    if (watch && object_share_maps(watch->obj, program) && llr_sent__load(watch) == 0 &&
-        llr_sent__attach(watch) == 0)
+    if (watch && object_share_maps(watch->obj, program) && llr_sent__load(watch) == 0)
         return 0;
     return trace_failure_explain(error, "sent packets");
 }
 
-int program_watch_stack_entry(struct program *program, struct error *error)
+int program_watch_sent(struct program *program, bool wanted, struct error *error)
 {
-    struct llr_stack_entry *watch = program->stack_watch = llr_stack_entry__open();
-
-    if (watch && object_share_maps(watch->obj, program) && llr_stack_entry__load(watch) == 0 &&
-        llr_stack_entry__attach(watch) == 0)
+    store_relaxed(&program->kernel->watches_sent, wanted);
+    llr_sent__detach(program->sent_watch);
+    if (!wanted || llr_sent__attach(program->sent_watch) == 0)
         return 0;
-    return trace_failure_explain(error, "received packets");
+    return trace_failure_explain(error, "sent packets");
 }
 
 int program_watch_backlogs(struct program *program, bool wanted, struct error *error)

@@ -18,7 +18,6 @@ struct program {
     struct llr_rps_watch *backlog_watch; /* while a port has RPS */
     struct llr_run_queue *run_queue;
     struct llr_skb_watch *skb_watch; /* loaded for the first port in skb mode */
-    struct llr_stack_entry *stack_watch;
     struct llr_waits *waits;
     struct llr_kernel *kernel;
     struct llr_cpu *cpus;
@@ -67,11 +66,9 @@ int program_set_socket(struct program *program, unsigned slot, unsigned lane, in
 /* Starts the program that tells overload control when polls end. */
 int program_watch_overload(struct program *program, struct error *error);
 
-/* Starts the program that shows the flood filter what Linux sends. */
-int program_watch_sent(struct program *program, struct error *error);
-
-/* Starts the program that ends the kernel path's samples of waiting times. */
-int program_watch_stack_entry(struct program *program, struct error *error);
+/* The program that shows the flood filter what Linux sends. Once loaded, it can start and stop. */
+int program_load_sent_watch(struct program *program, struct error *error);
+int program_watch_sent(struct program *program, bool wanted, struct error *error);
 
 /* Starts or stops the program that measures the backlogs of RPS. A failure is reported once. */
 int program_watch_backlogs(struct program *program, bool wanted, struct error *error);

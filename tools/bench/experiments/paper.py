@@ -10,7 +10,6 @@ from ..session import Session
 from . import findings, sweeps
 from .sweeps import BY_LOAD, BY_SHARE, FLOOD_BY_SHARE, Point, Sweeps
 
-VERDICTS = {"met": "holds", "missed": "does not hold"}
 AT_SHARE = f"at {100 * sweeps.PAPER_SHARE:g} % RT"
 AT_LOAD = f"at {100 * sweeps.PAPER_LOAD:g} % load"
 LATENCIES = ("rt_p50_us", "be_p50_us")
@@ -58,8 +57,7 @@ def run(session: Session) -> Section:
         "The paper plots mean latency and the highest lossless rate. These are the median and the "
         "rate in a flood, because a few stalls of the machine would decide the other two.",
         table(["the paper finds", "measured as", "holds if", "here", "verdict"],
-              ([each.what, each.note, each.bounds, with_spread(each.measured),
-                "; ".join(filter(None, (VERDICTS.get(each.verdict, each.verdict), each.caveat)))]
+              ([each.what, each.note, each.bounds, with_spread(each.measured), each.verdict]
                for each in verdicts)),
     ], data={"findings": [{**asdict(each), "verdict": each.verdict} for each in verdicts]})
     for plot in PLOTS:

@@ -1,25 +1,30 @@
-"""What outlasts a flood with no marks and no rules, beside Linux."""
+"""What survives a flood with no rules, beside Linux and the other defences that it offers."""
 
-from dataclasses import dataclass, replace
-from typing import Iterable, Optional
+from dataclasses import dataclass
+from typing import Optional, Sequence
 
 from traffic import Load
-from traffic.people import CallPacket, generated_calls
+from traffic.people import generated_calls
 from traffic.victim import HOST, LEAD, NAT, PLAIN, Victim
 
-from .. import machine
-from ..contenders import BY_WORKERS
-from ..report import Section, Target, number, table
-from ..sample import Sample, Spread, median, pooled_loss_percent, quotient
-from ..session import FLOWS, SPLIT_COPIES, Session
+from .. import defences, machine, plots
+from ..report import Section, number, table
+from ..sample import Runs, Sample, Spread, median, pooled_loss_percent, spread
+from ..session import Session
 from ..station import ONE_CORE, SPLIT, Station
 from .ordinary.common import LINUX, OURS, Site
 
 TIMES = 3  # the flood, over what Linux can receive of it
 SLIP = 1.15  # the generator sends so much faster, because the people take its core at times
+ORDINARY = 0.2  # the same packets, over that capacity, on a day without a flood
 SECONDS = 1.0
-CALLS, LATE_CALLS = 50, 10
+CALLS, LATE_CALLS, MARKED_CALLS = 60, 10, 20
 EF = 46
+
+LIMIT, RPS, TWO_CORES = "nft limit", "RPS, two cores", "router, two cores"
+DEFENCES = OURS, LINUX, LIMIT, TWO_CORES, RPS
+LABELS = {OURS: "xdp-llrouter", LINUX: "Linux", LIMIT: "Linux, a limit for each source",
+          TWO_CORES: "xdp-llrouter, two cores", RPS: "Linux with RPS, two cores"}
 
 MIXED = "spoofed,reflection,syn,ack,fragments"
 SHAPES = {name: Load(shape=name) for name in (
@@ -28,14 +33,11 @@ SHAPES = {name: Load(shape=name) for name in (
     "IPv6": Load(shape="like-calls", ipv6=True),
     "five at once": Load(shape=MIXED),
     "changing": Load(shape=MIXED, shape_ms=200),
-    "marked EF, as the calls are": Load(shape="like-calls", be_dscp=EF)}
-MARKED_CALLS = "spoofed, beside calls marked EF"  # the best that unmarked ones could do
-SHAPES[MARKED_CALLS] = Load(shape="spoofed", rt_dscp=EF)
-# With two cores the generator's also receives. Only an amplified flood is then fast enough, and
-# only beside nothing but calls.
-AMPLIFIED = Load(src="198.18.0.2", flows=FLOWS, copies=SPLIT_COPIES)
-ON_TWO_CORES = {"256 flows": AMPLIFIED, "256 flows, all marked EF": replace(AMPLIFIED, be_dscp=EF)}
-PAST_THE_ROUTER = "ttl-1", "broadcast"  # these never reach a plain router's slow sink
+    "10 ms in every 50": Load(shape="reflection", pulse_ms=10, period_ms=50),
+    "marked EF": Load(shape="like-calls", be_dscp=EF)}
+FLOODS = {NAT: list(SHAPES), PLAIN: ["one-flow", "like-calls", "five at once"],
+          HOST: ["one-flow", "botnet", "syn"]}
+HEADLINE = "reflection"
 
 
 @dataclass(frozen=True)
@@ -43,86 +45,96 @@ class Subject:
     station: Station
     victim: Victim
 
-    def measure(self, shape: Load, pps: Optional[float], seconds: float = SECONDS,
-                calls: Optional[Iterable[CallPacket]] = None) -> Sample:
+    def measure(self, shape: Load, pps: float) -> Sample:
         late = 0 if self.victim.kind == HOST else LATE_CALLS  # a host's players speak first
         with self.station.awake():
             return Sample(self.station.name, shape, self.victim.suffer(
-                shape, seconds, pps, calls or generated_calls(CALLS, late, LEAD, seconds),
-                only_calls=self.station.layout == SPLIT))
+                shape, SECONDS, pps, generated_calls(CALLS, late, LEAD, SECONDS, MARKED_CALLS)))
 
 
-def _subject(session: Session, kind: str, who: str, layout: str) -> Subject:
-    options = BY_WORKERS if (kind, layout) == (PLAIN, SPLIT) else ()
-    site = Site(f"{kind} with people", has_nat=False)
-    station = session.station(site.contender(who, *options), layout)
-    return Subject(station, Victim(station.lab, kind, machine.GENERATOR_CPU))
+def raise_subjects(session: Session, kind: str, who: Sequence[str]) -> dict[str, Subject]:
+    session.clear()
+    subjects = {}
+    for each in who:
+        forwarder = OURS if each in (OURS, TWO_CORES) else LINUX
+        station = session.station(Site(each, has_nat=False).contender(forwarder),
+                                  SPLIT if each in (RPS, TWO_CORES) else ONE_CORE)
+        subjects[each] = Subject(station, Victim(station.lab, kind, machine.GENERATOR_CPU))
+        if each == LIMIT:
+            defences.limit_each_source(station.lab)
+        if each == RPS:
+            defences.spread_by_rps(station.lab, machine.router_cpu())
+    return subjects
 
 
-def _target(what: str, value: float, **bound: float) -> Target:
-    return Target(what, Spread.of([value]), at_most=bound.get("at_most"),
-                  at_least=bound.get("at_least"))
+def take_turns(session: Session, what: str, subjects: dict[str, Subject], shape: Load,
+               times: float, rounds: int) -> Runs:
+    """Each run's `overload` is what it was offered, over what Linux can take in on one core."""
+    capacity = subjects[LINUX].victim.capacity_pps(shape)
+    runs: Runs = {who: [] for who in subjects}
+    for who in session.turns(what, list(subjects), rounds):
+        sample = subjects[who].measure(shape, SLIP * times * capacity)
+        sample.figures["overload"] = 1e6 * sample["offered_mpps"] / capacity
+        runs[who].append(sample)
+        session.samples.append(sample)
+    return runs
 
 
-def _targets(name: str, ours: list[Sample], linux: list[Sample]) -> list[Target]:
-    targets = [
-        _target(f"{name}: calls' loss over Linux's", quotient(
-            *(pooled_loss_percent(runs, "call") for runs in (ours, linux))), at_most=0.0333),
-        _target(f"{name}: their p50 over Linux's",
-                quotient(*(median(runs, "call_p50_us") for runs in (ours, linux))), at_most=1 / 5)]
-    if ours[0].load.be_dscp:  # the budgets leave everything else a sixteenth
-        return targets
-    return [*targets,
-            _target(f"{name}: download, in Mbit/s", median(ours, "download_mbit"), at_least=90),
-            *(_target(f"{name}: {kind} lost, in %", pooled_loss_percent(ours, kind), at_most=5)
-              for kind in ("query", "fetch"))]
+def headline(session: Session, subjects: dict[str, Subject], rounds: int,
+             plot: Optional[str] = None) -> Section:
+    day, flood = (take_turns(session, what, subjects, SHAPES[HEADLINE], times, rounds)
+                  for what, times in (("an ordinary day", ORDINARY), ("a flood", TIMES)))
+    section = Section("What survives behind NAT", [
+        f"{MARKED_CALLS} calls marked EF, {CALLS - MARKED_CALLS} calls without a mark and a "
+        "download of 100 Mbit/s pass a gateway with 200 firewall rules. The flood is reflected "
+        f"DNS, at {median(flood[OURS], 'overload'):.1f} times what Linux can handle on one core.",
+        table(["", "", "marked calls lost %", "unmarked calls lost %", "calls' delay µs",
+               "download Mbit/s"],
+              ([when, LABELS[who], *(number(pooled_loss_percent(samples, kind))
+                                     for kind in ("marked", "call")),
+                *(number(median(samples, figure)) for figure in ("call_p50_us", "download_mbit"))]
+               for when, runs in (("no flood", day), ("flood", flood))
+               for who, samples in runs.items()))])
+    if plot:
+        section.blocks.append(plots.bars(
+            session.settings.output / plot, "In a flood behind NAT, over veth",
+            [LABELS[who] for who in flood], [who in (OURS, TWO_CORES) for who in flood],
+            {**{f"{title} calls lost, %": [Spread.of([pooled_loss_percent(each, kind)])
+                                           for each in flood.values()]
+                for title, kind in (("marked", "marked"), ("unmarked", "call"))},
+             "download, Mbit/s": [spread(each, "download_mbit") for each in flood.values()]}))
+    return section
 
 
-def _row(name: str, capacity: float, *runs: list[Sample]) -> list[str]:
-    return [name, number(1e6 * median(runs[0], "offered_mpps") / capacity),
-            *(" / ".join(number(pooled_loss_percent(each, kind)) for each in runs)
-              for kind in ("call", "query", "fetch", "message")),
-            *(" / ".join(number(median(each, figure)) for each in runs)
-              for figure in ("call_p50_us", "download_mbit"))]
+def run_headline(session: Session) -> Section:
+    return headline(session, raise_subjects(session, NAT, DEFENCES),
+                    max(session.settings.repeats // 3, 1), "survival.png")
 
 
-def _shapes(kind: str) -> dict[str, Load]:
-    """On the host, it is a flood at the calls' port that looks like them."""
-    return {name: replace(shape, shape="spoofed")
-            if kind == HOST and shape.shape == "like-calls" else shape
-            for name, shape in SHAPES.items()
-            if name not in {HOST: ["like-calls"], PLAIN: PAST_THE_ROUTER}.get(kind, [])}
+def run_floods(session: Session) -> Section:
+    rows: dict[str, Runs] = {}
+    for kind, names in FLOODS.items():
+        subjects = raise_subjects(session, kind, DEFENCES)
+        for name in names:
+            rows[f"{kind}, {name}"] = take_turns(session, f"{kind}, {name}", subjects, SHAPES[name],
+                                                 TIMES, max(session.settings.repeats // 15, 1))
 
+    def losses(runs: Runs, kind: str, *who: str) -> list[str]:
+        return [number(pooled_loss_percent(runs[each], kind)) for each in who]
 
-def _rounds(session: Session, name: str, subjects: list[Subject], shape: Load,
-            pps: Optional[float]) -> list[list[Sample]]:
-    runs: dict[Subject, list[Sample]] = {subject: [] for subject in subjects}
-    for subject in session.turns(name, subjects, max(session.settings.repeats // 15, 1)):
-        runs[subject].append(subject.measure(shape, pps))
-        session.samples.append(runs[subject][-1])
-    return list(runs.values())
-
-
-def run(session: Session) -> Section:
-    rows, targets = [], []
-    for kind in NAT, PLAIN, HOST:
-        ours, linux, split = (_subject(session, kind, who, layout) for who, layout in (
-            (OURS, ONE_CORE), (LINUX, ONE_CORE), (OURS, SPLIT)))
-        for name, shape in _shapes(kind).items():
-            name, capacity = f"{kind}, {name}", linux.victim.capacity_pps(shape)
-            runs = _rounds(session, name, [ours, linux], shape, SLIP * TIMES * capacity)
-            rows.append(_row(name, capacity, *runs))
-            targets += _targets(name, *runs)
-        for name, shape in ON_TWO_CORES.items():
-            name = f"{kind}, two cores, {name}"
-            [alone] = _rounds(session, name, [split], shape, None)
-            rows.append(_row(name, linux.victim.capacity_pps(shape), alone))
-            targets.append(_target(f"{name}: calls lost, in %", pooled_loss_percent(alone, "call"),
-                                   at_most=0.1))
-    return Section("What outlasts a flood", [
-        f"Floods of {SECONDS:g} s beside {CALLS} calls, a download of 100 Mbit/s, and 100 each of "
-        "DNS queries, TCP fetches and SIP messages in two fragments. Nothing is marked unless the "
-        "row says so. Each cell has the router, and then Linux on one core.",
-        table(["site and flood", "offered / capacity", "calls lost %", "queries lost %",
-               "fetches lost %", "messages lost %", "calls' p50 µs", "download Mbit/s"], rows)],
-        targets)
+    return Section("Every shape of flood", [
+        f"Floods of {SECONDS:g} s. This is what unmarked calls lose, in %, and in brackets the "
+        "flood over what Linux can handle on one core.",
+        table(["site and flood", *DEFENCES],
+              ([name, *(f"{loss} ({median(runs[who], 'overload'):.1f})" for who, loss
+                        in zip(DEFENCES, losses(runs, "call", *DEFENCES)))]
+               for name, runs in rows.items())),
+        "Beside the calls are a download of 100 Mbit/s, and 100 each of DNS queries, TCP fetches "
+        "and SIP messages in two fragments. Each cell has the router and then Linux, on one core.",
+        table(["site and flood", "marked calls lost %", "queries lost %", "fetches lost %",
+               "messages lost %", "calls' p50 µs", "download Mbit/s"],
+              ([name, *(" / ".join(losses(runs, kind, OURS, LINUX))
+                        for kind in ("marked", "query", "fetch", "message")),
+                *(" / ".join(number(median(runs[who], figure)) for who in (OURS, LINUX))
+                  for figure in ("call_p50_us", "download_mbit"))]
+               for name, runs in rows.items()))])

@@ -1,7 +1,6 @@
 """What the router adds to the paper, a module for each. docs/latency.md explains the features."""
 
-from . import egress_rate, latency_target, limits, max_delay, sampling, xdp_path
+from . import egress_rate, latency_target, limits, max_delay
 
 EXPERIMENTS = {"latency-target": latency_target.run, "limits": limits.run,
-               "max-delay": max_delay.run, "egress-rate": egress_rate.run,
-               "xdp-path": xdp_path.run, "sampling": sampling.run}
+               "max-delay": max_delay.run, "egress-rate": egress_rate.run}

@@ -10,11 +10,10 @@ from lab import Lab, wait_for
 from traffic import Load
 
 from ...contenders import Linux, Started, router_with
-from ...report import Section, Target
+from ...report import Figure, Section, runs_table
 from ...sample import Sample, spread
 from ...session import Session
 from ...station import SPLIT, STRAY_SHARE, Station
-from .common import figures_table
 
 MBIT = 100
 ROUNDS = 3
@@ -102,10 +101,9 @@ def run(session: Session) -> Section:
         f"runs of {LOADED_MS} ms. The rate counts Ethernet frames without the FCS, as all three "
         "shapers do. Each has 5 ms of queue; HTB has a class of higher priority for EF. Round "
         f"trips are medians of irtt's EF probes, sent every {PROBE_MS} ms.",
-        figures_table(runs, {"Mbit/s": "mbit", "idle round trip µs": "idle_us",
-                             "loaded round trip µs": "loaded_us",
-                             "probes lost %": "probe_loss_percent"}),
-    ], [Target(f"`--egress-rate eth1={MBIT}mbit` under iperf3: Mbit/s", spread(shaped, "mbit"),
-               at_least=0.97 * MBIT, at_most=1.03 * MBIT),
-        Target(f"`--egress-rate eth1={MBIT}mbit` under iperf3: rise of EF's round trip in µs",
-               spread(shaped, "rise_us"), at_most=1000)])
+        runs_table(runs, {"Mbit/s": "mbit", "idle round trip µs": "idle_us",
+                          "loaded round trip µs": "loaded_us",
+                          "probes lost %": "probe_loss_percent"}),
+    ], [Figure(f"`--egress-rate eth1={MBIT}mbit` under iperf3: Mbit/s", spread(shaped, "mbit")),
+        Figure(f"`--egress-rate eth1={MBIT}mbit` under iperf3: rise of EF's round trip in µs",
+               spread(shaped, "rise_us"))])

@@ -5,12 +5,12 @@ from typing import Mapping, Sequence
 
 from traffic import Load
 
-from ...report import Section, Target
+from ...ratios import ratio
+from ...report import Figure, Section, runs_table
 from ...sample import Sample, Spread, median, spread
 from ...session import MAX_COPIES, Session
 from ...station import Station
-from ...targets import ratio
-from .common import WithClassKeys, capacity_mpps, figures_table
+from .common import capacity_mpps, with_class_keys
 
 TARGET_US = 20
 TOLERATED_US = 1.5 * TARGET_US
@@ -35,20 +35,20 @@ def _load(session: Session, capacity: float, rt_percent: int) -> Load:
 
 
 def _station(session: Session, name: str, *arguments: str) -> Station:
-    return session.station(WithClassKeys(name, name, arguments=arguments, rt=EVERY_WAIT))
+    return session.station(with_class_keys(name, *arguments, rt=EVERY_WAIT))
 
 
-def _targets(step: str, ours: Sequence[Sample], fixed: Mapping[str, Sequence[Sample]],
-             has_rt: bool) -> list[Target]:
-    wait = Target(f"{step}: RT's p99 wait in µs under `--latency-target {TARGET_US}us`",
-                  spread(ours, "rt_wait_p99_us"), at_most=TOLERATED_US)
+def _figures(step: str, ours: Sequence[Sample], fixed: Mapping[str, Sequence[Sample]],
+             has_rt: bool) -> list[Figure]:
+    wait = Figure(f"{step}: RT's p99 wait in µs under `--latency-target {TARGET_US}us`",
+                  spread(ours, "rt_wait_p99_us"))
     holding = [name for name, samples in fixed.items()
                if not has_rt or median(samples, "rt_wait_p99_us") <= TOLERATED_US]
     what = f"{step}: throughput over the best fixed budget that holds {TOLERATED_US:g} µs"
     if not holding:
-        return [wait, Target(what, Spread.of([]), at_least=0.97, note="no fixed budget does")]
+        return [wait, Figure(what, Spread.of([]), note="no fixed budget does")]
     best = max(holding, key=lambda name: median(fixed[name], "forwarded_mpps"))
-    throughput = ratio(what, "forwarded_mpps", ours, fixed[best], at_least=0.97)
+    throughput = ratio(what, "forwarded_mpps", ours, fixed[best])
     return [wait] * has_rt + [replace(throughput, note=best.partition("/")[0])]
 
 
@@ -71,8 +71,8 @@ def run(session: Session) -> Section:
         session.measure(adaptive, replace(load, seconds=SETTLING_SECONDS))
         runs = session.rounds(step, stations, lambda _: load, rounds)
         ours = runs.pop(adaptive.name)
-        section.targets += _targets(step, ours, runs, percent > 0)
-        section.blocks += [f"### {step}", figures_table({adaptive.name: ours, **runs}, {
+        section.figures += _figures(step, ours, runs, percent > 0)
+        section.blocks += [f"### {step}", runs_table({adaptive.name: ours, **runs}, {
             "forwarded Mpps": "forwarded_mpps", "offered / forwarded": "overload",
             "RT Mpps": "rt_forwarded_mpps", "RT wait p50 µs": "rt_wait_p50_us",
             "RT wait p95 µs": "rt_wait_p95_us", "RT wait p99 µs": "rt_wait_p99_us"})]

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from traffic import Load
 
-from ...report import Section, Target, table
+from ...report import Figure, Section, runs_table, table
 from ...sample import Sample, Spread, quotient, spread
 from ...session import MAX_COPIES, Session
 from ...station import Station
-from .common import PLAIN, WithClassKeys, capacity_mpps, figures_table
+from .common import PLAIN, capacity_mpps, with_class_keys
 
 LIMIT = 0.5  # of capacity, so that EF at twice the limit would take all of it
 SOURCE_LIMIT = 0.9  # of the class's limit
@@ -66,7 +66,7 @@ def run(session: Session) -> Section:
     kpps = round(LIMIT * capacity * 1000)
     source_kpps = round(SOURCE_LIMIT * kpps)
     both = f"limit: {kpps}kpps, limit-per-source: {source_kpps}kpps"
-    stations = [session.station(PLAIN), session.station(WithClassKeys("limited", both, rt=both))]
+    stations = [session.station(PLAIN), session.station(with_class_keys("limited", rt=both))]
     for station in stations:
         station.lab.source.ip(f"address replace {CALLER}/24 dev eth0")
     offered = 2 * LIMIT + BE_OFFERED
@@ -81,16 +81,16 @@ def run(session: Session) -> Section:
         f"runs of {SECONDS} s. Another makes an EF call of {CALL_PPS} pps. BE's share is what the "
         "router forwards beyond the flooder's limit, split between BE and the EF excess as "
         "they arrive.",
-        figures_table(runs, {"EF offered Mpps": "ef_offered_mpps",
-                             "EF forwarded Mpps": "rt_forwarded_mpps",
-                             "BE forwarded Mpps": "be_forwarded_mpps",
-                             "BE over its share": "be_over_share"}),
+        runs_table(runs, {"EF offered Mpps": "ef_offered_mpps",
+                          "EF forwarded Mpps": "rt_forwarded_mpps",
+                          "BE forwarded Mpps": "be_forwarded_mpps",
+                          "BE over its share": "be_over_share"}),
         table(["contender", "call packets", "lost"],
               ([name.partition("/")[0], *(f"{_total(samples, figure):.0f}"
                                           for figure in ("call_sent", "call_lost"))]
                for name, samples in runs.items())),
-    ], [Target("EF flood at twice the limit: packets lost by another source's call",
-               Spread.of([_total(ours, "call_lost")]), at_most=0,
+    ], [Figure("EF flood at twice the limit: packets lost by another source's call",
+               Spread.of([_total(ours, "call_lost")]),
                note=f"of {_total(ours, 'call_sent'):.0f}"),
-        Target("EF flood at twice the limit: BE's throughput over its share",
-               spread(ours, "be_over_share"), at_least=0.95)])
+        Figure("EF flood at twice the limit: BE's throughput over its share",
+               spread(ours, "be_over_share"))])

@@ -1,6 +1,6 @@
-"""Does the router do harm on an ordinary day, and does it still protect RT in a flood?"""
+"""Does the router do harm on an ordinary day?"""
 
-from . import bursts, downloads, floods, workers
+from . import bursts, cost, downloads, workers
 
-EXPERIMENTS = {"bursts": bursts.run, "downloads": downloads.run, "workers": workers.run,
-               "floods": floods.run}
+EXPERIMENTS = {"cost": cost.run, "bursts": bursts.run, "downloads": downloads.run,
+               "workers": workers.run}

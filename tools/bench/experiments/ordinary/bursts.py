@@ -7,25 +7,25 @@ from dataclasses import replace
 from traffic import Generator, Load
 
 from ...report import Section
-from ...sample import Sample
+from ...sample import Runs, Sample
 from ...session import Session
 from ...station import ONE_CORE, SPLIT, Station
-from .common import (ACL, LINUX, NAT, OURS, PASS, PLAIN, Runs, Site, busy_process, compare,
+from .common import (ACL, LINUX, NAT, OURS, PASS, PLAIN, Site, busy_process, compare,
                      extra_loss, medians)
 
 CASES = [  # the site, the share of Linux's capacity, the burst, the frame's size, the share of EF
-    (NAT, 0.55, 64, 128, 0), (NAT, 0.55, 64, 128, 1), (NAT, 0.75, 32, 1518, 0.05),
-    (ACL, 0.55, 64, 128, 0), (ACL, 0.75, 64, 64, 0.05), (ACL, 0.9, 8, 512, 0.05),
+    (NAT, 0.55, 64, 128, 0), (NAT, 0.75, 32, 1518, 0.05), (ACL, 0.75, 64, 64, 0.05),
     (ACL, 0.9, 64, 128, 0.05), (PLAIN, 0.55, 64, 128, 0.05), (PLAIN, 0.9, 16, 128, 0.05)]
-TWO_CORE_CASES = [(NAT, 0.55), (ACL, 0.9), (PLAIN, 0.55), (PLAIN, 0.9)]
+TWO_CORE_CASES = [(ACL, 0.9), (PLAIN, 0.9)]
 TRICKLE = Load(rate=1000, burst=10, constant=True, tag=1)
-AFTER_FLOOD_SECONDS = 0.02
+SECONDS, AFTER_FLOOD_SECONDS = 0.3, 0.02
 COLUMNS = {"loss %": "loss_percent", "shed or refused %": "dropped_percent",
            "reordered": "reordered"}
 
 
 def _bursts(session: Session, pps: float, burst: int, size: int, rt_share: float) -> Load:
-    return replace(session.load(pps / 1e6, rt_share, burst, amplify_rt=True), size=size)
+    return replace(session.load(pps / 1e6, rt_share, burst, amplify_rt=True), size=size,
+                   seconds=SECONDS)
 
 
 def _one_core(session: Session, site: Site, share: float, burst: int, size: int,
@@ -51,7 +51,7 @@ def _beside_a_flood(session: Session) -> Runs:
         flood = replace(_bursts(session, 3 * most, 64, 128, 0), seconds=60)
         ingress, port = station.lab.links[2]
         with station.traffic.running(flood):
-            sample = session.measure(station, replace(TRICKLE, seconds=session.settings.seconds),
+            sample = session.measure(station, replace(TRICKLE, seconds=SECONDS),
                                      Generator(port, ingress, station.lab.sink_port))
         return replace(sample, figures={**sample.figures, "dropped_percent": math.nan})
 

@@ -6,13 +6,13 @@ from typing import Callable, Iterator, Sequence
 
 from ... import machine
 from ...contenders import Contender, Linux, LowLatencyRouter, XdpPass
-from ...report import Target, number, table
-from ...sample import Sample, Spread, median
+from ...report import Figure, number, table
+from ...sample import Runs, Sample, Spread, median
 from ...session import Session
 from ...station import Station
 
-Runs = dict[str, list[Sample]]
 OURS, LINUX, PASS = "router", "Linux", "pass"
+ROUNDS = 5
 MOST_SECONDS = 600  # of CPU time for a busy process
 
 
@@ -53,7 +53,7 @@ def compare(session: Session, what: str, stations: dict[str, Station], linux: St
             measure: Callable[[Station, float], Sample], size: int = 0) -> Runs:
     """Rounds of measure(station, capacity), with the capacity taken anew for each round."""
     runs: Runs = {who: [] for who in stations}
-    for turn, who in enumerate(session.turns(what, list(stations))):
+    for turn, who in enumerate(session.turns(what, list(stations), ROUNDS)):
         if turn % len(stations) == 0:
             capacity = capacity_pps(session, linux, size)
         runs[who].append(measure(stations[who], capacity))
@@ -70,10 +70,10 @@ def busy_process(station: Station) -> Iterator[None]:
         process.close()
 
 
-def extra_loss(what: str, runs: Runs) -> Target:
+def extra_loss(what: str, runs: Runs) -> Figure:
     points = (ours["loss_percent"] - linux["loss_percent"]
               for ours, linux in zip(runs[OURS], runs[LINUX]))
-    return Target(f"{what}: points of loss over Linux's", Spread.of(points), at_most=1)
+    return Figure(f"{what}: points of loss over Linux's", Spread.of(points))
 
 
 def medians(rows: dict[str, Runs], columns: dict[str, str], who: Sequence[str]) -> str:

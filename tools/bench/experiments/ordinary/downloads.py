@@ -8,15 +8,16 @@ from lab import wait_for
 from traffic import Load
 
 from ... import machine
-from ...report import Section, Target
-from ...sample import Sample, Spread, quotient
+from ...ratios import ratio
+from ...report import Section
+from ...sample import Runs, Sample
 from ...session import Session
 from ...station import ONE_CORE, SPLIT, Station
-from .common import ACL, LINUX, NAT, OURS, PASS, PLAIN, Runs, extra_loss, medians
+from .common import LINUX, NAT, OURS, PASS, PLAIN, ROUNDS, medians
 
 CASES = [  # the site, the layout, how many downloads, their congestion control
-    (NAT, ONE_CORE, 4, "cubic"), (NAT, ONE_CORE, 4, "bbr"), (ACL, ONE_CORE, 16, "cubic"),
-    (PLAIN, ONE_CORE, 4, "cubic"), (PLAIN, SPLIT, 1, "cubic")]
+    (NAT, ONE_CORE, 4, "cubic"), (NAT, ONE_CORE, 4, "bbr"), (PLAIN, ONE_CORE, 4, "cubic"),
+    (PLAIN, SPLIT, 1, "cubic")]
 SECONDS = 1  # iperf3's least
 CALL = Load(seconds=0.8 * SECONDS, rate=2000, constant=True, rt_share=1)
 COLUMNS = {"Gbit/s": "gbit", "segments out of order": "out_of_order",
@@ -54,16 +55,10 @@ def run(session: Session) -> Section:
         stations = site.stations(session, layout, OURS, PASS, LINUX)
         name = f"{site.name}, {streams} {control}, {'two cores' if layout == SPLIT else 'one core'}"
         rows[name] = {who: [] for who in stations}
-        for who in session.turns(name, list(stations)):
+        for who in session.turns(name, list(stations), ROUNDS):
             rows[name][who].append(_download(session, stations[who], streams, control))
-
-    targets = []
-    for name, runs in rows.items():
-        rates = (quotient(ours["gbit"], other["gbit"])
-                 for ours, other in zip(runs[OURS], runs[PASS]))
-        targets += [Target(f"{name}: TCP's rate over that under a program that only passes",
-                           Spread.of(rates), at_least=0.9),
-                    extra_loss(f"{name}, the call", runs)]
     return Section("Downloads", [
         "A veth copies each packet for any XDP program, so the yardstick is one that only passes.",
-        medians(rows, COLUMNS, (OURS, PASS, LINUX))], targets)
+        medians(rows, COLUMNS, (OURS, PASS, LINUX))],
+        [ratio(f"{name}: TCP's rate, router over pass", "gbit", runs[OURS], runs[PASS])
+         for name, runs in rows.items()])

@@ -10,10 +10,10 @@ from traffic import Generator, Load
 
 from ... import machine
 from ...report import Section
-from ...sample import Sample
+from ...sample import Runs, Sample
 from ...session import Session
 from ...station import SPLIT, Station
-from .common import LINUX, OURS, PLAIN, Runs, Site, busy_process, extra_loss, medians
+from .common import LINUX, OURS, PLAIN, Site, busy_process, extra_loss, medians
 
 SECONDS = 2  # long enough for the router to try its worker again
 QUOTA, PERIOD = 0.02, 0.1  # seconds
