@@ -51,7 +51,7 @@ static __always_inline int frame_send(struct xdp_md *ctx, struct frame *frame, e
 static __always_inline int frame_route(struct xdp_md *ctx, struct llr_poll *poll,
                                        struct frame *frame)
 {
-    if (!frame_parse(ctx, frame))
+    if (unlikely(!frame_parse(ctx, frame)))
         return frame_discard(ctx, frame, DROP_SPLIT_FRAME);
     stage_end();
 
@@ -62,7 +62,7 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct llr_poll *poll
     frame_log_offer(frame);
     stage_end();
 
-    if (frame_has_limit(frame))
+    if (unlikely(frame_has_limit(frame)))
         frame_police(frame);
 
     frame_rank(frame, frame_queue_filter(frame));
@@ -71,11 +71,11 @@ static __always_inline int frame_route(struct xdp_md *ctx, struct llr_poll *poll
     enum admission admission = frame_admit(frame);
 
     stage_end();
-    if (admission == SHED)
+    if (unlikely(admission == SHED))
         return frame_settle(frame, LLR_PATH_NONE, frame_discard(ctx, frame, DROP_SHED));
-    if (admission == MONITORED)
+    if (unlikely(admission == MONITORED))
         frame_monitor(frame);
-    if (admission == EXEMPT && !frame->class)
+    if (unlikely(admission == EXEMPT && !frame->class))
         return XDP_PASS;
     frame->is_exempt = admission == EXEMPT;
     stage_end();

@@ -35,9 +35,8 @@ static __always_inline void frame_find_arrival(const struct xdp_md *ctx, struct 
     __u32 ifindex = ctx->ingress_ifindex, version = state ? state->ifaces_version : 0;
     __u32 vlan = frame->tag_is_foreign ? FOREIGN_VLAN : frame->packet.vlan;
 
-    if (__builtin_expect((arrival->ifindex ^ ifindex) | (arrival->vlan ^ vlan) |
-                             (arrival->version ^ version),
-                         0)) {
+    if (unlikely((arrival->ifindex ^ ifindex) | (arrival->vlan ^ vlan) |
+                 (arrival->version ^ version))) {
         arrival->ifindex = ifindex;
         arrival->vlan = vlan;
         arrival->version = version;
@@ -154,19 +153,19 @@ static __always_inline enum admission frame_admit(struct frame *frame)
     bool is_calm = llr_queue_offer(&ingress->queue, frame_is_bulk(frame));
 
     frame->is_on_trial = ingress->queue.load == LLR_TRIAL;
-    if (ingress->queue.is_monitored) {
+    if (unlikely(ingress->queue.is_monitored)) {
         if (llr_queue_is_far_behind(&ingress->queue) || ingress->rps.has_refused)
             return MONITORED;
         return frame->traits.is_link_control ? EXEMPT : ADMITTED;
     }
-    if (frame->fate == LLR_DROPS) {
+    if (unlikely(frame->fate == LLR_DROPS)) {
         llr_queue_skip(&ingress->queue);
         return SHED;
     }
-    if (frame->traits.is_link_control &&
+    if (unlikely(frame->traits.is_link_control) &&
         llr_queue_exempts(&ingress->queue,
                           ingress->queue.load != LLR_CALM || llr_ingress_is_overloaded(ingress),
                           frame->is_flood))
         return EXEMPT;
-    return is_calm || frame_has_turn(frame, &ingress->queue) ? ADMITTED : SHED;
+    return likely(is_calm) || frame_has_turn(frame, &ingress->queue) ? ADMITTED : SHED;
 }

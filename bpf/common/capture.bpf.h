@@ -90,7 +90,7 @@ static __always_inline void frame_capture(struct xdp_md *ctx, const struct frame
 {
     const struct llr_state *state = state_find();
 
-    if (__builtin_expect(state && state->captured_classes >> frame->class % LLR_MAX_CLASSES & 1, 0))
+    if (unlikely(state && state->captured_classes >> frame->class % LLR_MAX_CLASSES & 1))
         capture_write(ctx, frame, path, fate, detail);
 }
 

@@ -31,7 +31,7 @@ struct bytes {
 
 static __always_inline struct bytes header_bytes(const struct xdp_md *ctx, bool are_copied)
 {
-    if (__builtin_expect(are_copied, 0)) {
+    if (unlikely(are_copied)) {
         struct header_copy *copy = headers_find();
         __u64 length = copy ? copy->length : 0;
 

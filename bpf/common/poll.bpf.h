@@ -29,7 +29,7 @@ static __always_inline bool polls_interleave(void)
 {
     const struct llr_kernel *kernel = kernel_find();
 
-    return __builtin_expect(kernel && kernel->is_preemptible, 0);
+    return unlikely(kernel && kernel->is_preemptible);
 }
 
 static __always_inline struct llr_poll *poll_find(void)

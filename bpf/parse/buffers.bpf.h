@@ -47,6 +47,6 @@ VERIFIED_ALONE int frame_gather(struct xdp_md *ctx, struct frame *frame)
 
 static __always_inline void frame_release_headers(const struct frame *frame)
 {
-    if (frame->headers_are_copied)
+    if (unlikely(frame->headers_are_copied))
         header_copy_release(headers_find());
 }

@@ -53,7 +53,7 @@ static __always_inline bool frame_parse(struct xdp_md *ctx, struct frame *frame)
     frame->length = frame->first_length = xdp_data_end(ctx) - xdp_data(ctx);
     if (frame_is_piece(ctx, frame->length))
         return false;
-    if (frame_read_plain(ctx, frame))
+    if (likely(frame_read_plain(ctx, frame)))
         return true;
     frame_read(ctx, frame);
     if (frame_may_have_more_buffers(frame) && frame_gather(ctx, frame))

@@ -13,7 +13,7 @@ static __always_inline bool frame_is_piece(const struct xdp_md *ctx, __u32 lengt
     bool fills = length == LLR_ROUNDED_BUFFER_SIZE ||
                  length == LLR_ROUNDED_BUFFER_SIZE - LLR_TIMESTAMP_LENGTH;
 
-    if (!state || (!fills && !state->tails_due))
+    if (likely(!state || (!fills && !state->tails_due)))
         return false;
 
     struct llr_queue queue = {ctx->ingress_ifindex, ctx->rx_queue_index};

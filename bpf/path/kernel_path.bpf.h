@@ -100,10 +100,11 @@ VERIFIED_ALONE int packet_join_backlog(const struct frame *frame)
 /* With RPS, a helper would only hand its packets to the same backlogs. */
 static __always_inline int frame_take_turn(const struct frame *frame, struct llr_ingress *ingress)
 {
-    if (ingress->rps.cpus)
+    if (unlikely(ingress->rps.cpus))
         return ingress->rps.is_held ? packet_join_backlog(frame) : XDP_PASS;
     ingress->deferral.for_stack++;
-    return ingress->deferral.helper && frame_may_queue(frame) ? packet_defer(frame) : XDP_PASS;
+    return unlikely(ingress->deferral.helper) && frame_may_queue(frame) ? packet_defer(frame)
+                                                                        : XDP_PASS;
 }
 
 /* Passes the frame or queues it for a helper, and returns the verdict. */
@@ -123,13 +124,13 @@ static __always_inline int kernel_path_send(struct xdp_md *ctx, const struct fra
 
     int verdict = ingress ? frame_take_turn(frame, ingress) : XDP_PASS;
 
-    if (verdict == XDP_DROP) {
+    if (unlikely(verdict == XDP_DROP)) {
         counters->backlog_full++;
         return frame_drop(ctx, frame, LLR_PATH_KERNEL, DROP_BACKLOG_FULL);
     }
-    if (verdict == XDP_REDIRECT && frame->offload && !frame_is_skb(frame))
+    if (unlikely(verdict == XDP_REDIRECT) && frame->offload && !frame_is_skb(frame))
         udp_finish_checksum(ctx, frame);
-    if (ingress && frame_is_due_for_sample(frame))
+    if (unlikely(ingress && frame_is_due_for_sample(frame)))
         wait_begin(frame, verdict);
 
     __u64 reason = kernel->untraced ? LLR_REASON_UNTRACED : frame->via.kernel.reason;

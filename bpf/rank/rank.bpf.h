@@ -73,12 +73,12 @@ VERIFIED_ALONE int fragment_follow(struct frame *frame, __u64 seed)
 /* Finds the frame's flow, and counts it there. */
 static __always_inline void frame_recall(struct frame *frame, const struct llr_kernel *kernel)
 {
-    if (frame->traits.piece)
+    if (unlikely(frame->traits.piece))
         fragment_follow(frame, kernel->seed);
     frame->is_in_flood = llr_is_recent(kernel->refused_at, frame->epoch);
     frame->flow = llr_flow_id(&frame->traits, kernel->seed);
 
-    if (frame->is_in_flood && !flow_may_be_known(frame->flow.forward))
+    if (unlikely(frame->is_in_flood) && !flow_may_be_known(frame->flow.forward))
         return;
 
     struct llr_flow_bucket *bucket = flows_find(frame->flow.forward);
@@ -86,15 +86,15 @@ static __always_inline void frame_recall(struct frame *frame, const struct llr_k
     if (bucket)
         frame->history = llr_flows_recall(bucket, frame->flow.forward, frame->epoch);
     stage_end();
-    if (frame->history.is_invited)
+    if (unlikely(frame->history.is_invited))
         flow_learn(frame);
-    else if (frame->is_in_flood && !frame->history.packets && !frame->history.is_repeat)
+    else if (unlikely(frame->is_in_flood) && !frame->history.packets && !frame->history.is_repeat)
         hint_refresh(frame->flow.forward, frame->epoch);
 }
 
 static __always_inline enum llr_rank frame_filter(struct frame *frame, __u32 index)
 {
-    struct llr_filter *filter = frame->is_in_flood ? filter_find(index) : NULL;
+    struct llr_filter *filter = unlikely(frame->is_in_flood) ? filter_find(index) : NULL;
 
     if (!filter || !llr_filter_is_active(filter, frame->epoch))
         return llr_history_rank(frame->history);

@@ -86,9 +86,9 @@ VERIFIED_ALONE int frame_settle_pass(const struct frame *frame, __u32 path)
 /* Returns the verdict. */
 static __always_inline int frame_settle(const struct frame *frame, enum llr_path path, int verdict)
 {
-    if (verdict == XDP_DROP)
+    if (unlikely(verdict == XDP_DROP))
         frame_settle_drop(frame);
-    else if (frame->traits.piece | frame->is_in_flood)
+    else if (unlikely(frame->traits.piece | frame->is_in_flood))
         frame_settle_pass(frame, path);
     return verdict;
 }

@@ -49,7 +49,7 @@ __noinline int sent_invite(__u32 length, __u32 epoch)
     return flow_invite_reverse(flow.forward, flow.reverse, epoch);
 }
 
-/* A bond's answers can come back on any of its ports. */
+/* As of the last drop on any port. A bond's answers can come back on any of its ports. */
 static __always_inline bool port_is_flooded(const struct net_device *device, __u32 epoch)
 {
     const struct llr_iface *iface = iface_find(device->ifindex, 0);
@@ -65,12 +65,13 @@ int llr_skb_leaves(const __u64 *arguments)
     const struct net_device *device = (const void *)arguments[1];
     const struct llr_kernel *kernel = kernel_find();
 
-    if (!kernel || device->nd_net.net->net_cookie != kernel->netns_cookie)
+    if (!kernel || device->nd_net.net->net_cookie != kernel->netns_cookie ||
+        !port_is_flooded(device, kernel->refused_at))
         return 0;
 
     __u32 epoch = llr_epoch(bpf_ktime_get_ns());
 
-    if (!llr_is_recent(kernel->refused_at, epoch) || !port_is_flooded(device, epoch))
+    if (!llr_is_recent(kernel->refused_at, epoch))
         return 0;
 
     struct header_copy *sent = sent_find();

@@ -227,9 +227,9 @@ static int generator_report(const struct generator *generator, struct error *err
                          "%s takes no XDP frames; give its peer an XDP program or GRO",
                          generator->load->interface);
     printf("{\"sent\": {\"be\": %" PRIu64 ", \"rt\": %" PRIu64 "}, \"elapsed_ns\": %" PRIu64
-           ", \"busy_ns\": %" PRIu64 "}\n",
+           ", \"busy_ns\": %" PRIu64 ", \"began_at\": %" PRIu64 "}\n",
            sent[PROBE_BE], sent[PROBE_RT], generator->elapsed_ns,
-           generator->elapsed_ns - generator->waiting_ns);
+           generator->elapsed_ns - generator->waiting_ns, generator->start_ns);
     return 0;
 }
 

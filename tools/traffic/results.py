@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from .histogram import Histogram
@@ -15,6 +15,7 @@ class Offered:
     sent: dict[str, int]
     elapsed_ns: int
     busy_ns: int
+    began_at: int
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Tally:
     unrouted: int
     reordered: int
     duplicates: int
+    last_at: int
     latency: Histogram
 
     @staticmethod
@@ -36,8 +38,8 @@ class Tally:
         return Tally(**counts, latency=latency)
 
     def __sub__(self, earlier: "Tally") -> "Tally":
-        return Tally(*(getattr(self, each.name) - getattr(earlier, each.name)
-                       for each in fields(Tally)))
+        return replace(Tally(*(getattr(self, each.name) - getattr(earlier, each.name)
+                               for each in fields(Tally))), last_at=self.last_at)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Result:
     rt: ClassResult
     seconds: float
     generator_busy_seconds: float
+    began_at: int
 
     @property
     def sent(self) -> int:
@@ -79,4 +82,6 @@ class Result:
 
     @property
     def forwarded_pps(self) -> float:
-        return self.received / self.seconds
+        """Until the last arrival, or a long queue would pass for throughput."""
+        last_at = max(self.be.last_at, self.rt.last_at)
+        return self.received / max(self.seconds, (last_at - self.began_at) / 1e9)

@@ -58,7 +58,8 @@ class Traffic:
                 totals = self.sink.totals(load.tag)
                 be, rt = (ClassResult(**vars(totals[name] - before[name]), sent=offered.sent[name])
                           for name in CLASSES)
-                run = Result(be, rt, offered.elapsed_ns / 1e9, offered.busy_ns / 1e9)
+                run = Result(be, rt, offered.elapsed_ns / 1e9, offered.busy_ns / 1e9,
+                             offered.began_at)
                 if run.received != received:
                     received, last_arrival = run.received, time.monotonic()
                 if run.lost <= 0 or asked - last_arrival > self.quiet:

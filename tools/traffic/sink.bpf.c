@@ -57,7 +57,8 @@ PROBE_INLINE bool datagram_consume(const struct probe_datagram *datagram, __u32 
 
     if (datagram->probe.magic != PROBE_MAGIC || !tally)
         return false;
-    latency = bpf_ktime_get_ns() - datagram->probe.sent_ns;
+    tally->last_at = bpf_ktime_get_ns();
+    latency = tally->last_at - datagram->probe.sent_ns;
     bucket = tally_bucket(latency);
     if (bucket < TALLY_BUCKETS)
         tally->buckets[bucket]++;

@@ -57,6 +57,7 @@ static void tally_add(struct tally *sum, const struct tally *part)
     sum->unrouted += part->unrouted;
     sum->reordered += part->reordered;
     sum->duplicates += part->duplicates;
+    sum->last_at = sum->last_at > part->last_at ? sum->last_at : part->last_at;
     sum->sum_ns += part->sum_ns;
     for (unsigned bucket = 0; bucket < TALLY_BUCKETS; bucket++)
         sum->buckets[bucket] += part->buckets[bucket];
@@ -67,9 +68,9 @@ static void tally_print(const struct tally *tally)
     const char *separator = "";
 
     printf("{\"received\": %llu, \"bytes\": %llu, \"unrouted\": %llu, \"reordered\": %llu, "
-           "\"duplicates\": %llu, \"sum_ns\": %llu, \"buckets\": [",
+           "\"duplicates\": %llu, \"last_at\": %llu, \"sum_ns\": %llu, \"buckets\": [",
            tally->received, tally->bytes, tally->unrouted, tally->reordered, tally->duplicates,
-           tally->sum_ns);
+           tally->last_at, tally->sum_ns);
     for (unsigned bucket = 0; bucket < TALLY_BUCKETS; bucket++) {
         if (!tally->buckets[bucket])
             continue;

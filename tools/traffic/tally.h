@@ -15,6 +15,7 @@ struct tally {
     __u64 unrouted;   /* arrived with the TTL that they left with */
     __u64 reordered;  /* arrived after a later packet of their flow */
     __u64 duplicates; /* the same as the latest packet of their flow */
+    __u64 last_at;    /* the latest arrival, on CLOCK_MONOTONIC */
     __u64 sum_ns;
     __u64 buckets[TALLY_BUCKETS];
 };
