@@ -87,7 +87,7 @@ class Reader:
         elif program == "PYTHONPATH=tools":
             report = self.shell(f"BUILD={BUILD} PATH=/usr/bin:$PATH {line} --seconds 0.02 "
                                 f"--repeats 1 --output {self.directory}", cwd=ROOT)
-            assert "b8/split" in report
+            assert "b8 over sq" in report
         elif program.startswith("XDP_LLROUTER_OPTIONS="):
             self.start(line.replace("/etc/xdp-llrouter", "examples")
                        + "; exec xdp-llrouter $XDP_LLROUTER_OPTIONS")

@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 
 import pytest
+from bench.contenders import NAT_GATEWAY, slow_chain
 from lab import wait_for
 from traffic import Generator, Load
 from traffic.victim import NAT, PLAIN
@@ -132,3 +133,12 @@ def test_top_and_capture_show_a_flood_on_the_kernel_path(lab, start):
     assert capture.output().count(".53 > ") == 50 and "fate=dropped" in capture.output()
     assert "FLOOD on eth0 since" in shown
     assert int(re.search(rf"^ *{ROUTER_CPU} +(\d+)%", shown.split("CPU ")[-1], re.M)[1]) > 20, shown
+
+
+def test_the_wait_for_a_helper_is_sampled(lab, start, traffic):
+    lab.router.run("nft", NAT_GATEWAY + "\n" + slow_chain(200))
+    router = start("--iface", "eth0", "--cpus", ROUTER_CPU)
+    traffic.run(Load(seconds=0.5, rt_share=0.01, copies=24, amplify_rt=True))
+    be, rt = (each["wait"] for each in at_rest(router)["classes"])
+    assert router.classes()["be"]["drops"]["backlog_full"] and min(be["count"], rt["count"]) > 20
+    assert be["p50_ns"] > rt["p50_ns"], "a full queue is hundreds of packets long"

@@ -1,6 +1,9 @@
 """Unmarked calls in a flood, on each path. test_flood_filter.c has every shape of flood."""
 
+from pathlib import Path
+
 import pytest
+from lab import wait_for
 from traffic import Load
 from traffic.victim import HOST, NAT, PLAIN
 
@@ -79,3 +82,16 @@ def test_a_limits_excess_is_the_floods(lab, start, traffic, tmp_path, options):
     lines = excess.output().splitlines()
     of_calls = sum(f"{lab.source_port.ipv4}.102" in line for line in lines)
     assert len(lines) > 500 and (of_calls > 10 if options else of_calls == 0)
+
+
+@pytest.mark.slow
+def test_what_linux_sends_is_traced_only_while_there_is_a_flood(lab, start, traffic, tmp_path):
+    def links():
+        return sum("link_type" in path.read_text()
+                   for path in Path(f"/proc/{router.pid}/fdinfo").iterdir())
+
+    router = start(*rules(tmp_path, rt="limit: 1pps"))
+    before = links()
+    traffic.run(Load(count=100, rate=10_000, rt_share=1))
+    wait_for(lambda: links() == before + 1, "the tracepoint to be attached")
+    wait_for(lambda: links() == before, "it to go again", timeout=15)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from bench.__main__ import variant
-from bench.contenders import CONTENDERS, Contender, Started
+from bench.contenders import CONTENDERS, Contender, Linux, Started
 from bench.station import ONE_CORE, SPLIT, Station
 from traffic import Load, tool_path
 from traffic.programs import REPOSITORY
@@ -40,13 +40,13 @@ def namespaces_of(process):
     return [path.name for path in Path("/run/netns").glob(f"llr-{process.pid}-*")]
 
 
-@pytest.mark.parametrize("name, layout", [("bounce", SPLIT), ("xdp", ONE_CORE),
-                                          ("linux", ONE_CORE), ("linux-rt-queue", ONE_CORE),
-                                          ("ll-wfq-rt-queue", SPLIT)])
+@pytest.mark.parametrize("contender, layout", [
+    (CONTENDERS["bounce"], SPLIT), (CONTENDERS["default"], SPLIT), (Linux("linux", ""), ONE_CORE)],
+    ids=["bounce", "router", "linux"])
 @pytest.mark.alone
-def test_a_contender_carries_the_packets_itself(name, layout):
+def test_a_contender_carries_the_packets_itself(contender, layout):
     with ExitStack() as cleanup:
-        station = Station(CONTENDERS[name], layout, ROUTER, cleanup)
+        station = Station(contender, layout, ROUTER, cleanup)
         station.traffic.quiet = 5
         sample = station.measure(TRICKLE)
 
@@ -61,20 +61,22 @@ def test_a_run_that_the_kernel_carried_is_void():
 
 
 @pytest.mark.alone
-def test_the_demo_reports_both_policies(tmp_path):
-    with demo_start(tmp_path, "--seconds", "0.03", "--repeats", "3") as demo:
+def test_the_demo_shows_what_survives_and_grades_nothing(tmp_path):
+    with demo_start(tmp_path, "--repeats", "1") as demo:
         output, errors = demo.communicate(timeout=60)
 
     assert demo.returncode == 0, errors
-    assert "RT latency p99" in output and not namespaces_of(demo)
-    samples = json.loads((tmp_path / "demo.json").read_text())["samples"]
-    assert {each["station"] for each in samples} == {"sq/split", "ll-wfq/split"}
+    assert "unmarked calls lost %" in output and "missed" not in output
+    assert output.count("| xdp-llrouter ") == output.count("| Linux ") == 2
+    assert len(json.loads((tmp_path / "demo.json").read_text())["samples"]) == 4
+    assert not namespaces_of(demo)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT,
+                                    pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 @pytest.mark.alone
 def test_an_interrupted_demo_leaves_nothing(tmp_path, number):
-    with demo_start(tmp_path, "--seconds", "1") as demo:
+    with demo_start(tmp_path) as demo:
         assert any("round 1" in line for line in demo.stderr)
         pids = [pid for name in namespaces_of(demo)
                 for pid in subprocess.check_output(["ip", "netns", "pids", name]).split()]
@@ -82,7 +84,7 @@ def test_an_interrupted_demo_leaves_nothing(tmp_path, number):
         _, errors = demo.communicate(timeout=60)
 
     assert demo.returncode == 130 and "Traceback" not in errors
-    assert len(pids) >= 4  # two routers and two sinks
+    assert len(pids) >= 3  # the router and two sinks
     assert not namespaces_of(demo)
     assert not [pid for pid in pids if Path("/proc", pid.decode()).exists()]
 

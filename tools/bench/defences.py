@@ -6,10 +6,10 @@ from lab import Lab
 
 # The people outside share one address, and send about 12,000 packets a second with their download.
 PEOPLES_PPS = 15_000
-SOURCE_LIMIT = """table netdev limit {{
+SOURCE_LIMIT = """table netdev defence {{
     set sources {{ type ipv4_addr; flags dynamic,timeout; timeout 10s; size 262144; }}
     set sources6 {{ type ipv6_addr; flags dynamic,timeout; timeout 10s; size 262144; }}
-    chain ingress {{
+    chain early {{
         type filter hook ingress device eth0 priority -500;
         update @sources {{ ip saddr limit rate over {pps}/second burst {burst} packets }} drop
         update @sources6 {{ ip6 saddr limit rate over {pps}/second burst {burst} packets }} drop

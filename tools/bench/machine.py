@@ -7,6 +7,8 @@ import time
 from functools import cache
 from pathlib import Path
 
+from lab import wait_for
+
 NICENESS = -20  # of everything measured, so that the rest of the machine seldom interrupts it
 GENERATOR_CPU = 0  # amplified frames leave on queue "CPU modulo queues", and BE needs queue 0
 
@@ -35,6 +37,16 @@ def idle_seconds(cpu: int) -> float:
     line = next(line for line in Path("/proc/stat").read_text().splitlines()
                 if line.startswith(f"cpu{cpu} "))
     return int(line.split()[4]) / os.sysconf("SC_CLK_TCK")
+
+
+def wait_until_idle() -> None:
+    """For the router's core to have worked off what a run has left."""
+    def is_idle() -> bool:
+        before = idle_seconds(router_cpu())
+        time.sleep(0.04)
+        return idle_seconds(router_cpu()) - before > 0.025
+
+    wait_for(is_idle, "the router's core to be idle", 30)
 
 
 def process_seconds(pid: int) -> float:

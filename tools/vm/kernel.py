@@ -21,7 +21,7 @@ MODULES = ("virtio_pci", "9p", "9pnet_virtio", "virtio_net", "e1000", "igb", "ve
            "8021q", "vrf", "bonding", "ip_gre", "ipip",
            "nf_tables", "nft_dup_netdev", "nft_ct", "nft_chain_nat", "nft_nat", "nft_masq",
            "nft_flow_offload", "nf_flow_table_inet", "bridge", "sch_cake", "wireguard", "pppoe",
-           "ip_vs", "ip_vs_rr", "macvlan",
+           "ip_vs", "ip_vs_rr", "macvlan", "ifb", "nft_limit",
            "xfrm_user", "esp4", "gcm", "ctr", "ghash_generic", "aes_generic", "aes", "seqiv",
            "drbg", "jitterentropy_rng", "sha512_generic", "crc32c_generic")
 

@@ -10,7 +10,7 @@ from traffic.victim import HOST, LEAD, NAT, PLAIN, Victim
 from .. import defences, machine, plots
 from ..report import Section, number, table
 from ..sample import Runs, Sample, Spread, median, pooled_loss_percent, spread
-from ..session import Session
+from ..session import FLOWS, SPLIT_COPIES, Session
 from ..station import ONE_CORE, SPLIT, Station
 from .ordinary.common import LINUX, OURS, Site
 
@@ -22,9 +22,9 @@ CALLS, LATE_CALLS, MARKED_CALLS = 60, 10, 20
 EF = 46
 
 LIMIT, RPS, TWO_CORES = "nft limit", "RPS, two cores", "router, two cores"
-DEFENCES = OURS, LINUX, LIMIT, TWO_CORES, RPS
+DEFENCES = OURS, LINUX, LIMIT, RPS
 LABELS = {OURS: "xdp-llrouter", LINUX: "Linux", LIMIT: "Linux, a limit for each source",
-          TWO_CORES: "xdp-llrouter, two cores", RPS: "Linux with RPS, two cores"}
+          RPS: "Linux, RPS to a second core"}
 
 MIXED = "spoofed,reflection,syn,ack,fragments"
 SHAPES = {name: Load(shape=name) for name in (
@@ -38,6 +38,9 @@ SHAPES = {name: Load(shape=name) for name in (
 FLOODS = {NAT: list(SHAPES), PLAIN: ["one-flow", "like-calls", "five at once"],
           HOST: ["one-flow", "botnet", "syn"]}
 HEADLINE = "reflection"
+# With two cores the generator's also receives. Only an amplified flood is then fast enough to need
+# the second, and only beside nothing but calls.
+AMPLIFIED = Load(src="198.18.0.2", flows=FLOWS, copies=SPLIT_COPIES)
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,11 @@ class Subject:
     def measure(self, shape: Load, pps: float) -> Sample:
         late = 0 if self.victim.kind == HOST else LATE_CALLS  # a host's players speak first
         with self.station.awake():
-            return Sample(self.station.name, shape, self.victim.suffer(
-                shape, SECONDS, pps, generated_calls(CALLS, late, LEAD, SECONDS, MARKED_CALLS)))
+            figures = self.victim.suffer(
+                shape, SECONDS, pps, generated_calls(CALLS, late, LEAD, SECONDS, MARKED_CALLS),
+                only_calls=shape is AMPLIFIED)
+            machine.wait_until_idle()  # RPS leaves a long backlog
+        return Sample(self.station.name, shape, figures)
 
 
 def raise_subjects(session: Session, kind: str, who: Sequence[str]) -> dict[str, Subject]:
@@ -98,7 +104,7 @@ def headline(session: Session, subjects: dict[str, Subject], rounds: int,
     if plot:
         section.blocks.append(plots.bars(
             session.settings.output / plot, "In a flood behind NAT, over veth",
-            [LABELS[who] for who in flood], [who in (OURS, TWO_CORES) for who in flood],
+            [LABELS[who] for who in flood], [who == OURS for who in flood],
             {**{f"{title} calls lost, %": [Spread.of([pooled_loss_percent(each, kind)])
                                            for each in flood.values()]
                 for title, kind in (("marked", "marked"), ("unmarked", "call"))},
@@ -113,11 +119,15 @@ def run_headline(session: Session) -> Section:
 
 def run_floods(session: Session) -> Section:
     rows: dict[str, Runs] = {}
+    rounds = max(session.settings.repeats // 15, 1)
     for kind, names in FLOODS.items():
         subjects = raise_subjects(session, kind, DEFENCES)
         for name in names:
             rows[f"{kind}, {name}"] = take_turns(session, f"{kind}, {name}", subjects, SHAPES[name],
-                                                 TIMES, max(session.settings.repeats // 15, 1))
+                                                 TIMES, rounds)
+    two_cores = take_turns(session, "two cores",
+                           raise_subjects(session, NAT, (LINUX, TWO_CORES, RPS)), AMPLIFIED, TIMES,
+                           3 * rounds)
 
     def losses(runs: Runs, kind: str, *who: str) -> list[str]:
         return [number(pooled_loss_percent(runs[each], kind)) for each in who]
@@ -137,4 +147,9 @@ def run_floods(session: Session) -> Section:
                         for kind in ("marked", "query", "fetch", "message")),
                 *(" / ".join(number(median(runs[who], figure)) for who in (OURS, LINUX))
                   for figure in ("call_p50_us", "download_mbit"))]
-               for name, runs in rows.items()))])
+               for name, runs in rows.items())),
+        "With a second core, in an amplified flood of 256 flows behind NAT:",
+        table(["", "flood", "marked calls lost %", "unmarked calls lost %", "calls' p50 µs"],
+              ([who, f"{median(two_cores[who], 'overload'):.1f}", *losses(two_cores, "marked", who),
+                *losses(two_cores, "call", who), number(median(two_cores[who], "call_p50_us"))]
+               for who in (TWO_CORES, RPS)))])

@@ -1,0 +1,62 @@
+"""The defences that need a kernel of our own, beside the router. The guest only counts packets."""
+
+import time
+from contextlib import ExitStack
+
+import pytest
+from bench import defences
+from lab import Router
+from test_floods import BATCH, CALLS, calls, gateway  # noqa: F401
+from test_overload import FLOOD_CPU, MOST_BE_PACKETS, NOBODY, WORKER_CPU, pin_interrupts
+from traffic import Generator, Load
+
+pytestmark = [pytest.mark.guest("newest"), pytest.mark.labs("igb")]
+
+ROUNDS = 100
+PEOPLES_PPS = 2 * 2 * CALLS * 50  # twice what the calls send
+FRAME_BYTES = 218  # as a call's
+
+
+def suffer(lab, shape, receiving_cpu=WORKER_CPU):
+    """Returns the share of unmarked calls that is lost, and what Linux forwards in a second."""
+    for port in lab.ports:
+        pin_interrupts(port, receiving_cpu if port is lab.ingress else FLOOD_CPU)
+    with calls(lab) as hold:
+        hold(10)
+        sender = Generator(lab.source_port, lab.ingress, lab.sink_port, FLOOD_CPU).start(Load(
+            count=MOST_BE_PACKETS, batch=BATCH, shape=shape, src="198.18.0.1", dst=NOBODY,
+            size=FRAME_BYTES))
+        try:
+            time.sleep(2)
+            began, before = time.monotonic(), lab.router.forwarded()
+            lost = hold(ROUNDS)["unmarked"] / (CALLS * ROUNDS)
+            assert sender.poll() is None, f"the flood ended early: {sender.output()}"
+            return lost, (lab.router.forwarded() - before) / (time.monotonic() - began)
+        finally:
+            sender.stop()
+
+
+@pytest.mark.usefixtures("gateway")
+@pytest.mark.parametrize("shape", ["one-flow", "spoofed", "botnet", "reflection"])
+def test_what_unmarked_calls_lose_under_each_defence(lab, binary, shape, record_property):
+    lost = {}
+    lost["Linux"], pps = suffer(lab, shape)
+    with ExitStack() as undo:
+        undo.callback(lab.router.run, "nft", "delete table netdev defence")
+        defences.limit_each_source(lab, PEOPLES_PPS)
+        lost["nft limit"], _ = suffer(lab, shape)
+    with ExitStack() as undo:
+        undo.callback(defences.FLOW_LIMIT_CPUS.write_text, "0")
+        undo.callback(lab.router.run, "tee", "/sys/class/net/eth0/queues/rx-0/rps_cpus", input="0")
+        defences.FLOW_LIMIT_CPUS.write_text(f"{1 << WORKER_CPU:x}")
+        defences.spread_by_rps(lab, WORKER_CPU)
+        lost["RPS with its flow limit"], _ = suffer(lab, shape, receiving_cpu=FLOOD_CPU)
+    with ExitStack() as undo:
+        undo.callback(lab.router.ip, "link delete ifb0")
+        undo.callback(lab.router.run, "tc", "qdisc", "delete", "dev", "eth0", "ingress")
+        defences.shape_by_cake(lab, int(max(pps / 2, PEOPLES_PPS) * FRAME_BYTES * 8 / 1000))
+        lost["CAKE"], _ = suffer(lab, shape)
+    with Router(lab.router, binary, "--iface", "eth0", "--cpus", WORKER_CPU):
+        lost["router"], _ = suffer(lab, shape)
+    record_property("lost", ", ".join(f"{who} {share:.1%}" for who, share in lost.items()))
+    assert lost["Linux"] > 0.2 and lost["router"] < lost["Linux"] / 5, lost
