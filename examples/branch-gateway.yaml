@@ -1,4 +1,5 @@
-# An office behind NAT: xdp-llrouter --iface br0,eth1 --rules branch-gateway.yaml
+# An office behind NAT. Change the addresses and interfaces to yours.
+#   xdp-llrouter --iface all --rules branch-gateway.yaml
 # Marks count only from the phones. From outside, only the provider's addresses do.
 x-phones: &phones [10.0.1.0/24, "2001:db8:1::/64"]
 x-provider: &provider [198.51.100.0/24]

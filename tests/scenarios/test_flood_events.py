@@ -10,7 +10,7 @@ from lab import wait_for
 from traffic import Generator, Load
 from traffic.victim import NAT, PLAIN
 
-from .flooding import ONSET, ROUTER_CPU, raise_site, suffer
+from .flooding import ONSET, PPS, ROUTER_CPU, raise_site, suffer
 from .observe import at_rest, counting, total
 from .operating import write_rules
 from .test_capture import capturing
@@ -42,7 +42,8 @@ def flood_once(victim, router, shape, path):
     assert (event["interface"], event["ongoing"]) == ("eth0", True)
     assert began < event["began_unix_ns"] < time.time_ns() - SECONDS * 1e9
     assert event["duration_ns"] / 1e9 == pytest.approx(SECONDS + ONSET, rel=0.2)
-    assert event["peak_pps"] == pytest.approx(found["offered_mpps"] * 1e6, rel=0.2)
+    # The generator pauses whenever the people take its core, so its mean is below its peak.
+    assert 0.8 * found["offered_mpps"] * 1e6 < event["peak_pps"] < 1.2 * PPS
     assert event["dropped"] == pytest.approx(counts.dropped, rel=0.2)
     return event
 
@@ -124,7 +125,7 @@ def test_under_monitor_limits_and_paths_change_nothing(lab, start, traffic, tmp_
 
 def test_top_and_capture_show_a_flood_on_the_kernel_path(lab, start):
     victim, router = raise_site(lab, start, NAT)
-    flood = victim.flood(replace(REFLECTION, seconds=20, rate=120_000))
+    flood = victim.flood(replace(REFLECTION, seconds=20, rate=PPS))
     wait_for(lambda: router.status()["floods"], "the flood to be noticed")
     with capturing(router, "--only", "flood", "-c", 50) as capture:
         assert capture.wait() == 0

@@ -104,5 +104,5 @@ def test_the_manual_names_every_field_and_drop_reason(start, tmp_path):
     router = start("--iface", "eth0", "--rules", write_rules(tmp_path / "rules.yaml", FEATURES),
                    "--latency-target", "1s")
     manual = "".join(MANUAL.with_stem(page).read_text()
-                     for page in ("operating", "forwarding", "hardware"))
+                     for page in ("status", "operating", "forwarding", "hardware"))
     assert keys_of(router.status()) - set(re.findall(r"`(\w+)`", manual)) == set()

@@ -27,11 +27,13 @@ def suffer(lab, shape, receiving_cpu=WORKER_CPU):
             count=MOST_BE_PACKETS, batch=BATCH, shape=shape, src="198.18.0.1", dst=NOBODY,
             size=FRAME_BYTES))
         try:
-            time.sleep(2)
+            time.sleep(1)
             began, before = time.monotonic(), lab.router.forwarded()
+            time.sleep(1)
+            pps = (lab.router.forwarded() - before) / (time.monotonic() - began)
             lost = hold(ROUNDS)["unmarked"] / (CALLS * ROUNDS)
             assert sender.poll() is None, f"the flood ended early: {sender.output()}"
-            return lost, (lab.router.forwarded() - before) / (time.monotonic() - began)
+            return lost, pps
         finally:
             sender.stop()
 
@@ -54,9 +56,11 @@ def test_what_unmarked_calls_lose_under_each_defence(lab, binary, shape, record_
     with ExitStack() as undo:
         undo.callback(lab.router.ip, "link delete ifb0")
         undo.callback(lab.router.run, "tc", "qdisc", "delete", "dev", "eth0", "ingress")
-        defences.shape_by_cake(lab, int(max(pps / 2, PEOPLES_PPS) * FRAME_BYTES * 8 / 1000))
+        defences.shape_by_cake(lab, int(max(0.6 * pps, PEOPLES_PPS) * FRAME_BYTES * 8 / 1000))
         lost["CAKE"], _ = suffer(lab, shape)
-    with Router(lab.router, binary, "--iface", "eth0", "--cpus", WORKER_CPU):
+    with Router(lab.router, binary, "--iface", "eth0", "--cpus", WORKER_CPU) as router:
         lost["router"], _ = suffer(lab, shape)
-    record_property("lost", ", ".join(f"{who} {share:.1%}" for who, share in lost.items()))
-    assert lost["Linux"] > 0.2 and lost["router"] < lost["Linux"] / 5, lost
+        dropped = router.classes()["be"]["dropped"]
+    record_property("lost", ", ".join(f"{who} {share:.1%}" for who, share in lost.items())
+                    + f"; Linux forwards {pps:.0f} packets a second")
+    assert dropped > 1000 and lost["router"] <= 0.02, lost

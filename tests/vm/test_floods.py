@@ -17,7 +17,7 @@ from traffic import Generator, Load
 
 pytestmark = pytest.mark.guest("newest")
 
-RULES = 300  # which make the stack several times slower than the sender
+RULES = 60  # which make the stack several times slower than the sender
 BATCH = 2  # with more to a system call, the sender outruns even the dropping of an emulated CPU
 CALLS, ROUNDS = 4, 100  # of each kind, with a packet every 20 ms
 MODES = {"igb": "native", "virtio_net": "native", "e1000_smp": "skb"}

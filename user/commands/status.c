@@ -138,7 +138,7 @@ static void classes_print(const struct json_object *status)
         if (budget == now)
             count_add(&table, class, "budget");
         else
-            table_add(&table, "%" PRIu64 " (set %" PRIu64 ")", now, budget);
+            table_add(&table, "%" PRIu64 " (from %" PRIu64 ")", now, budget);
         count_add(&table, class, "received");
         count_add(&table, class, "forwarded");
         count_add(&table, class, "punted");

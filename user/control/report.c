@@ -74,9 +74,11 @@ static void report_add_rate(struct json_object *report, const char *key, struct 
 static uint32_t budget_in_effect(const struct report_source *source, unsigned lane)
 {
     const struct options *options = source->options;
+    const bool adapts = options->latency_target_ns ||
+                        (source->ruleset->tunes_itself && source->selector->uses_sockets);
     uint32_t least = UINT32_MAX;
 
-    for (unsigned i = 0; options->latency_target_ns && i < source->socket_path->worker_count; i++) {
+    for (unsigned i = 0; adapts && i < source->socket_path->worker_count; i++) {
         uint32_t budget = load_relaxed(&source->socket_path->config.stats[i].budgets[lane]);
 
         least = MIN(least, budget);

@@ -142,7 +142,7 @@ const struct metric_family metric_families[] = {
     {"class_ring_size_packets", METRIC_GAUGE, CLASS("ring/size"), {"class"}, 0,
      "Slots in each receive ring."},
     {"class_wait_seconds", METRIC_HISTOGRAM, CLASS("wait"), {"class"}, NS,
-     "Time from XDP until a worker or Linux takes the packet, for a sample of the packets."},
+     "Time from XDP until a worker or Linux has the packet, for a sample of the packets."},
 
     {"worker_info", METRIC_INFO, EACH("workers"), {"worker", "cpu"}, 0,
      "The CPU that a worker is pinned to."},
