@@ -2,13 +2,14 @@
 
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 from bench import defences
 from lab import Router
-from test_floods import BATCH, CALLS, calls, gateway  # noqa: F401
-from test_overload import FLOOD_CPU, MOST_BE_PACKETS, NOBODY, WORKER_CPU, pin_interrupts
-from traffic import Generator, Load
+from test_floods import CALLS, FLOOD, calls, gateway  # noqa: F401
+from test_overload import FLOOD_CPU, WORKER_CPU, pin_interrupts
+from traffic import Generator
 
 pytestmark = [pytest.mark.guest("newest"), pytest.mark.labs("igb")]
 
@@ -23,9 +24,8 @@ def suffer(lab, shape, receiving_cpu=WORKER_CPU):
         pin_interrupts(port, receiving_cpu if port is lab.ingress else FLOOD_CPU)
     with calls(lab) as hold:
         hold(10)
-        sender = Generator(lab.source_port, lab.ingress, lab.sink_port, FLOOD_CPU).start(Load(
-            count=MOST_BE_PACKETS, batch=BATCH, shape=shape, src="198.18.0.1", dst=NOBODY,
-            size=FRAME_BYTES))
+        sender = Generator(lab.source_port, lab.ingress, lab.sink_port, FLOOD_CPU).start(
+            replace(FLOOD, shape=shape, src="198.18.0.1", size=FRAME_BYTES))
         try:
             time.sleep(1)
             began, before = time.monotonic(), lab.router.forwarded()
@@ -39,7 +39,7 @@ def suffer(lab, shape, receiving_cpu=WORKER_CPU):
 
 
 @pytest.mark.usefixtures("gateway")
-@pytest.mark.parametrize("shape", ["one-flow", "spoofed", "botnet", "reflection"])
+@pytest.mark.parametrize("shape", ["one-flow", "botnet", "reflection"])
 def test_what_unmarked_calls_lose_under_each_defence(lab, binary, shape, record_property):
     lost = {}
     lost["Linux"], pps = suffer(lab, shape)

@@ -4,6 +4,7 @@ import os
 import socket
 import time
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -17,8 +18,9 @@ from traffic import Generator, Load
 
 pytestmark = pytest.mark.guest("newest")
 
-RULES = 60  # which make the stack several times slower than the sender
-BATCH = 2  # with more to a system call, the sender outruns even the dropping of an emulated CPU
+# The flood is two to three times what the stack can forward, and well below what XDP can drop.
+RULES = 800
+FLOOD = Load(count=MOST_BE_PACKETS, rate=14_000, burst=16, batch=16, constant=True, dst=NOBODY)
 CALLS, ROUNDS = 4, 100  # of each kind, with a packet every 20 ms
 MODES = {"igb": "native", "virtio_net": "native", "e1000_smp": "skb"}
 
@@ -67,7 +69,7 @@ def dropped(router):
 @contextmanager
 def flood(lab, router):
     sender = Generator(lab.source_port, lab.ingress, lab.sink_port, FLOOD_CPU).start(
-        Load(count=MOST_BE_PACKETS, batch=BATCH, flows=20_000, dst=NOBODY))
+        replace(FLOOD, flows=20_000))
     try:
         wait_for(lambda: dropped(router) > 1000, "the flood to be dropped", timeout=60)
         yield
