@@ -44,7 +44,7 @@ LLR_INLINE void llr_queue_begin_poll(struct llr_rx_queue *queue, const struct ll
         llr_queue_end_run(queue, now);
         queue->load = LLR_CALM;
     }
-    if (gap_ns >= LLR_WINDOW_NS) {
+    if (gap_ns >= llr_queue_window_ns(queue)) {
         queue->suspect = queue->is_busy = 0;
         queue->is_quiet = true;
         llr_queue_end_run(queue, now);
@@ -137,5 +137,5 @@ LLR_INLINE bool llr_queue_end_poll(struct llr_rx_queue *queue, struct llr_rx_cpu
         llr_queue_try(queue, queue->excess + llr_queue_excess(queue, cpu, now), now);
     else if (queue->load == LLR_CALM && is_full && !queue->is_monitored)
         llr_queue_suspect(queue, now);
-    return now >= queue->window.began + LLR_WINDOW_NS || queue->is_just_proven;
+    return now >= queue->window.began + llr_queue_window_ns(queue) || queue->is_just_proven;
 }

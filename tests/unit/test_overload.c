@@ -106,6 +106,22 @@ static void random_loads_below_capacity_lose_what_they_lose_under_linux(void **s
     }
 }
 
+/* Such a stack takes 50 ms to empty the ring, so a pause of 12 ms is no end of the flood. */
+static void a_very_slow_stack_keeps_shedding_through_a_pause(void **state __attribute__((unused)))
+{
+    struct model model = one_queue((struct source){
+        .pps = 12000, .burst = 16, .top_share = 0.02, .pulse = 188 * MS, .period = 200 * MS});
+
+    model.pass_ns = 200 * US;
+    model.drop_ns = 20 * US;
+    model.count_from = 500 * MS;
+    model.duration = 20000 * MS;
+
+    struct outcome ours = simulate_router(&model);
+
+    assert_at_most(tally_loss(&ours.classes[0][RT]), POINT / 2);
+}
+
 static void random_floods_spare_rt_and_keep_the_cpu_at_work(void **state __attribute__((unused)))
 {
     for (unsigned seed = 1; seed <= 16; seed++) {
@@ -464,6 +480,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_loads_below_capacity_lose_what_they_lose_under_linux),
+        cmocka_unit_test(a_very_slow_stack_keeps_shedding_through_a_pause),
         cmocka_unit_test(random_floods_spare_rt_and_keep_the_cpu_at_work),
         cmocka_unit_test(bursts_of_64_at_just_over_half_of_capacity_pass),
         cmocka_unit_test(a_burst_that_fits_the_ring_is_never_shed),

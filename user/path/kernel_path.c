@@ -126,7 +126,7 @@ bool kernel_path_overload(const struct program *program, unsigned slot, struct o
                                     llr_shares_refused(&program->ingresses[slot].rps.shares);
 
     if (!llr_ingress_is_overloaded(&program->ingresses[slot]) ||
-        clock_now() >= load_relaxed(&queue->poll_ended) + LLR_WINDOW_NS)
+        clock_now() >= load_relaxed(&queue->poll_ended) + llr_queue_window_ns(queue))
         return false;
     *overload = (struct overload){
         .cpu = load_relaxed(&queue->cpu),

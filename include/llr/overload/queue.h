@@ -83,6 +83,13 @@ struct llr_rx_cpu {
     __u64 window_began;
 };
 
+/* A very slow stack needs longer, to hold two full polls. So long a pause also ends its flood. */
+LLR_INLINE __u64 llr_queue_window_ns(const struct llr_rx_queue *queue)
+{
+    return llr_min(llr_max(2ULL * LLR_NAPI_BUDGET * queue->cost_ns, LLR_WINDOW_NS),
+                   4 * LLR_WINDOW_NS);
+}
+
 LLR_INLINE void llr_queue_begin_window(struct llr_rx_queue *queue, __u64 now)
 {
     queue->window = (struct llr_window){.began = now};

@@ -43,10 +43,10 @@ LLR_INLINE __s64 llr_queue_excess(const struct llr_rx_queue *queue, const struct
  */
 LLR_INLINE bool llr_queue_has_lapsed(const struct llr_rx_queue *queue, __u64 needed_ns, __u64 now)
 {
-    __u64 elapsed = llr_since(queue->window.began, now);
+    __u64 elapsed = llr_since(queue->window.began, now), window_ns = llr_queue_window_ns(queue);
 
-    return now >= queue->poll_ended + LLR_WINDOW_NS ||
-           (elapsed >= LLR_WINDOW_NS && 2 * needed_ns < elapsed && !queue->is_standing);
+    return now >= queue->poll_ended + window_ns ||
+           (elapsed >= window_ns && 2 * needed_ns < elapsed && !queue->is_standing);
 }
 
 /* All that can be told without a trial. Bursts below capacity seldom make so long a run. */
