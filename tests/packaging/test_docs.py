@@ -58,7 +58,10 @@ class Reader:
         self.router = self.running.enter_context(Router(
             self.lab.router, self.binary, prefix=(*prefix, "bash", "-ec", script),
             env=self.environment))
-        assert_routes(self.lab, self.router.status)
+        if "--monitor" in script:
+            assert self.router.status()["monitor"]
+        else:
+            assert_routes(self.lab, self.router.status)
 
     def top(self, line):
         process = self.lab.router.spawn(

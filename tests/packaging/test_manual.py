@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from .support import ROOT, help_commands, help_options, run
+from .support import ROOT, help_commands, help_options, run, service_setting
 
 RULES_FILES = sorted((ROOT / "examples").glob("*.yaml"))
 
@@ -26,6 +26,12 @@ def test_the_manual_has_every_command_and_option_as_help_has_them(binary):
         assert "--help" in options
         for name, text in options.items():
             assert f"{name} {text}" in manual
+
+
+def test_the_manual_has_the_sections_that_the_unit_points_to(binary):
+    manual = rendered(binary, "xdp-llrouter.8")
+    for section in ("DESCRIPTION", "PRIVILEGES", "FILES", *service_setting("AmbientCapabilities")):
+        assert section in manual
 
 
 def test_the_rules_manual_has_every_key_that_the_docs_have(binary):
@@ -73,5 +79,6 @@ def test_completion_offers_values(binary, words, offers):
 
 def test_completion_offers_interfaces(binary, lab):
     assert complete(binary, "--iface", "eth", host=lab.router) == ["eth0", "eth1"]
+    assert complete(binary, "--iface", "a", host=lab.router) == ["all"]
     assert complete(binary, "--iface", "eth0,l", host=lab.router) == ["eth0,lo"]
     assert complete(binary, "--egress-rate", "eth1", host=lab.router) == ["eth1="]

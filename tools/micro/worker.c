@@ -162,6 +162,8 @@ static void report(double ns[CONTENDERS][ROUNDS], size_t prefixes)
                median_ratio(ns[ONE_ROUTE], ns[LL_WFQ], ROUNDS));
     result_add(&result, "worker in memory, ll-wfq 4,60 against sq",
                median_ratio(ns[SQ], ns[LL_WFQ], ROUNDS));
+    result_add(&result, "worker in memory, ll-wfq 64,60 against sq",
+               median_ratio(ns[SQ], ns[WHOLE_BATCHES], ROUNDS));
     result_add(&result, "two workers in memory against one",
                median_ratio(ns[LL_WFQ], ns[SECOND_WORKER], ROUNDS));
     result_finish(&result);

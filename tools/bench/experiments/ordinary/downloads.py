@@ -18,6 +18,7 @@ from .common import LINUX, NAT, OURS, PASS, PLAIN, ROUNDS, medians
 CASES = [  # the site, the layout, how many downloads, their congestion control
     (NAT, ONE_CORE, 4, "cubic"), (NAT, ONE_CORE, 4, "bbr"), (PLAIN, ONE_CORE, 4, "cubic"),
     (PLAIN, SPLIT, 1, "cubic")]
+SKB = "skb mode"
 SECONDS = 1  # iperf3's least
 CALL = Load(seconds=0.8 * SECONDS, rate=2000, constant=True, rt_share=1)
 COLUMNS = {"Gbit/s": "gbit", "segments out of order": "out_of_order",
@@ -52,13 +53,16 @@ def run(session: Session) -> Section:
     rows: dict[str, Runs] = {}
     available = Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text().split()
     for site, layout, streams, control in (case for case in CASES if case[3] in available):
+        session.clear()
         stations = site.stations(session, layout, OURS, PASS, LINUX)
         name = f"{site.name}, {streams} {control}, {'two cores' if layout == SPLIT else 'one core'}"
+        if site is NAT and control == "cubic":
+            stations[SKB] = session.station(site.contender(OURS, "--xdp-mode", "skb"), layout)
         rows[name] = {who: [] for who in stations}
         for who in session.turns(name, list(stations), ROUNDS):
             rows[name][who].append(_download(session, stations[who], streams, control))
     return Section("Downloads", [
         "A veth copies each packet for any XDP program, so the yardstick is one that only passes.",
-        medians(rows, COLUMNS, (OURS, PASS, LINUX))],
+        medians(rows, COLUMNS, (OURS, PASS, LINUX, SKB))],
         [ratio(f"{name}: TCP's rate, router over pass", "gbit", runs[OURS], runs[PASS])
          for name, runs in rows.items()])
