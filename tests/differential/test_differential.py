@@ -11,19 +11,15 @@ from .generator import SOCKET_FRAME_SIZES, Generator
 from .network import SETTINGS, prefix
 from .twins import WINDOW, Twins, run_case
 
-RT_IN_XDP = "classes:\n  - name: be\n  - {name: rt, path: xdp, match: [{dscp: EF}]}\n"
-MODES = ("default", "skb", "rt in xdp")
+# By default RT goes straight from XDP. In the other modes it takes its socket, as BE does.
+MODES = {"default": (), "skb": ("--xdp-mode", "skb"), "sockets": ("--prb", "4,60")}
 NAT = ("table inet nat { chain out { type nat hook postrouting priority srcnat; "
        "oifname eth1 masquerade; }; }")
 
 
 @pytest.fixture(scope="module", params=MODES)
-def arguments(request, tmp_path_factory):
-    if request.param == "rt in xdp":
-        rules = tmp_path_factory.mktemp("differential") / "classes.yaml"
-        rules.write_text(RT_IN_XDP)
-        return ("--rules", rules)
-    return ("--xdp-mode", "skb") if request.param == "skb" else ()
+def arguments(request):
+    return MODES[request.param]
 
 
 @pytest.fixture(scope="module")
@@ -59,8 +55,8 @@ def test_named_case(twins, case):
 
 # With RT in XDP, BE still takes the socket. What a setting changes is decided by the same code
 # whatever the class, and in skb mode as in the default one.
-@pytest.mark.parametrize("arguments", (pytest.param("default", marks=pytest.mark.slow),
-                                       "rt in xdp"), indirect=True)
+@pytest.mark.parametrize("arguments", ("default", pytest.param("sockets", marks=pytest.mark.slow)),
+                         indirect=True)
 @pytest.mark.parametrize("name", SETTINGS)
 def test_every_case_under_another_setting(binary, arguments, name):
     with Twins(SETTINGS[name]) as twins:
@@ -92,7 +88,7 @@ def test_many_random_frames(binary, arguments, count):
         with twins.counting() as forwarded:
             plain = check_random_frames(twins, count, seed=1812)
         in_xdp = twins.router.classes()["rt"]["xdp_forwarded"]
-    assert (in_xdp > 0) == ("--rules" in arguments)
+    assert (in_xdp > 0) == (arguments == MODES["default"])
     assert forwarded["daemon"] >= plain > 0
 
 

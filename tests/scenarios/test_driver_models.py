@@ -150,6 +150,13 @@ def test_model_xdp_redirects_only_to_a_driver_that_copes(lab, model, tmp_path, d
         router.log()
 
 
+def test_model_the_router_chooses_no_path_that_the_kernel_cannot_vouch_for(model, traffic):
+    router = model("ixgbe", "6.1")
+    assert_forwards(router, traffic)
+    rt = at_rest(router)["classes"][1]
+    assert (rt["path"], rt["xdp_forwarded"]) == ("socket", 0)
+
+
 def test_model_redirects_that_fail_are_counted_and_the_sockets_take_over(model, traffic, tmp_path):
     """Linux 6.1 cannot say that this veth takes no XDP frames; the driver's name says it does."""
     router = model("ixgbe", "6.1", *rules(tmp_path, rt="path: xdp"), "--iface", "eth1")

@@ -23,7 +23,8 @@ def moved(counts):
 
 
 @pytest.mark.parametrize("option, key, expected", [
-    ("auto", "", ["socket", "socket"]), ("kernel", "", ["kernel", "kernel"]),
+    ("auto", "", ["socket", "xdp"]), ("auto", "budget: 60", ["socket", "socket"]),
+    ("kernel", "", ["kernel", "kernel"]),
     ("kernel", "path: socket", ["kernel", "socket"]),
     ("socket", "path: kernel", ["socket", "kernel"]),
     ("xdp", "", ["xdp", "xdp"]), ("xdp", "path: Kernel", ["xdp", "kernel"])])

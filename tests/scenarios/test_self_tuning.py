@@ -19,10 +19,10 @@ def test_it_follows_the_traffic_and_what_the_egress_takes(lab, start, traffic):
     router = start("--iface", "eth0")
     with traffic.running(Load(seconds=20, rate=2000, tag=1)):
         wait_for_arrangement(router, ("socket", 64), ("socket", 60))
-        with traffic.running(Load(seconds=20, rate=500, rt_share=1)):
-            wait_for_arrangement(router, ("socket", 4), ("socket", 60))
-            lab.sink.run("ethtool", "-K", "eth0", "gro", "on")  # it now takes frames from XDP
-            wait_for_arrangement(router, ("socket", 64), ("xdp", 60))
+    with traffic.running(Load(seconds=20, rate=2000, rt_share=0.25)):
+        wait_for_arrangement(router, ("socket", 4), ("socket", 60))
+        lab.sink.run("ethtool", "-K", "eth0", "gro", "on")  # it now takes frames from XDP
+        wait_for_arrangement(router, ("socket", 64), ("xdp", 60))
     be, rt = at_rest(router)["classes"]
     assert rt["xdp_forwarded"] > 0 == be["xdp_forwarded"] == lab.router.forwarded()
 

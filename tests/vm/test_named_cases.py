@@ -2,7 +2,6 @@
 
 import pytest
 from differential.cases import CASES
-from differential.test_differential import RT_IN_XDP
 from differential.twins import Twins, run_case
 from evidence import interface
 from lab import wait_for
@@ -17,7 +16,7 @@ REWRITTEN_BY_IGB = ("ipv6 header without payload", "ipv6 length that leaves no p
 @pytest.mark.parametrize("rt_path", ["socket", "xdp"])
 def test_the_named_cases_agree_with_linux(stage, kind, binary, tmp_path, rt_path):
     rules = tmp_path / "classes.yaml"
-    rules.write_text(RT_IN_XDP.replace("xdp", rt_path))
+    rules.write_text(f"classes: [name: be, {{name: rt, path: {rt_path}, match: [dscp: EF]}}]\n")
     cases = [case for case in CASES if "igb" not in kind or case.name not in REWRITTEN_BY_IGB]
     stage.clear()
     with Twins(nic_lab=NicLab(kind)) as twins:

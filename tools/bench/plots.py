@@ -1,8 +1,10 @@
 """Plots. Each function writes a PNG file and returns the Markdown that shows it."""
 
 from dataclasses import dataclass
+from functools import wraps
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Mapping, Sequence
+from typing import Any, Callable, Mapping, ParamSpec, Sequence
 
 from .report import number
 from .sample import Spread
@@ -12,6 +14,8 @@ COLOURS = ("#0072b2", "#009e73", "#e69f00", "#d55e00", "#cc79a7", "#56b4e9")
 MARKERS = "os^Dvx"
 GREY = "#999999"
 
+Arguments = ParamSpec("Arguments")
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -19,6 +23,16 @@ class Curve:
     points: Mapping[float, Spread]
     style: int  # picks the colour and the marker
     is_dashed: bool = False
+
+
+def _if_possible(plot: Callable[Arguments, str]) -> Callable[Arguments, str]:
+    """A measurement is not lost for want of its plot."""
+    @wraps(plot)
+    def draw(*arguments: Arguments.args, **options: Arguments.kwargs) -> str:
+        if not find_spec("matplotlib"):
+            return "Install python3-matplotlib to get a plot here."
+        return plot(*arguments, **options)
+    return draw
 
 
 def _figure(title: str, width: float, height: float) -> Any:
@@ -40,6 +54,7 @@ def _save(figure: Any, path: Path, title: str) -> str:
     return f"![{title}]({path.name})"
 
 
+@_if_possible
 def curves(path: Path, title: str, x_label: str, y_label: str, lines: Sequence[Curve],
            log_x: bool = False, log_y: bool = False) -> str:
     """Medians as lines, and the range of the solid ones as a band."""
@@ -70,6 +85,7 @@ def curves(path: Path, title: str, x_label: str, y_label: str, lines: Sequence[C
     return _save(figure, path, title)
 
 
+@_if_possible
 def bars(path: Path, title: str, names: Sequence[str], highlighted: Sequence[bool],
          panels: Mapping[str, Sequence[Spread]]) -> str:
     """A row per name and a panel per figure: medians as bars with their value."""

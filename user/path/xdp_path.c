@@ -34,8 +34,9 @@ static const char *egress_port_why_no_redirect(struct xdp_path *xdp, const struc
         return "it has an --egress-rate";
     if (nic_describe(out->ifindex, &nic, &ignored) < 0)
         return "the driver does not answer";
-    if (xdp_features_read(&xdp->features, out->ifindex, &features) == -EOPNOTSUPP && port &&
-        port->attachment.native && nic.quirks & QUIRK_TAKES_REDIRECTS)
+    /* A kernel before 6.3 cannot say. Only a class that asks for this path relies on a guess. */
+    if (xdp_features_read(&xdp->features, out->ifindex, &features) == -EOPNOTSUPP &&
+        xdp->is_named && port && port->attachment.native && nic.quirks & QUIRK_TAKES_REDIRECTS)
         features = XDP_FEATURE_TAKES_FRAMES;
     if (!(features & XDP_FEATURE_TAKES_FRAMES))
         return "the driver takes no frames from XDP";
