@@ -33,8 +33,8 @@ def test_the_option_is_for_classes_without_the_key(lab, start, tmp_path, option,
     with Traffic(lab, xdp_sink=True) as traffic:
         router = start(*rules(tmp_path, rt=key), "--path", option)
         assert traffic.run(Load(count=100, rate=50_000, rt_share=0.5)).received == 100
+        status = at_rest(router)
 
-    status = at_rest(router)
     assert [entry["path"] for entry in status["classes"]] == expected
     for entry in status["classes"]:
         carried = {"socket": entry["forwarded"] - entry["xdp_forwarded"],

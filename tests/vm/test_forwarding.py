@@ -20,7 +20,7 @@ def test_each_driver_gets_the_best_mode_it_has(lab, router):
         port = interface(router, name)
         assert (port["driver"], port["xdp_mode"], port["zero_copy"]) == \
             (lab.driver, mode, lab.zero_copy)
-    assert ("using the slower skb mode" in router.log()) == (mode == "skb")
+    assert ("Using skb mode" in router.log()) == (mode == "skb")
     assert router.status()["fast_path"] == {"ipv4": True, "ipv6": True, "reasons": []}
 
 
