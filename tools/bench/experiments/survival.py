@@ -127,7 +127,10 @@ def run_floods(session: Session) -> Section:
                                                  TIMES, rounds)
     two_cores = take_turns(session, "two cores",
                            raise_subjects(session, NAT, (LINUX, TWO_CORES, RPS)), AMPLIFIED, TIMES,
-                           3 * rounds)
+                           6 * rounds)
+    # Until a helper takes over, the stack runs on the generator's core and can hold the flood back.
+    flooded = {who: [each for each in two_cores[who] if each["overload"] > 1]
+               for who in (TWO_CORES, RPS)}
 
     def losses(runs: Runs, kind: str, *who: str) -> list[str]:
         return [number(pooled_loss_percent(runs[each], kind)) for each in who]
@@ -149,7 +152,8 @@ def run_floods(session: Session) -> Section:
                   for figure in ("call_p50_us", "download_mbit"))]
                for name, runs in rows.items())),
         "With a second core, in an amplified flood of 256 flows behind NAT:",
-        table(["", "flood", "marked calls lost %", "unmarked calls lost %", "calls' p50 µs"],
-              ([who, f"{median(two_cores[who], 'overload'):.1f}", *losses(two_cores, "marked", who),
-                *losses(two_cores, "call", who), number(median(two_cores[who], "call_p50_us"))]
-               for who in (TWO_CORES, RPS)))])
+        table(["", "runs that were overloads", "flood", "marked calls lost %",
+               "unmarked calls lost %", "calls' p50 µs"],
+              ([who, f"{len(runs)} of {len(two_cores[who])}", number(median(runs, "overload")),
+                *losses(flooded, "marked", who), *losses(flooded, "call", who),
+                number(median(runs, "call_p50_us"))] for who, runs in flooded.items()))])
