@@ -46,6 +46,13 @@ $(ARCHIVE): $(OBJECTS)
 $(BUILD)/%.bpf.o: %.bpf.c | build-requirements
 	$(call say,BPF) $(CLANG) $(BPF_FLAGS) -MD -MP -c -o $@ $<
 
+# A build with another compiler or a sanitizer has the same BPF programs as the one that starts it.
+ifdef BPF_FROM
+$(BUILD)/bpf/%.bpf.o: $(BPF_FROM)/bpf/%.bpf.o
+	$(call say,COPY) cp $< $@
+endif
+VARIANT = BPF_FROM=$(BUILD) BUILD=$(BUILD)/$(1)
+
 $(foreach name,$(BPF_SOURCES:.bpf.c=),$(eval $(BUILD)/skel/$(notdir $(name)).skel.h: $(BUILD)/$(name).bpf.o))
 $(SKELETONS): $(BUILD)/skel/%.skel.h:
 	$(call say,SKEL) $(BPFTOOL) gen object $(<:.o=.linked.o) $< && \

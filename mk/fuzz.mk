@@ -10,7 +10,8 @@ FUZZ_SUPPORT := $(addprefix $(BUILD)/,tests/support/messages.o tools/rig/network
 
 fuzz:
 	@tools/install-packages build fuzz
-	@$(MAKE) $(SUBMAKE_FLAGS) BUILD=$(BUILD)/fuzz CC=$(CLANG) CFLAGS='-O1 -g' \
+	@$(MAKE) -s $(SUBMAKE_FLAGS) $(SKELETONS)
+	@$(MAKE) $(SUBMAKE_FLAGS) $(call VARIANT,fuzz) CC=$(CLANG) CFLAGS='-O1 -g' \
 		SANITIZE=fuzzer-no-link,address,undefined fuzzers
 	@$(PYTHON) tests/fuzz/seeds.py $(BUILD)/fuzz/corpus
 	@tests/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(FUZZ_TARGETS)

@@ -3,6 +3,8 @@
 
 CLANG_FORMAT ?= clang-format
 CLANG_TIDY ?= clang-tidy
+# How many states the static analyser explores in each function. This is clang's own default.
+ANALYSER_NODES ?= 225000
 
 SOURCE_FOLDERS := $(wildcard bpf include user tools tests packaging .ci)
 C_FILES := $(sort $(shell find $(SOURCE_FOLDERS) -name '*.[ch]'))
@@ -48,6 +50,7 @@ tidy/tools/micro/fib.c: private INCLUDES += $(DPDK_CFLAGS)
 # Without carets, clang does not count aloud the warnings that it hid in system headers.
 $(TIDY_TARGETS): tidy/%: % | $(INCLUDED_SKELETONS)
 	@$(CLANG_TIDY) --quiet $< -- -fno-caret-diagnostics \
+		-Xclang -analyzer-config -Xclang max-nodes=$(ANALYSER_NODES) \
 		$(if $(filter %.bpf.c,$<),$(BPF_FLAGS),-std=gnu11 $(INCLUDES) -Itests -Itools)
 
 product-objects: $(BUILD)/user/main.o $(OBJECTS)
@@ -59,12 +62,12 @@ portability: lint-deps
 	@$(MAKE) $(SUBMAKE_FLAGS) portability-clang portability-arm64
 
 # clang's warnings do not depend on optimisation, so these two do without.
-portability-clang:
-	@$(MAKE) BUILD=$(BUILD)/clang CC=$(CLANG) CFLAGS=-O0 all all-objects
+portability-clang: $(SKELETONS)
+	@$(MAKE) $(call VARIANT,clang) CC=$(CLANG) CFLAGS=-O0 all all-objects
 
 # Compiles only. The C library's headers are arm64's, and the other libraries' are this machine's.
 ARM64_CC = $(CLANG) --target=aarch64-linux-gnu -isystem /usr/aarch64-linux-gnu/include \
 	-idirafter /usr/include -idirafter /usr/include/$(shell uname -m)-linux-gnu
 
-portability-arm64:
-	@$(MAKE) BUILD=$(BUILD)/arm64 CC='$(ARM64_CC)' CFLAGS=-O0 product-objects
+portability-arm64: $(SKELETONS)
+	@$(MAKE) $(call VARIANT,arm64) CC='$(ARM64_CC)' CFLAGS=-O0 product-objects

@@ -25,9 +25,9 @@ test-deps:
 test-builds: all tools deb test-build-asan test-build-tsan
 
 # -O1 compiles faster than -O2, and keeps stack traces whole.
-test-build-asan:
-	@$(MAKE) BUILD=$(BUILD)/asan SANITIZE=address,undefined CFLAGS='-O1 -g' all unit-tests
+test-build-asan: $(SKELETONS)
+	@$(MAKE) $(call VARIANT,asan) SANITIZE=address,undefined CFLAGS='-O1 -g' all unit-tests
 
-test-build-tsan:
-	@$(MAKE) BUILD=$(BUILD)/tsan SANITIZE=thread CFLAGS='-O1 -g' all \
+test-build-tsan: $(SKELETONS)
+	@$(MAKE) $(call VARIANT,tsan) SANITIZE=thread CFLAGS='-O1 -g' all \
 		$(addprefix $(BUILD)/tsan/,$(THREAD_UNIT_TESTS))
