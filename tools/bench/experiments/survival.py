@@ -10,7 +10,7 @@ from traffic.victim import HOST, LEAD, NAT, PLAIN, Victim
 from .. import defences, machine, plots
 from ..report import Section, number, table
 from ..sample import Runs, Sample, Spread, median, pooled_loss_percent, spread
-from ..session import FLOWS, SPLIT_COPIES, Session
+from ..session import Session
 from ..station import ONE_CORE, SPLIT, Station
 from .ordinary.common import LINUX, OURS, Site
 
@@ -21,7 +21,7 @@ SECONDS = 1.0
 CALLS, LATE_CALLS, MARKED_CALLS = 60, 10, 20
 EF = 46
 
-LIMIT, RPS, TWO_CORES = "nft limit", "RPS, two cores", "router, two cores"
+LIMIT, RPS = "nft limit", "RPS, two cores"
 DEFENCES = OURS, LINUX, LIMIT, RPS
 LABELS = {OURS: "xdp-llrouter", LINUX: "Linux", LIMIT: "Linux, a limit for each source",
           RPS: "Linux, RPS to a second core"}
@@ -38,9 +38,6 @@ SHAPES = {name: Load(shape=name) for name in (
 FLOODS = {NAT: list(SHAPES), PLAIN: ["one-flow", "like-calls", "five at once"],
           HOST: ["one-flow", "botnet", "syn"]}
 HEADLINE = "reflection"
-# With two cores the generator's also receives. Only an amplified flood is then fast enough to need
-# the second, and only beside nothing but calls.
-AMPLIFIED = Load(src="198.18.0.2", flows=FLOWS, copies=SPLIT_COPIES)
 
 
 @dataclass(frozen=True)
@@ -52,8 +49,7 @@ class Subject:
         late = 0 if self.victim.kind == HOST else LATE_CALLS  # a host's players speak first
         with self.station.awake():
             figures = self.victim.suffer(
-                shape, SECONDS, pps, generated_calls(CALLS, late, LEAD, SECONDS, MARKED_CALLS),
-                only_calls=shape is AMPLIFIED)
+                shape, SECONDS, pps, generated_calls(CALLS, late, LEAD, SECONDS, MARKED_CALLS))
             machine.wait_until_idle()  # RPS leaves a long backlog
         return Sample(self.station.name, shape, figures)
 
@@ -62,9 +58,9 @@ def raise_subjects(session: Session, kind: str, who: Sequence[str]) -> dict[str,
     session.clear()
     subjects = {}
     for each in who:
-        forwarder = OURS if each in (OURS, TWO_CORES) else LINUX
+        forwarder = OURS if each == OURS else LINUX
         station = session.station(Site(each, has_nat=False).contender(forwarder),
-                                  SPLIT if each in (RPS, TWO_CORES) else ONE_CORE)
+                                  SPLIT if each == RPS else ONE_CORE)
         subjects[each] = Subject(station, Victim(station.lab, kind, machine.GENERATOR_CPU))
         if each == LIMIT:
             defences.limit_each_source(station.lab)
@@ -125,12 +121,6 @@ def run_floods(session: Session) -> Section:
         for name in names:
             rows[f"{kind}, {name}"] = take_turns(session, f"{kind}, {name}", subjects, SHAPES[name],
                                                  TIMES, rounds)
-    two_cores = take_turns(session, "two cores",
-                           raise_subjects(session, NAT, (LINUX, TWO_CORES, RPS)), AMPLIFIED, TIMES,
-                           6 * rounds)
-    # Until a helper takes over, the stack runs on the generator's core and can hold the flood back.
-    flooded = {who: [each for each in two_cores[who] if each["overload"] > 1]
-               for who in (TWO_CORES, RPS)}
 
     def losses(runs: Runs, kind: str, *who: str) -> list[str]:
         return [number(pooled_loss_percent(runs[each], kind)) for each in who]
@@ -150,10 +140,4 @@ def run_floods(session: Session) -> Section:
                         for kind in ("marked", "query", "fetch", "message")),
                 *(" / ".join(number(median(runs[who], figure)) for who in (OURS, LINUX))
                   for figure in ("call_p50_us", "download_mbit"))]
-               for name, runs in rows.items())),
-        "With a second core, in an amplified flood of 256 flows behind NAT:",
-        table(["", "runs that were overloads", "flood", "marked calls lost %",
-               "unmarked calls lost %", "calls' p50 µs"],
-              ([who, f"{len(runs)} of {len(two_cores[who])}", number(median(runs, "overload")),
-                *losses(flooded, "marked", who), *losses(flooded, "call", who),
-                number(median(runs, "call_p50_us"))] for who, runs in flooded.items()))])
+               for name, runs in rows.items()))])
