@@ -117,6 +117,7 @@ def test_it_is_refused_with_its_place_and_cause(typed, cause):
     ("{dport: 80,443}", "as [a, b]", "{dport: [80,443]}"),
     ("dport: 80;443", "as [a, b]", "dport: [80, 443]"),
     ("{tcp-flags: syn / syn,ack}", "syn|ack", "{tcp-flags: syn / syn|ack}"),
+    ("tcp-flags: [syn, '!ack']", "write syn / syn|ack", "tcp-flags: syn / syn|ack"),
     ("{dport:80}", "a space after the colon", "{dport: 80}"),
     ("dscp: 184", '"tos: 184"', "tos: 184"),
     ("dport: 20-10", "use 10-20", "dport: 10-20"),

@@ -248,8 +248,10 @@ static int item_read(void *context, const yaml_node_t *node)
                              key_name(target->key));
     if (!status && target->negated_items && target->negated_items != target->items)
         return document_fail(target->reader->document, node,
-                             "a part of a list cannot be negated; negate all of its values, or "
-                             "none, or write two rules");
+                             "a part of a list cannot be negated; %s",
+                             target->key == FIELD_TCP_FLAGS
+                                 ? "for SYN without ACK, for example, write syn / syn|ack"
+                                 : "negate all of its values, or none, or write two rules");
     for (int i = 0; i < count && !status; i++)
         status = value_append(context, node, &values[i]);
     return status;
