@@ -41,7 +41,8 @@ def through_sockets(router, packets):
     """The block has at least `packets` forwarded, and AF_XDP must carry them."""
     with counted(router) as moved:
         yield moved
-    assert moved["forwarded"] >= packets and moved["kernel"] == 0, moved
+    assert moved["forwarded"] >= packets and moved["kernel"] == 0, \
+        f"{moved}\nto the kernel: {router.status()['to_kernel']}"
     assert moved["xdp_forwarded"] == moved["dropped"] == 0, moved
 
 

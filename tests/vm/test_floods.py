@@ -114,6 +114,9 @@ def test_a_cpu_goes_offline_and_comes_back_in_a_flood(lab, gateway, start, undo,
     def helpers():
         return [each["helper"] for each in router.status()["kernel_path"]["overloaded_cpus"]]
 
+    # The flood's sender shares the receiving CPU, and under PREEMPT_RT it must yield to receiving.
+    # Only a stack that is much slower than sending then needs a helper.
+    lab.router.run("nft", "-f", "-", input=slow_chain(3 * RULES // 2))  # on top of the gateway's
     online = Path(f"/sys/devices/system/cpu/cpu{WORKER_CPU}/online")
     router = start("--iface", "eth0", "--path", "auto", "--cpus", WORKER_CPU)
     for port in lab.ports:

@@ -19,8 +19,7 @@ static void skb_mode_report(struct diagnosis *diagnosis, const struct link *link
     if (advice.command.bytes[0])
         diagnosis_advise(diagnosis, "%s", advice.command.bytes);
     else
-        diagnosis_advise(diagnosis, "ethtool -i %s; ethtool -l %s", diagnosis->word,
-                         diagnosis->word);
+        diagnosis_advise(diagnosis, "ethtool -i %s", diagnosis->word);
 }
 
 static void native_mode_report(struct diagnosis *diagnosis, const struct link *link,

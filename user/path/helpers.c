@@ -83,6 +83,7 @@ void helpers_follow(struct program *program, const cpu_set_t *online)
 
         if (!CPU_ISSET(cpu, online)) {
             store_relaxed(&helper->unfit_until, clock_now() + NS_PER_S);
+            store_relaxed(&helper->has_strayed, true); /* its thread may not have run since */
         } else if (load_relaxed(&helper->has_strayed)) {
             store_relaxed(&helper->has_strayed, false);
             if (helper_start(program, cpu))
