@@ -91,8 +91,9 @@ def test_the_routers_own_packets_of_every_size(lab, router):
     ("--busy-poll-budget", 8), ("--zero-copy", "off")],
     ids=lambda words: "=".join(map(str, words)))
 def test_each_way_of_polling(lab, start, options):
-    """A worker that never sleeps must not be favoured over the tests."""
-    router = start(*BOTH, *options, **{"prefix": ()} if "busy" in options else {})
+    """A worker that never sleeps would starve the tests if it were favoured as much as others.
+    With no favour at all it can wait 50 ms for a lone CPU, and the kernel takes over."""
+    router = start(*BOTH, *options, **{"prefix": ("nice", "-n", "-6")} if "busy" in options else {})
     settle(router, lab)
     if "off" not in options:
         assert_mode(lab, router)
