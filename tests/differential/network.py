@@ -174,6 +174,8 @@ def _make_repeatable(router):
     router.sysctl("net.ipv4.icmp_ratemask", 0)
     router.sysctl("net.ipv6.icmp.ratemask", "\n")
     router.sysctl("net.ipv6.auto_flowlabels", 0)
+    router.sysctl("net.ipv4.ipfrag_time", HOUR_MS // 1000)
+    router.sysctl("net.ipv6.ip6frag_time", HOUR_MS // 1000)
     for device in ("eth0", "eth1", "eth2"):
         router.sysctl(f"net.ipv4.conf.{device}.send_redirects", 1)
         for family in ("ipv4", "ipv6"):

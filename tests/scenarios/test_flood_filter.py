@@ -1,7 +1,5 @@
 """Unmarked calls in a flood, on each path. test_flood_filter.c has every shape of flood."""
 
-from pathlib import Path
-
 import pytest
 from lab import wait_for
 from traffic import Load
@@ -87,8 +85,7 @@ def test_a_limits_excess_is_the_floods(lab, start, traffic, tmp_path, options):
 @pytest.mark.slow
 def test_what_linux_sends_is_traced_only_while_there_is_a_flood(lab, start, traffic, tmp_path):
     def links():
-        return sum("link_type" in path.read_text()
-                   for path in Path(f"/proc/{router.pid}/fdinfo").iterdir())
+        return router.open_files().count("link_type")
 
     router = start(*rules(tmp_path, rt="limit: 1pps"))
     before = links()

@@ -58,7 +58,7 @@ def test_bpftool_shows_the_rules_and_the_counters(lab, start, traffic):
     attached = link(lab.router, "eth0")["xdp"]["prog"]["id"]
     program = bpftool(lab.router, "prog", "show", "id", attached)
     maps = {}
-    held = "".join(path.read_text() for path in Path(f"/proc/{router.pid}/fdinfo").iterdir())
+    held = router.open_files()
     for number in set(re.findall(r"^map_id:\s*(\d+)", held, re.MULTILINE)):
         each = bpftool(lab.router, "map", "show", "id", number)
         maps[each["name"]] = each

@@ -109,7 +109,7 @@ def test_the_tap_is_mended(lab, start, name):
 
 def test_a_program_that_is_detached_by_force_comes_back(lab, start, traffic):
     router = start("--iface", "eth0")
-    held = "".join(path.read_text() for path in Path(f"/proc/{router.pid}/fdinfo").iterdir())
+    held = router.open_files()
     lab.router.run("bpftool", "link", "detach", "id",
                    re.search(r"link_type:\s*xdp\nlink_id:\s*(\d+)", held)[1])
     wait_for(lambda: "xdp" in link(lab.router, "eth0"), "the program to be attached again")

@@ -4,6 +4,8 @@ import json
 import signal
 import socket
 import subprocess
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, Mapping, Optional, Sequence
 
 from .host import Host
@@ -71,6 +73,14 @@ class Router:
 
     def log(self) -> str:
         return self.process.output()
+
+    def open_files(self) -> str:
+        """What the kernel says of each file that the daemon holds. Some come and go meanwhile."""
+        text = ""
+        for path in Path(f"/proc/{self.pid}/fdinfo").iterdir():
+            with suppress(FileNotFoundError):
+                text += path.read_text()
+        return text
 
     def command(self, *arguments: object, check: bool = True, input: Optional[str] = None
                 ) -> "subprocess.CompletedProcess[str]":
