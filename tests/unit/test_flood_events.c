@@ -158,6 +158,23 @@ static void a_signature_leaves_out_calls_that_look_like_the_flood(void **state
         "{dscp: CS0, proto: udp, sport: 32768-65535, dport: 5004, dst: 10.0.1.1, length: 200}");
 }
 
+static void calls_among_a_floods_samples_do_not_widen_its_signature(void **state
+                                                                    __attribute__((unused)))
+{
+    static struct samples flood = {.has_real_traffic = true}, calls;
+
+    for (uint64_t i = 0; i < 500; i++) {
+        uint64_t chance = llr_mix(i + 1);
+        struct llr_flood_sample sample = udp(chance, 53, chance >> 32, 200);
+        struct llr_flood_sample call = udp(llr_mix(chance), 16384 + i, 5004, 200);
+
+        samples_add(&flood, i % 10 ? &sample : &call);
+        samples_add(&calls, &call);
+    }
+    assert_string_equal(signature_find(&flood, &calls).bytes,
+                        "{dscp: CS0, proto: udp, sport: 53, dst: 10.0.1.1, length: 200}");
+}
+
 #define site_test(name) cmocka_unit_test_setup_teardown(name, site_create, site_destroy)
 
 int main(void)
@@ -169,6 +186,7 @@ int main(void)
         site_test(what_the_nic_lost_is_part_of_the_peak),
         cmocka_unit_test(a_signature_names_what_is_common_and_ignores_a_few_strays),
         cmocka_unit_test(a_signature_leaves_out_calls_that_look_like_the_flood),
+        cmocka_unit_test(calls_among_a_floods_samples_do_not_widen_its_signature),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

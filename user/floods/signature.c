@@ -7,10 +7,11 @@
 #include "base/macros.h"
 #include "config/rule_fields.h"
 
-#define MISSED_PERCENT 3 /* of the samples, by all fields together */
-#define MOST_VALUES 4    /* in one field; with more it is taken to be random */
-#define LEAST_REPEATS 3  /* of a value, for it to be no chance */
-#define LEAST_PREFIX 8   /* bits of an IPv4 address */
+#define MISSED_PERCENT 3        /* of the samples, by all fields together */
+#define MIXED_MISSED_PERCENT 15 /* where real traffic is among them */
+#define MOST_VALUES 4           /* in one field; with more it is taken to be random */
+#define LEAST_REPEATS 3         /* of a value, for it to be no chance */
+#define LEAST_PREFIX 8          /* bits of an IPv4 address */
 
 /* Any field's value. An IPv4 address is mapped into IPv6. */
 typedef unsigned __int128 number;
@@ -354,6 +355,7 @@ static struct text draft_format(const struct draft *draft)
 /* Under --monitor, other classes' traffic is among the samples. */
 static void draft_begin(struct draft *draft, const struct samples *flood)
 {
+    const size_t missed_percent = flood->has_real_traffic ? MIXED_MISSED_PERCENT : MISSED_PERCENT;
     size_t counts[LLR_MAX_CLASSES] = {0};
     int only = -1;
 
@@ -363,7 +365,7 @@ static void draft_begin(struct draft *draft, const struct samples *flood)
     for (size_t i = 0; i < flood->count; i++)
         if (only < 0 || flood->each[i].class == only)
             draft->covered[draft->count++] = &flood->each[i];
-    draft->least_count = draft->count - draft->count * MISSED_PERCENT / 100;
+    draft->least_count = draft->count - draft->count * missed_percent / 100;
 }
 
 struct text signature_find(const struct samples *flood, const struct samples *bystanders)

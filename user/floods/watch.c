@@ -52,6 +52,8 @@ static void port_follow(struct flood_watch *watch, struct watched_port *watched,
                         const struct port *port, const struct llr_flood_log *logs, unsigned cpus,
                         bool is_monitoring)
 {
+    watched->floods.flood.has_real_traffic = is_monitoring;
+
     struct flood *flood = &watched->floods.latest;
     enum flood_news news =
         port_floods_follow(&watched->floods, logs, cpus, port ? clock_now() : UINT64_MAX);
